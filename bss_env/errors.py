@@ -1,0 +1,13 @@
+"""What the package raises and warns when the fault is in its input."""
+
+
+class InputError(ValueError):
+    """A mistake that the user can mend. The message names the place, the cause and the way out."""
+
+
+class MissingFileError(InputError, FileNotFoundError):
+    """A file, folder or pattern that the user named does not exist."""
+
+
+class DataWarning(UserWarning):
+    """Data were repaired, left out, or shared between splits."""
