@@ -1,0 +1,106 @@
+"""Cuts prices, loads and arrivals into the days that episodes are drawn from."""
+
+import datetime as dt
+import math
+
+import numpy as np
+import pandas as pd
+
+from bss_env.data import _zones
+from bss_env.data._messages import Repairs
+from bss_env.errors import InputError
+
+_DAY_MINUTES = 1440
+_FEWEST_VALUES = 23  # hourly, on the day that the clocks go forward
+
+
+def price_days(series: pd.Series, slot_minutes: int) -> tuple[list[dt.date], np.ndarray]:
+    """The whole days of a series, and each day's mean in every slot: [n_days, n_slots].
+
+    Means are weighted by time, so a steady draw costs the same at any slot length. An hour that
+    the clocks skip takes the previous value, and one that they repeat is averaged. Days with
+    holes are left out.
+    """
+    repairs = Repairs()
+    dates, values = whole_days(series, slot_minutes, repairs)
+    if not dates:
+        span = f", from {series.index.min()} to {series.index.max()}," if len(series) else ""
+        raise InputError(
+            f"The {series.name or 'values'}{span} covers no whole day. "
+            "Give a value for every interval from 00:00 to 24:00 of at least one date."
+        )
+    repairs.warn()
+    return dates, values
+
+
+def whole_days(
+    series: pd.Series, slot_minutes: int, repairs: Repairs
+) -> tuple[list[dt.date], np.ndarray]:
+    if slot_minutes < 1 or _DAY_MINUTES % slot_minutes:
+        raise InputError(f"slot_minutes is {slot_minutes}. Give a number that divides 1440.")
+    series = series.dropna()
+    index = pd.DatetimeIndex(series.index)
+    zone = _zones.known_zone(index.tz or series.attrs.get("timezone"))
+    minutes = np.round(_zones.as_seconds(index) / 60).astype(np.int64)
+    starts, position, passes = np.unique(minutes, return_inverse=True, return_counts=True)
+    values = np.bincount(position, series.to_numpy(np.float64)) / passes
+    lengths = interval_minutes(starts)
+
+    every_day, n_values = np.unique(starts // _DAY_MINUTES, return_counts=True)
+    days = every_day[n_values >= _FEWEST_VALUES]
+    # Cells are short enough for each to lie within one slot and one published interval.
+    cell_minutes = math.gcd(slot_minutes, 60, int(np.gcd.reduce(np.append(starts, lengths))))
+    cells = days[:, None] * _DAY_MINUTES + np.arange(0, _DAY_MINUTES, cell_minutes)
+    latest = np.searchsorted(starts, cells, side="right") - 1
+    holes = (latest < 0) | (cells >= (starts + lengths)[latest])
+
+    whole = ~holes.any(axis=1)
+    for day in np.flatnonzero(holes.sum(axis=1) * cell_minutes == 60):
+        gap = cells[day, holes[day]]
+        is_one_hour = gap[0] % 60 == 0 and gap[-1] - gap[0] < 60
+        if is_one_hour and _zones.is_skipped(gap[0] * 60, zone):
+            whole[day] = True  # `latest` already points at the previous value
+            what = "skipped by the clocks given the previous value"
+            repairs.add(1, "hour", what, _date(days[day]))
+    repeated = np.unique(starts[passes > 1] // 60)
+    repeated = repeated[np.isin(repeated // 24, days[whole])]
+    if len(repeated):
+        repairs.add(
+            len(repeated), "hour", "repeated by the clocks averaged", _date(repeated[0] // 24)
+        )
+    if len(left_out := np.setdiff1d(every_day, days[whole])):
+        repairs.add(len(left_out), "day", "with holes left out", _date(left_out[0]))
+
+    shape = (int(whole.sum()), _DAY_MINUTES // slot_minutes, slot_minutes // cell_minutes)
+    by_slot = values[np.maximum(latest[whole], 0)].reshape(shape)
+    return [_date(day) for day in days[whole]], by_slot.mean(axis=2)
+
+
+def interval_minutes(starts: np.ndarray) -> np.ndarray:
+    """How long each value holds, given sorted and distinct starts in minutes since 1970.
+
+    It is the shortest step of its day, since markets change their resolution between days.
+    """
+    if not len(starts):
+        return starts
+    _, firsts, day = np.unique(starts // _DAY_MINUTES, return_index=True, return_inverse=True)
+    steps = np.append(np.minimum(np.diff(starts), 60), 60)
+    return np.minimum.reduceat(steps, firsts)[day]
+
+
+def arrival_days(frame: pd.DataFrame) -> tuple[list[dt.date], np.ndarray, np.ndarray, np.ndarray]:
+    """The dates that have customers, offsets, and each customer's minute of the day and charge.
+
+    The customers of day `i` are those from `offsets[i]` up to `offsets[i + 1]`.
+    """
+    seconds = _zones.as_seconds(pd.DatetimeIndex(frame["time"]))
+    order = np.argsort(seconds, kind="stable")
+    day_of_customer, second_of_day = np.divmod(seconds[order], 60 * _DAY_MINUTES)
+    days, firsts = np.unique(day_of_customer, return_index=True)
+    offsets = np.append(firsts, len(order)).astype(np.int64)
+    soc = frame["soc"].to_numpy(np.float64)[order]
+    return [_date(day) for day in days], offsets, second_of_day / 60, soc
+
+
+def _date(day: float) -> dt.date:
+    return dt.date(1970, 1, 1) + dt.timedelta(days=int(day))

@@ -1,0 +1,100 @@
+"""Splits a text file into rows, whatever its separator and quoting."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain, islice, product
+
+from bss_env.data import _limits
+from bss_env.data._files import as_utf8
+from bss_env.data._layout import SAMPLE_ROWS, Row, shape, table_from_rows
+from bss_env.data._messages import Repairs, check_limit
+from bss_env.data._table import Table
+from bss_env.errors import InputError
+
+_ONE_COLUMN = "\x1f"
+# The comma comes late because it also stands inside numbers.
+_SEPARATORS = ("\t", ";", "|", ",", _ONE_COLUMN, " ")
+_ROW_IN_ONE_CELL = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*\n?')
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\])]{0,30}[\])]| [AaPp][Mm]\b)?)')
+_END = "\x00end"  # no text holds a NUL
+_SNIFFED_CELLS = 40
+
+
+def read_delimited(content: bytes, name: str, repairs: Repairs) -> Table:
+    content = as_utf8(content, name)
+    if re.match(rb"\s*(<[!?a-zA-Z]|\{|\[\s*[\[{])", content):
+        raise InputError(f"{name}: this is HTML, XML or JSON, not a table. Export the data as CSV.")
+    check_limit(name, content.count(b"\n") - SAMPLE_ROWS, _limits.MAX_ROWS, "rows")
+    separator, wrapped = _dialect(content, name)
+    check_limit(
+        name, content.count(separator.strip().encode() or b"\n"), _limits.MAX_CELLS, "cells"
+    )
+    rows = _rows(_lines(content, name), separator, wrapped, name)
+    return table_from_rows(rows, name, repairs, separator)
+
+
+def _lines(content: bytes, name: str) -> Iterator[str]:
+    longest = _limits.MAX_LINE_CHARACTERS
+    stream = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n")
+    for number, line in enumerate(iter(partial(stream.readline, longest + 1), ""), 1):
+        if len(line) > longest:
+            check_limit(f"{name}, line {number}", len(line), longest, "characters in a line")
+        yield line
+
+
+def _dialect(content: bytes, name: str) -> tuple[str, bool]:
+    """The separator that sets dates apart in most rows, and whether each row is one quoted cell."""
+    sample = list(islice((x for x in _lines(content, name) if x.strip(' \t\n,;"')), SAMPLE_ROWS))
+    text = "".join(sample)
+    separators = [s for s in _SEPARATORS if s in text or s == _ONE_COLUMN]
+    wrappings = (False, True) if any(map(_ROW_IN_ONE_CELL.fullmatch, sample)) else (False,)
+    dialects = [(s, wrapped) for wrapped, s in product(wrappings, separators)]
+    dialects.sort(key=lambda dialect: dialect[0] == " ")
+    for serials in (False, True):
+        scores = [_dated_rows(sample, *dialect, serials) for dialect in dialects]
+        if max(scores):
+            # Spaces also set apart a date in a title, so the best score alone would mislead.
+            return next(
+                d for d, n in zip(dialects, scores, strict=True) if 2 * n >= max(scores) + 1
+            )
+    return max(separators[:-1] or separators, key=text.count), False
+
+
+def _dated_rows(sample: list[str], separator: str, wrapped: bool, serials: bool) -> int:
+    count = 0
+    for line in sample:
+        cells = next(_split([_unwrapped(line) if wrapped else line], separator), [])
+        is_split = len(cells) > 1 or separator == _ONE_COLUMN
+        count += is_split and any(shape([c], serials) == "d" for c in cells[:_SNIFFED_CELLS])
+    return count
+
+
+def _unwrapped(line: str) -> str:
+    """A row that a spreadsheet saved as one quoted cell, as it was before."""
+    found = _ROW_IN_ONE_CELL.fullmatch(line)
+    return found[1].replace('""', '"') + "\n" if found else line
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        return ([a or b for a, b in _SPACED_CELL.findall(line)] for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _rows(lines: Iterable[str], separator: str, wrapped: bool, name: str) -> Iterator[Row]:
+    reader = _split(chain(map(_unwrapped, lines) if wrapped else lines, [_END]), separator)
+    line = 1
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith(_END):
+                if cells == [_END]:
+                    return
+                break
+            yield line, cells
+            line = getattr(reader, "line_num", line) + 1  # a quoted cell may span lines
+    except csv.Error:
+        pass  # the open cell outgrew the csv module's limit
+    raise InputError(f"{name}, line {line}: a quotation mark is never closed. Close or remove it.")

@@ -1,0 +1,158 @@
+"""Finds the files that a user names, and decodes them."""
+
+import codecs
+import glob
+import os
+import re
+import stat
+from collections.abc import Iterable
+from pathlib import Path
+
+from bss_env.data import _limits
+from bss_env.data._messages import check_limit
+from bss_env.errors import InputError, MissingFileError
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".xlsx", ".xlsm", ".parquet", ".pq")
+_NOT_DATA = re.compile(r"\.|~\$|(readme|licen[cs]e|copying|notice|changelog)\b", re.IGNORECASE)
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Digits are the same in every code page, so a wrong choice can garble a name but not a value.
+_CODE_PAGE_WORDS = {
+    "gb18030": "时间|日期|电价|价格|负荷|电量",
+    "cp932": "日時|時刻|日付|価格",
+    "cp949": "시간|날짜|가격",
+    "cp1251": "[Дд]ата|[Вв]ремя|[Цц]ена",
+    "cp1250": r"\bzł|\bKč|\b[Čč]as\b|Cena|Godzina",
+}
+_BINARY_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
+    b"\x1f\x8b": "a gzip archive. Unpack it first",
+    b"%PDF": "a PDF document. Export the data as CSV",
+}
+_SAMPLE_BYTES = 4096
+
+
+def expand_paths(paths: Paths) -> list[Path]:
+    """The files meant by one or several files, folders or patterns, each file once."""
+    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
+    files: dict[str, Path] = {}
+    for entry in paths if several else [paths]:  # type: ignore[union-attr]
+        if not isinstance(entry, str | os.PathLike):
+            raise InputError(
+                f"Expected a file, a folder or a pattern, but got {type(entry).__name__}."
+            )
+        try:
+            for file in _expand(os.fspath(entry)):
+                files.setdefault(os.path.realpath(file), file)
+        except InputError:
+            raise
+        except (OSError, ValueError, RuntimeError) as error:
+            raise _unreadable(entry, error) from None
+        check_limit(entry, len(files), _limits.MAX_FILES, "files")
+    if not files:
+        raise InputError("No file was named. Give a file, a folder or a pattern.")
+    return list(files.values())
+
+
+def _expand(entry: str) -> list[Path]:
+    if not entry.strip():
+        raise InputError("A file's name is empty. Give a file, a folder or a pattern.")
+    path = Path(entry).expanduser() if entry.startswith("~") else Path(entry)
+    if path.is_dir():
+        files = [file for file in path.iterdir() if file.suffix.lower() in _DATA_SUFFIXES]
+        cause = f"the folder holds no data file ({' '.join(_DATA_SUFFIXES)}). Name the files."
+    elif path.exists():
+        return [path]
+    elif any(wildcard in entry for wildcard in "*?["):
+        files = [Path(match) for match in glob.iglob(str(path), recursive=True)]  # noqa: PTH207
+        cause = "no file matches this pattern. Check the folder and the spelling."
+    else:
+        raise _missing(path)
+    files = sorted(file for file in files if file.is_file() and not _NOT_DATA.match(file.name))
+    if not files:
+        raise MissingFileError(f"{entry}: {cause}")
+    return files
+
+
+def _missing(path: PathLike) -> MissingFileError:
+    return MissingFileError(f"{path}: no such file or folder. Check the name.")
+
+
+def _unreadable(path: object, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"{path}: cannot be read ({cause}). Check the name and the permissions.")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A file's content, if it is within the size limit."""
+    file = Path(path)
+    try:
+        status = file.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path}: this is a folder. Name a file in it.")
+        check_limit(path, status.st_size, _limits.MAX_FILE_BYTES, "bytes")
+        with file.open("rb") as stream:
+            # A pipe states no size.
+            content = stream.read(-1 if status.st_size else _limits.MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise _missing(path) from None
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    check_limit(path, len(content), _limits.MAX_FILE_BYTES, "bytes")
+    return content
+
+
+def read_text(path: PathLike) -> str:
+    """A text file in any usual encoding, without its byte-order mark and with plain newlines."""
+    return as_utf8(read_bytes(path), path).decode()
+
+
+def as_utf8(content: bytes, name: object) -> bytes:
+    """The same text in UTF-8, without a byte-order mark and with plain newlines."""
+    for signature, advice in _BINARY_FORMATS.items():
+        if content.startswith(signature):
+            raise InputError(f"{name}: this is {advice}.")
+    if wide := _wide_encoding(content):
+        try:
+            content = content.decode(wide).encode()
+        except UnicodeError:
+            raise InputError(
+                f"{name}: the file starts as {wide.upper()} text but is damaged or not text. "
+                "Save it again as UTF-8."
+            ) from None
+    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    if b"\0" in content:
+        raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
+    if not content.isascii():
+        try:
+            content.decode()
+        except UnicodeDecodeError:
+            content = content.decode(_code_page(content), "replace").encode()
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    sample = content[:_SAMPLE_BYTES]
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if abs(even - odd) > len(sample) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _code_page(content: bytes) -> str:
+    for code_page, words in _CODE_PAGE_WORDS.items():
+        if re.search(words, content[:_SAMPLE_BYTES].decode(code_page, "replace")):
+            return code_page
+    return "cp1252"

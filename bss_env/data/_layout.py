@@ -1,0 +1,189 @@
+"""Finds the title, the header and the data among the rows of a text file or a worksheet."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bss_env.data import _limits
+from bss_env.data._messages import Repairs, check_limit, quoted
+from bss_env.data._spelling import NUMBER, SERIAL, STAMP, TIME_OF_DAY
+from bss_env.data._table import EmptyTableError, NoDatesError, Table, as_numpy, first_true, matches
+from bss_env.errors import InputError
+
+Row = tuple[int, list[str]]  # its line, and its cells
+
+SAMPLE_ROWS = 120
+_FOOTER_ROWS = 10
+_BATCH_ROWS = 500
+_PADDING = " \t\n\r\xa0\u2009\u202f\u200b\u3000\ufeff'"
+_UNIT_CELL = re.compile(r"[\[(]?(in )?(\S{0,8} ?(/|per) ?)?[kmg]wh?[\])]?|[\[(]?%[\])]?", re.I)
+
+
+def shape(cells: Sequence[str], serials: bool = False) -> str:
+    """One letter a cell: d for a date, n for a number or a time of day, t for text, _ if empty."""
+    return "".join(_kind(cell, serials) for cell in cells[: _limits.MAX_COLUMNS]).rstrip("_")
+
+
+def _kind(cell: str, serials: bool) -> str:
+    text = " ".join(cell[:200].strip(_PADDING).lower().split())
+    if not text:
+        return "_"
+    if re.match(SERIAL if serials else STAMP, text):
+        return "d"
+    return "n" if re.match(NUMBER, text) or re.match(TIME_OF_DAY, text) else "t"
+
+
+def table_from_rows(
+    rows: Iterable[Row], name: str, repairs: Repairs, separator: str | None = None
+) -> Table:
+    """The table in a text file's rows, or in a worksheet's, which have no separator."""
+    line_word = "line" if separator else "row"
+    filled = (row for row in rows if "".join(row[1]).strip(_PADDING))
+    head = [
+        (line, [cell.strip(_PADDING) for cell in cells])
+        for line, cells in islice(filled, SAMPLE_ROWS)
+    ]
+    start, date_column = _first_data_row(head, name, line_word)
+    titles, header = _title_and_header([cells for _, cells in head[:start]], head[start][1])
+    if separator == " " and 0 < len(header) == len(head[start][1]) - 1:
+        header.insert(date_column + 1, "")  # one name for a date and its time of day
+    grid = _Grid.collect(chain(head[start:], filled), name)
+
+    width = len(header) or grid.width()
+    check_limit(name, width, _limits.MAX_COLUMNS, "columns")
+    check_limit(name, width * len(grid.lines), _limits.MAX_CELLS, "cells")
+    remarks = _remarks(grid.column(date_column), grid.column(0), header[date_column:][:1])
+    first = f"{name}, {line_word} {grid.lines[first_true(remarks)]}"
+    repairs.add(remarks.sum(), "row", "of headings, comments or totals left out", first)
+    grid = _Grid(grid.cells, grid.starts[~remarks], grid.counts[~remarks], grid.lines[~remarks])
+    if not len(grid.lines):
+        raise EmptyTableError(f"{name}: there are no rows of data. Check the export.")
+    if separator and (overflow := grid.filled_beyond(width)).any():
+        raise InputError(
+            f"{name}, line {grid.lines[first_true(overflow)]}: more cells than the header has "
+            f"names ({width}). Name every column, and quote any cell that holds {separator!r}."
+        )
+    names = header or [""] * width
+    return Table(
+        name,
+        [" ".join(text.split()) or f"column {i + 1}" for i, text in enumerate(names)],
+        [grid.column(column) for column in range(width)],
+        grid.lines,
+        line_word,
+        has_header=bool(header),
+        title=" ".join(cell for cells in titles for cell in cells if cell),
+        separator=separator,
+    )
+
+
+def _first_data_row(head: list[Row], name: str, line_word: str) -> tuple[int, int]:
+    """Where the data begin, and which column holds their dates."""
+    for serials in (False, True):
+        shapes = [shape(cells, serials) for _, cells in head]
+        if dated := Counter(reversed([letters for letters in shapes if "d" in letters])):
+            break
+    else:
+        if len(head) <= 1 and not any("n" in letters for letters in shapes):
+            cause = "has no rows of data" if head else "is empty"
+            if not any(re.search(r"\d", cell) for _, cells in head for cell in cells):
+                raise EmptyTableError(f"{name}: the file {cause}. Check the export.")
+        line, cells = head[min(1, len(head) - 1)]
+        raise NoDatesError(
+            f"{name}, {line_word} {line}: no date in {quoted(' '.join(cells))} or in the rows "
+            "around it. Give each row a time stamp such as 2024-01-31 08:00."
+        )
+    usual = dated.most_common(1)[0][0]
+    column = usual.index("d")
+
+    def is_data(row: int) -> bool:
+        # A mistyped date must be refused, not taken for a heading.
+        cell = "".join(head[row][1][column : column + 1])
+        as_wide = len(shapes[row]) > 1 or len(usual) == 1
+        mistyped = as_wide and re.match(r"\d{1,4}[-/.]\w+[-/.]\S+( \S+)?$", cell)
+        return shapes[row][column : column + 1] == "d" or bool(mistyped)
+
+    start = shapes.index(usual)
+    while start and (is_data(start - 1) or (start > 1 and _is_stray(shapes, start - 1, usual))):
+        start -= 1
+    return start, column
+
+
+def _is_stray(shapes: list[str], row: int, usual: str) -> bool:
+    """Whether a row has the data's numbers but no date, and lies under a full-width row."""
+    numbers = [i for i, letter in enumerate(usual) if letter == "n"]
+    has_numbers = bool(numbers) and all(shapes[row][i : i + 1] == "n" for i in numbers)
+    return has_numbers and len(shapes[row - 1]) >= len(usual)
+
+
+def _title_and_header(
+    above: list[list[str]], first_data: list[str]
+) -> tuple[list[list[str]], list[str]]:
+    above = [cells for cells in above if not re.fullmatch(r"[-=+:]+", "".join(cells))]
+    if not above or len(shape(above[-1])) == 1 < len(shape(first_data)):
+        return above, []
+    *titles, header = above
+    if titles and len(shape(titles[-1])) >= len(shape(header)) > 1:
+        units = [bool(_UNIT_CELL.fullmatch(cell)) for cell in header]
+        if any(units) and all(titles[-1][i] for i, is_unit in enumerate(units) if is_unit):
+            names = titles.pop()
+            header = [f"{a} {b}" for a, b in zip(names, header + [""] * len(names), strict=False)]
+    return titles, [header[0].lstrip("# "), *header[1:]]
+
+
+def _remarks(dates: pa.Array, first_cells: pa.Array, date_heading: list[str]) -> np.ndarray:
+    """Which rows are comments, repeats of the header, or a footer such as a total."""
+    remarks = matches(first_cells, "^#") & ~matches(dates, r"^[0-9]")
+    if any(date_heading):
+        remarks |= as_numpy(pc.equal(dates, date_heading[0]))
+    for row in range(len(dates) - 1, max(0, len(dates) - 1 - _FOOTER_ROWS), -1):
+        date, label = dates[row].as_py(), first_cells[row].as_py()
+        if date[:1].isdigit() or shape([date]) == "d" or shape([date or label]) != "t":
+            break
+        remarks[row] = True
+    return remarks
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Rows of any length, held as one Arrow array: a tenth of the memory of Python's strings."""
+
+    cells: pa.Array
+    starts: np.ndarray
+    counts: np.ndarray
+    lines: np.ndarray
+
+    @classmethod
+    def collect(cls, rows: Iterator[Row], name: str) -> "_Grid":
+        batches, lines, lengths, n_cells = [], [], [], 0
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            flat = list(chain.from_iterable(cells for _, cells in batch))
+            batches.append(pc.utf8_trim(pa.array(flat, pa.string()), _PADDING))
+            lines += [line for line, _ in batch]
+            lengths += [len(cells) for _, cells in batch]
+            n_cells += len(flat)
+            check_limit(name, len(lines), _limits.MAX_ROWS, "rows")
+            check_limit(name, n_cells, _limits.MAX_CELLS, "cells")
+        counts = np.array(lengths)
+        cells = pa.concat_arrays([*batches, pa.array([""])])  # the last pads short rows
+        return cls(cells, np.cumsum(counts) - counts, counts, np.array(lines))
+
+    def width(self) -> int:
+        return int(self.counts.max())
+
+    def column(self, column: int) -> pa.Array:
+        padding = len(self.cells) - 1
+        return self.cells.take(np.where(column < self.counts, self.starts + column, padding))
+
+    def filled_beyond(self, width: int) -> np.ndarray:
+        if self.width() <= width:
+            return np.zeros(len(self.lines), bool)
+        filled = as_numpy(pc.not_equal(self.cells, ""))
+        before = np.concatenate([[0], np.cumsum(filled, dtype=np.int32)])
+        ends = self.starts + self.counts
+        return before[ends] > before[np.minimum(self.starts + width, ends)]

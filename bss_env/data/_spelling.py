@@ -1,0 +1,69 @@
+"""What dates, times and numbers look like.
+
+The patterns are for lower-case text, and are valid both for `re` and for Arrow's RE2.
+"""
+
+import re
+import unicodedata
+
+MONTH_NAMES = (
+    "jan|jän",
+    "feb|fév",
+    "mar|mär|mrz",
+    "apr|avr",
+    "may|mai",
+    "jun|juin",
+    "jul|juil",
+    "aug|aoû",
+    "sep",
+    "oct|okt",
+    "nov",
+    "dec|dez|déc",
+)
+_MONTH = rf"(?:{'|'.join(MONTH_NAMES)})[a-zäéû]*\.?"
+_DAY = r"[0-9]{1,2}(?:st|nd|rd|th)?"
+_WEEKDAY = r"(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? "
+_DATE = "|".join(
+    (
+        r"[0-9]{4}[-/.年] ?[0-9]{1,2}[-/.月] ?[0-9]{1,2}[日.]?",
+        r"[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.] ?(?:[0-9]{4}|[0-9]{2})",
+        rf"{_DAY}\.?[-/ ]?{_MONTH},?[-/ ]?(?:[0-9]{{4}}|[0-9]{{2}})",
+        rf"{_MONTH}[- ]{_DAY},?[- ][0-9]{{4}}",
+        rf"[0-9]{{4}}[-/ ]{_MONTH}[-/ ][0-9]{{1,2}}",
+        r"(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])[0-3][0-9]",
+    )
+)
+_HALF_DAY = r" ?[ap]\.?m\.?"
+_CLOCK = (
+    rf"[0-9]{{1,2}}(?:[:.h][0-9]{{2}}(?:[:.][0-9]{{2}}(?:[.,][0-9]+)?)?(?:{_HALF_DAY})?|{_HALF_DAY})"
+    r"|[0-9]{4}(?:[0-9]{2})?"
+)
+_OFFSET = r"(?:utc|gmt)?[-+][0-9]{2}(?::?[0-9]{2})?|z|\(?(?:utc|uhr|[a-z]{2,3}t)\)?"
+_UNTIL = r"(?: ?[-–] ?| to | bis )[0-9][^,;|\t]*"
+
+# A date, perhaps with a time of day, its offset from UTC and the end of its interval.
+STAMP = (
+    rf"^(?:{_WEEKDAY})?(?P<date>{_DATE})"
+    rf"(?:(?:,? +|t|_| - | at )(?P<clock>{_CLOCK}) ?(?P<offset>{_OFFSET})?(?:{_UNTIL})?)?$"
+)
+TIME_OF_DAY = (
+    rf"^(?P<clock>[0-9]{{1,2}}(?:[:h][0-9]{{2}}(?::[0-9]{{2}}(?:[.,][0-9]+)?)?(?:{_HALF_DAY})?"
+    rf"|{_HALF_DAY})) ?(?P<offset>{_OFFSET})?(?:{_UNTIL})?$"
+)
+# A spreadsheet's day number (1982 to 2064), or Unix time in seconds or milliseconds.
+SERIAL = r"^(?:[345][0-9]{4}(?:[.,][0-9]+)?|[12][0-9]{9}(?:[0-9]{3})?(?:\.[0-9]+)?)$"
+CURRENCY = r"[$€£¥₹]|eur|usd|cad|gbp|aud|nzd|chf|pln|dkk|nok|sek|czk|cny|rmb|jpy|inr|zł|kr\.?|元"
+NUMBER = (
+    rf"^[-+−–(]? ?(?:{CURRENCY})? ?[-−(]?[.,]?[0-9][0-9.,'’ ]*(?:e[-+]?[0-9]+)?"
+    rf" ?(?:{CURRENCY}|%)?[-)]?$"
+)
+# What programs write for "no value". Anything else in a column of numbers is refused.
+NO_VALUE = ("", "-", "--", "–", "—", "nan", "na", "<na>", "#n/a", "#nv", "null", "none", "n/e")
+
+
+def words(name: str) -> str:
+    """A name as plain lower-case words: "startSoC_Dänemark [%]" is "start soc danemark %"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("SoC", "Soc", name))
+    letters = unicodedata.normalize("NFKD", spaced.casefold())
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+|%", plain))

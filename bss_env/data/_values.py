@@ -1,0 +1,140 @@
+"""Finds the column of a table that holds the prices or the load, and its unit."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bss_env.data._choice import choose, offered
+from bss_env.data._exports import recognise
+from bss_env.data._messages import quoted
+from bss_env.data._spelling import NUMBER, STAMP, TIME_OF_DAY
+from bss_env.data._table import Table, as_numpy, distinct
+from bss_env.data._timeline import TimeColumns
+from bss_env.data._units import PRICE, Quantity, Unit, says_cents
+from bss_env.errors import InputError
+
+_AREA_NAMES = r"zone|area|region|node|name|location|country|market|hub|point|bzn|gebiet"
+_COUNTER_NAMES = r"^(id|index|no|nr|row|unnamed 0|column 1)$"
+_MOST_AREAS = 200
+
+
+def pick_values(
+    table: Table, time: TimeColumns, quantity: Quantity, wanted: str | None
+) -> tuple[Table, int, str]:
+    """The rows and the column to read, and their name. A long table has rows for several areas."""
+    others = [
+        column
+        for column in range(len(table.header))
+        if column not in time.used()
+        and not table.looks_like(column, STAMP)
+        and not table.looks_like(column, TIME_OF_DAY)
+    ]
+    if not others:
+        raise InputError(
+            f"{table.name}: there are times but no column of {quantity.noun}s. "
+            "If this is a log of customers, give it as arrivals."
+        )
+    numeric = [column for column in others if table.looks_like(column, NUMBER)]
+    likely = _likely(table, numeric, quantity) or _likely(table, others, quantity)
+    if area := _area_column(table, time, [c for c in others if c not in numeric]):
+        return _pick_area(table, area[0], likely, quantity, wanted)
+    if wanted is None:
+        wanted = recognise(table).column
+    if wanted is not None:
+        names = [table.header[column] for column in others]
+        likely = [others[choose(wanted, names, table.name, quantity.column_option)]]
+    if len(likely) > 1:
+        raise _several(table, [table.header[column] for column in likely], quantity)
+    return table, likely[0], table.header[likely[0]]
+
+
+def _several(table: Table, names: list[str], quantity: Quantity) -> InputError:
+    return InputError(
+        f"{table.name}: the {quantity.noun} could be any of {offered(names)}. "
+        f"Choose one with {quantity.column_option}; part of its name is enough."
+    )
+
+
+def _likely(table: Table, columns: list[int], quantity: Quantity) -> list[int]:
+    by_name = table.named(quantity.words, columns)
+    hinted = [c for c in columns if c in by_name or quantity.unit_in(table.header[c], False)]
+    counters = table.named(_COUNTER_NAMES, columns)
+    return hinted or [column for column in columns if column not in counters] or columns
+
+
+def _area_column(table: Table, time: TimeColumns, texts: list[int]) -> list[int]:
+    """The column, if any, that tells apart the rows of one time."""
+    for column in table.named(_AREA_NAMES, texts):
+        if 1 < len(set(pc.unique(table.columns[column]).to_pylist()) - {""}) <= _MOST_AREAS:
+            stamps = pc.binary_join_element_wise(*(table.columns[c] for c in time.used()), " ")
+            if len(pc.unique(stamps)) < 0.75 * len(stamps):
+                return [column]
+    return []
+
+
+def _pick_area(
+    table: Table, area: int, columns: list[int], quantity: Quantity, wanted: str | None
+) -> tuple[Table, int, str]:
+    areas, area_of_row = distinct(table.columns[area])
+    pairs = [(index, column) for index in range(len(areas)) for column in columns]
+    names = [f"{areas[i]} {table.header[c]}" if len(columns) > 1 else areas[i] for i, c in pairs]
+    if wanted is None:
+        raise _several(table, names, quantity)
+    chosen = choose(wanted, names, table.name, quantity.column_option)
+    index, column = pairs[chosen]
+    rows = np.flatnonzero(area_of_row == index)
+    kept = [cells.take(rows) for cells in table.columns]
+    return replace(table, columns=kept, lines=table.lines[rows]), column, names[chosen]
+
+
+def pick_unit(table: Table, column: int, quantity: Quantity, given: str | None) -> Unit:
+    """The unit that the file states or the user gives. The two must agree."""
+    name, stated = table.header[column], _stated_unit(table, column, quantity)
+    unit = stated if given is None else quantity.unit_in(str(given), True)
+    if unit is None:
+        cause = (
+            f"column {quoted(name)} does not state its unit"
+            if given is None
+            else f"{quoted(given)} is not a unit of {quantity.noun}"
+        )
+        raise InputError(
+            f"{table.name}: {cause}. Give {quantity.unit_option}: {quantity.unit_examples}."
+        )
+    if stated is None:
+        in_cents = quantity is PRICE and says_cents(name)
+        return replace(unit, hundredths=True) if in_cents else unit
+    same_money = unit.hundredths == stated.hundredths or unit.name.startswith("per ")
+    if (unit.size, unit.is_energy) != (stated.size, stated.is_energy) or not same_money:
+        raise InputError(
+            f"{table.name}: column {quoted(name)} is in {stated.name}, but {quantity.unit_option} "
+            f"says {quoted(given)}. Leave the option out, or correct the column's name."
+        )
+    return stated
+
+
+def _stated_unit(table: Table, column: int, quantity: Quantity) -> Unit | None:
+    """From the column's name, a column of units, the publisher's custom, or the title."""
+    if unit := quantity.unit_in(table.header[column], False):
+        return unit
+    for other in table.named(r"^(units?|einheit|uom|currency)\b", range(len(table.header))):
+        units = _units_in(table.columns[other], quantity)
+        if len(units) > 1:
+            raise InputError(
+                f"{table.name}: column {quoted(table.header[other])} has several units "
+                f"({', '.join(sorted(unit.name for unit in units))}). Keep the rows of one."
+            )
+        if units:
+            return units.pop()
+    export = recognise(table)
+    if custom := (export.price_unit if quantity is PRICE else export.load_unit):
+        return quantity.unit_in(custom, True)
+    # "Load of a 120 kW charger" names a rating, not the unit.
+    return quantity.unit_in(re.sub(r"(?i)\d ?[kmg]wh?", "", table.title), False)
+
+
+def _units_in(cells: pa.Array, quantity: Quantity) -> set[Unit]:
+    spellings = as_numpy(pc.unique(cells)[:_MOST_AREAS])
+    return {unit for spelling in spellings if (unit := quantity.unit_in(spelling, True))}
