@@ -9,9 +9,10 @@ from bss_env.data import _zones
 from bss_env.data._choice import choose
 from bss_env.data._messages import Repairs
 from bss_env.data._numbers import read_numbers
+from bss_env.data._overlaps import COPY, number_logs
 from bss_env.data._sources import Source, load_tables
 from bss_env.data._spelling import NO_VALUE, NUMBER
-from bss_env.data._table import Table, first_true, matches
+from bss_env.data._table import Table, as_numpy, first_true, matches
 from bss_env.data._timeline import (
     TimeColumns,
     clock_columns,
@@ -52,6 +53,9 @@ def read_arrivals(
 ) -> pd.DataFrame:
     """One row for each customer, in order of `time`, with `soc` as a fraction or NaN.
 
+    If several files cover the same hours of one date, they are separate days with that date, and
+    a third column, `log`, tells them apart.
+
     Args:
         paths: Files, folders or patterns, or a DataFrame.
         column: The name, or a part of it, of the column of arrival times, if there are several.
@@ -80,16 +84,19 @@ def read_log(
     times = np.concatenate([timeline.times for timeline in timelines])
     soc = np.concatenate([values for values, _ in charges])
 
-    # Two customers of one log may share a second. In two logs, that may be one export twice.
-    file = np.repeat(np.arange(len(tables)), [len(table.lines) for table in tables])
-    rows = pd.DataFrame({"time": times, "file": file})
-    seen_before = rows["file"] > rows.groupby("time")["file"].transform("min")
-    for index in np.flatnonzero(seen_before.groupby(file).mean() > 0.5):
-        what = "kept though most of its times are also in another"
-        repairs.add(1, "file", what, tables[index].name)
+    if tables[0].header == ["time", "soc", "log"] and len(tables) == 1:
+        logs = np.unique(as_numpy(tables[0].columns[2]), return_inverse=True)[
+            1
+        ]  # an earlier result
+    else:
+        names = [table.name for table in tables]
+        logs = number_logs([timeline.times for timeline in timelines], names, repairs)
 
     order = np.argsort(times, kind="stable")
+    order = order[logs[order] != COPY]
     frame = pd.DataFrame({"time": _zones.as_index(times[order]), "soc": soc[order]})
+    if logs.max() > 0:
+        frame["log"] = logs[order]
     table, time = layouts[0]
     name = " + ".join(table.header[column] for column in sorted(time.used()))
     return Log(frame, name, ", ".join(sorted({unit for _, unit in charges if unit})) or None)

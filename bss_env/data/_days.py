@@ -91,15 +91,17 @@ def interval_minutes(starts: np.ndarray) -> np.ndarray:
 def arrival_days(frame: pd.DataFrame) -> tuple[list[dt.date], np.ndarray, np.ndarray, np.ndarray]:
     """The dates that have customers, offsets, and each customer's minute of the day and charge.
 
-    The customers of day `i` are those from `offsets[i]` up to `offsets[i + 1]`.
+    The customers of day `i` are those from `offsets[i]` up to `offsets[i + 1]`. Dates ascend, and
+    a date occurs once for each `log` of it.
     """
     seconds = _zones.as_seconds(pd.DatetimeIndex(frame["time"]))
-    order = np.argsort(seconds, kind="stable")
-    day_of_customer, second_of_day = np.divmod(seconds[order], 60 * _DAY_MINUTES)
-    days, firsts = np.unique(day_of_customer, return_index=True)
-    offsets = np.append(firsts, len(order)).astype(np.int64)
-    soc = frame["soc"].to_numpy(np.float64)[order]
-    return [_date(day) for day in days], offsets, second_of_day / 60, soc
+    days, second_of_day = np.divmod(seconds, 60 * _DAY_MINUTES)
+    logs = frame["log"].to_numpy(np.int64) if "log" in frame else np.zeros(len(frame), np.int64)
+    order = np.lexsort((second_of_day, logs, days))
+    changes = np.diff([days[order], logs[order]], prepend=np.nan).any(axis=0)
+    offsets = np.append(np.flatnonzero(changes), len(order)).astype(np.int64)
+    dates = [_date(day) for day in days[order][changes]]
+    return dates, offsets, second_of_day[order] / 60, frame["soc"].to_numpy(np.float64)[order]
 
 
 def _date(day: float) -> dt.date:
