@@ -53,14 +53,13 @@ def _dialect(content: bytes, name: str) -> tuple[str, bool]:
     wrappings = (False, True) if any(map(_ROW_IN_ONE_CELL.fullmatch, sample)) else (False,)
     dialects = [(s, wrapped) for wrapped, s in product(wrappings, separators)]
     dialects.sort(key=lambda dialect: dialect[0] == " ")
-    for serials in (False, True):
-        scores = [_dated_rows(sample, *dialect, serials) for dialect in dialects]
-        if max(scores):
-            # Spaces also set apart a date in a title, so the best score alone would mislead.
-            return next(
-                d for d, n in zip(dialects, scores, strict=True) if 2 * n >= max(scores) + 1
-            )
-    return max(separators[:-1] or separators, key=text.count), False
+    stamps, serials = ([_dated_rows(sample, *d, flag) for d in dialects] for flag in (False, True))
+    scores = serials if max(serials) > 2 * max(stamps) else stamps
+    for (separator, wrapped), score in zip(dialects, scores, strict=True):
+        # Spaces also set apart a date in a title, so they must do so in most rows.
+        if 2 * score > max(scores) and (separator != " " or 2 * score >= len(sample)):
+            return separator, wrapped
+    return max((s for s in separators if s != " "), key=text.count), False
 
 
 def _dated_rows(sample: list[str], separator: str, wrapped: bool, serials: bool) -> int:

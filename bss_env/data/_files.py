@@ -25,11 +25,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Digits are the same in every code page, so a wrong choice can garble a name but not a value.
+# A file does not state its code page, so the header's words choose it. Digits are the same in all.
 _CODE_PAGE_WORDS = {
-    "gb18030": "时间|日期|电价|价格|负荷|电量",
+    "gb18030": "时间|日期|电价|价格|负荷|电量|€/",
     "cp932": "日時|時刻|日付|価格",
-    "cp949": "시간|날짜|가격",
+    "cp949": "시간|날짜|가격|€/",
     "cp1251": "[Дд]ата|[Вв]ремя|[Цц]ена",
     "cp1250": r"\bzł|\bKč|\b[Čč]as\b|Cena|Godzina",
 }
@@ -130,6 +130,8 @@ def as_utf8(content: bytes, name: object) -> bytes:
                 "Save it again as UTF-8."
             ) from None
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    if b"\0" in content:  # fixed-width exports pad their cells with it
+        content = re.sub(rb'(?<!\0)\0{1,255}+(?=[,;\t"\r\n])', b"", content)
     if b"\0" in content:
         raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
     if not content.isascii():

@@ -50,7 +50,8 @@ def table_from_rows(
         for line, cells in islice(filled, SAMPLE_ROWS)
     ]
     start, date_column = _first_data_row(head, name, line_word)
-    titles, header = _title_and_header([cells for _, cells in head[:start]], head[start][1])
+    above = [cells for _, cells in head[:start]]
+    titles, header = _title_and_header(above, head[start][1], date_column)
     if separator == " " and 0 < len(header) == len(head[start][1]) - 1:
         header.insert(date_column + 1, "")  # one name for a date and its time of day
     grid = _Grid.collect(chain(head[start:], filled), name)
@@ -84,15 +85,14 @@ def table_from_rows(
 
 def _first_data_row(head: list[Row], name: str, line_word: str) -> tuple[int, int]:
     """Where the data begin, and which column holds their dates."""
-    for serials in (False, True):
-        shapes = [shape(cells, serials) for _, cells in head]
-        if dated := Counter(reversed([letters for letters in shapes if "d" in letters])):
-            break
-    else:
-        if len(head) <= 1 and not any("n" in letters for letters in shapes):
+    stamps, serials = ([shape(cells, flag) for _, cells in head] for flag in (False, True))
+    n_stamps, n_serials = (sum("d" in letters for letters in x) for x in (stamps, serials))
+    shapes = serials if n_serials > 2 * n_stamps else stamps
+    dated = Counter(letters for letters in reversed(shapes) if "d" in letters)
+    if not dated:
+        if len(head) <= 1 and not any(cell[:1].isdigit() for _, cells in head for cell in cells):
             cause = "has no rows of data" if head else "is empty"
-            if not any(re.search(r"\d", cell) for _, cells in head for cell in cells):
-                raise EmptyTableError(f"{name}: the file {cause}. Check the export.")
+            raise EmptyTableError(f"{name}: the file {cause}. Check the export.")
         line, cells = head[min(1, len(head) - 1)]
         raise NoDatesError(
             f"{name}, {line_word} {line}: no date in {quoted(' '.join(cells))} or in the rows "
@@ -105,7 +105,7 @@ def _first_data_row(head: list[Row], name: str, line_word: str) -> tuple[int, in
         # A mistyped date must be refused, not taken for a heading.
         cell = "".join(head[row][1][column : column + 1])
         as_wide = len(shapes[row]) > 1 or len(usual) == 1
-        mistyped = as_wide and re.match(r"\d{1,4}[-/.]\w+[-/.]\S+( \S+)?$", cell)
+        mistyped = as_wide and re.match(r"\d{1,4}[-/. ]\w+[-/. ]\d\S*( \S+)?$", cell)
         return shapes[row][column : column + 1] == "d" or bool(mistyped)
 
     start = shapes.index(usual)
@@ -122,15 +122,15 @@ def _is_stray(shapes: list[str], row: int, usual: str) -> bool:
 
 
 def _title_and_header(
-    above: list[list[str]], first_data: list[str]
+    above: list[list[str]], first_data: list[str], date_column: int
 ) -> tuple[list[list[str]], list[str]]:
-    above = [cells for cells in above if not re.fullmatch(r"[-=+:]+", "".join(cells))]
+    above = [cells for cells in above if not re.fullmatch(r"[-=+:]+", "".join(cells))]  # rules
     if not above or len(shape(above[-1])) == 1 < len(shape(first_data)):
         return above, []
     *titles, header = above
     if titles and len(shape(titles[-1])) >= len(shape(header)) > 1:
-        units = [bool(_UNIT_CELL.fullmatch(cell)) for cell in header]
-        if any(units) and all(titles[-1][i] for i, is_unit in enumerate(units) if is_unit):
+        has_units = any(map(_UNIT_CELL.fullmatch, header))
+        if has_units or not any(header[date_column : date_column + 1]):  # a header of two rows
             names = titles.pop()
             header = [f"{a} {b}" for a, b in zip(names, header + [""] * len(names), strict=False)]
     return titles, [header[0].lstrip("# "), *header[1:]]
@@ -149,6 +149,14 @@ def _remarks(dates: pa.Array, first_cells: pa.Array, date_heading: list[str]) ->
     return remarks
 
 
+def _trimmed(cells: str) -> pa.Array:
+    """Cells that are joined by NULs, which is the quickest way to hand them to Arrow."""
+    array = pc.split_pattern(pa.array([cells]), "\0").flatten()
+    edges = (" \0", "\0 ", *_PADDING[1:])
+    is_padded = cells != cells.strip(" ") or any(edge in cells for edge in edges)
+    return pc.utf8_trim(array, _PADDING) if is_padded else array
+
+
 @dataclass(frozen=True)
 class _Grid:
     """Rows of any length, held as one Arrow array: a tenth of the memory of Python's strings."""
@@ -162,11 +170,10 @@ class _Grid:
     def collect(cls, rows: Iterator[Row], name: str) -> "_Grid":
         batches, lines, lengths, n_cells = [], [], [], 0
         while batch := list(islice(rows, _BATCH_ROWS)):
-            flat = list(chain.from_iterable(cells for _, cells in batch))
-            batches.append(pc.utf8_trim(pa.array(flat, pa.string()), _PADDING))
+            batches.append(_trimmed("\0".join(["\0".join(cells) for _, cells in batch])))
             lines += [line for line, _ in batch]
             lengths += [len(cells) for _, cells in batch]
-            n_cells += len(flat)
+            n_cells += len(batches[-1])
             check_limit(name, len(lines), _limits.MAX_ROWS, "rows")
             check_limit(name, n_cells, _limits.MAX_CELLS, "cells")
         counts = np.array(lengths)

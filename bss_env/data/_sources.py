@@ -116,7 +116,7 @@ def _cell_text(value: object) -> str:
     if isinstance(value, dt.timedelta):  # a time of day in a format that allows 24:00
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).replace("\0", "")
 
 
 def _from_parquet(content: bytes, name: str) -> Table:

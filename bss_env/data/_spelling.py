@@ -63,7 +63,7 @@ NO_VALUE = ("", "-", "--", "–", "—", "nan", "na", "<na>", "#n/a", "#nv", "nu
 
 def words(name: str) -> str:
     """A name as plain lower-case words: "startSoC_Dänemark [%]" is "start soc danemark %"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("SoC", "Soc", name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"So ?C(?![a-z])", "Soc", name))
     letters = unicodedata.normalize("NFKD", spaced.casefold())
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+|%", plain))

@@ -51,6 +51,8 @@ class Table:
         cells = self.columns[column]
         if pc.all(pc.string_is_ascii(cells)).as_py():
             return pc.ascii_lower(cells)
+        if matches(cells, "[０-９]").any():  # typed on an East Asian keyboard
+            cells = pc.utf8_normalize(cells, "NFKC")
         return pc.replace_substring_regex(pc.utf8_lower(cells), r"\p{Zs}", " ")
 
     def sample(self, column: int) -> list[str]:

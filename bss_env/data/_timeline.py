@@ -21,7 +21,7 @@ _HOUR_NAMES = (
     r"\b(hours?|hr|he|hb|h|stunde|heure|hora|ora|uur|godzina|hodina|period|periodo|time)\b"
     r"|hourending|小时"
 )
-_HOUR = r"(?:he? ?)?(\d{1,3})(?:[.,]0+)?(?: ?[-–] ?(\d\d?))?$"
+_HOUR = r"(?:he? ?)?(\d{1,3}(?:[.,]0+)?|\d(?:\.\d+)?e\+?0?[01])(?: ?[-–] ?(\d\d?))?$"
 _PERIODS_A_DAY = (24, 48, 96, 288)
 
 
@@ -130,7 +130,7 @@ def _times_of_day(
     """A bare date among time stamps is midnight, as spreadsheets write it."""
     bare = np.isnan(clocks.seconds)
     if bare.all() or (not intervals and bare.mean() > 0.5):
-        way_out = "Add the time to it" + ", or a column named Hour." if intervals else "Add it."
+        way_out = "Add one, or a column named Hour." if intervals else "Add one to every row."
         raise table.refusal(first_true(bare), columns.date, "has no time of day", way_out)
     return np.nan_to_num(clocks.seconds)
 
@@ -155,9 +155,10 @@ def _whole_numbers(table: Table, column: int, noun: str) -> tuple[np.ndarray, bo
     """A column of hours or minutes, and whether they are ranges such as 00-01."""
     spellings, spelling_of_row = distinct(table.text(column))
     found = [re.match(_HOUR, spelling, re.ASCII) for spelling in spellings]
-    numbers = np.array([int(x[1]) if x else -1 for x in found])[spelling_of_row]
-    if (numbers < 0).any():
-        raise table.refusal(first_true(numbers < 0), column, f"is not {noun}", "Correct it.")
+    numbers = np.array([float(x[1].replace(",", ".")) if x else np.nan for x in found])
+    numbers = numbers[spelling_of_row]
+    if (wrong := numbers % 1 != 0).any():
+        raise table.refusal(first_true(wrong), column, f"is not {noun}", "Correct it.")
     return numbers, any(x and x[2] for x in found)
 
 

@@ -19,7 +19,7 @@ _PRICE_WORDS = r"price|preis|prix|precio|prezzo|prijs|pris|cena|tarif|\b(lb?mp|r
 _LOAD_WORDS = r"load|demand|power|consumption|verbrauch|leistung|\blast\b|负荷"
 _PER = r"(?:/|per|pro|je)"
 _HUNDREDTHS = (
-    rf"¢|(?<![a-z])(?:(?:euro|us)?cents?|pence|öre|øre)(?![a-z])"
+    rf"¢(?![^ /)\]])|(?<![a-z])(?:(?:euro|us)?cents?|pence|öre|øre)(?![a-z])"
     rf"|(?<![a-z])(?:c|cts?|c€|€c|€ct|p|gr|rp\.|ore|分)\.? ?{_PER}? ?[kmg]wh"
 )
 

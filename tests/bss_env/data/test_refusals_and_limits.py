@@ -1,0 +1,139 @@
+import io
+import subprocess
+import sys
+import zipfile
+
+import pandas as pd
+import pytest
+
+from bss_env.data import _limits, read_arrivals, read_prices
+from bss_env.data._files import read_text
+from bss_env.errors import InputError, MissingFileError
+from tests.bss_env.data.made_up import HEADER, counting, day_lines, save
+
+
+@pytest.mark.parametrize("line", [2, 3, 12, 25])
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("2024-02-01 00:00,n/a", r'"n/a" is not a price \(column "Price .*Fill it in'),
+        ("2024-02-01 00:00,inf", "is not a price"),
+        ("2024-02-01 00:00,1e999", "is too large"),
+        ("2024-02-01 00:00,1.2.3", "is not a price"),
+        ('2024-02-01 00:00,"1,5"', "does not have the decimal mark '.'"),
+        ("2024-02-01 00:00,1,5", "more cells than the header"),
+        ('2024-02-01 00:00,"1', "a quotation mark is never closed"),
+        ("2024-02-30 00:00,1", "is not a date of the calendar"),
+        ("2024-02-01 25:00,1", "has no such time of day"),
+        ("2024-02-01 0x:00,1", "is not a date"),
+        (",1", "an empty cell is not a date"),
+    ],
+)
+def test_a_refusal_names_the_file_the_line_and_the_cause(tmp_path, line, row, cause):
+    lines = day_lines()
+    lines[line - 1] = row
+    with pytest.raises(InputError, match=rf"data\.csv, line {line}: .*{cause}"):
+        read_prices(save(tmp_path, lines))
+
+
+def test_lines_are_counted_as_an_editor_counts_them(tmp_path):
+    lines = ["Title", "", HEADER + ",Note", '2024-01-31 00:00,1,"a\nb"', "", "2024-01-31 01:00,x"]
+    with pytest.raises(InputError, match='line 7: "x"'):
+        read_prices(save(tmp_path, lines))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([], "no rows of data"),
+        (["a,1", "b,2"], "line 2: no date"),
+        (["2024-01-30,1", "2024-01-31,2"], "has no time of day"),
+        (["2024-01-31 00:00,1", "2024-01-31 06:00,2"], "360 minutes or more apart"),
+        (["2024-01-31 01:00,1", "2024-01-31 01:00,2"], "line 3: .* another value .*line 2"),
+        (["13/01/2024 00:00,1", "01/14/2024 00:00,2"], "line 3: .* not a date when read day first"),
+        (["24-01-13 00:00,1"], "may begin or end with its year"),
+        (["2024-01-31 00:00,-"], "has no values"),
+    ],
+)
+def test_a_table_that_is_no_series_of_prices_is_refused(tmp_path, rows, message):
+    with pytest.raises(InputError, match=message):
+        read_prices(save(tmp_path, [HEADER, *rows]))
+
+
+def test_a_mistyped_first_line_of_a_log_is_not_taken_for_a_header(tmp_path):
+    with pytest.raises(InputError, match=r"line 1: .* is not a date"):
+        read_arrivals(save(tmp_path, ["2022-6-2 8;15", "2022-6-2 9:15"]))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01", "not a text file"),
+        (b"\xd0\xcf\x11\xe0", "Save it as xlsx"),
+        (b"\x1f\x8b\x08", "Unpack it"),
+        (b"<!DOCTYPE html>", "HTML"),
+        (b"\xff\xfea\0b", "damaged"),
+        (b"PK\x03\x04cut short", "cannot be read as an xlsx workbook"),
+        (b"PAR1cut short", "cannot be read as Parquet"),
+    ],
+)
+def test_a_file_of_another_kind_is_refused_for_what_it_is(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read_prices(save(tmp_path, content))
+
+
+@pytest.mark.parametrize("name", ["absent.csv", "*.csv", "."])
+def test_a_path_without_data_is_a_missing_file(tmp_path, name):
+    with pytest.raises(MissingFileError, match=tmp_path.name):
+        read_prices(tmp_path / name)
+
+
+def test_an_oversized_file_is_refused_by_its_stated_size(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as sparse:
+        sparse.truncate(_limits.MAX_FILE_BYTES + 1)
+    with pytest.raises(InputError, match="more than 200,000,000 bytes"):
+        read_text(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize(
+    ("line", "count", "message"),
+    [("1\n", 2_100_000, "2,000,000 rows"), ("1,", 60_000, "100,000 characters")],
+)
+def test_too_many_rows_or_too_long_a_line_is_refused(tmp_path, line, count, message):
+    with pytest.raises(InputError, match=message):
+        read_prices(save(tmp_path, line * count))
+
+
+@pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_CELLS", "MAX_COLUMNS"])
+def test_the_limits_hold_for_every_kind_of_source(tmp_path, monkeypatch, limit):
+    frame = counting("2024-01-31", 24).to_frame().assign(a="x", b="y", c="z")
+    frame.to_csv(tmp_path / "a.csv")
+    frame.to_excel(tmp_path / "a.xlsx")
+    frame.to_parquet(tmp_path / "a.parquet")
+    monkeypatch.setattr(_limits, limit, 4)
+    for source in (frame, *tmp_path.iterdir()):
+        with pytest.raises(InputError, match="more than 4 "):
+            read_prices(source)
+
+
+def test_packed_files_are_measured_by_what_they_unpack_to(tmp_path, monkeypatch):
+    monkeypatch.setattr(_limits, "MAX_UNPACKED_BYTES", 100_000)
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", " " * 200_000)
+    pd.DataFrame({"note": ["x" * 1000] * 200}).to_parquet(tmp_path / "a.parquet")
+    for path in (save(tmp_path, packed.getvalue(), "a.xlsx"), tmp_path / "a.parquet"):
+        with pytest.raises(InputError, match="bytes when unpacked"):
+            read_prices(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_text_saved_by_a_windows_editor_reads_as_plain_text(tmp_path, encoding):
+    path = save(tmp_path, "# 5 € in Zürich\r\nn = 1\r\n", "a.toml", encoding)
+    assert read_text(path) == "# 5 € in Zürich\nn = 1\n"
+
+
+def test_finding_and_decoding_files_does_not_import_pandas():
+    code = "import sys, bss_env.data._files; print('pandas' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
