@@ -1,0 +1,10 @@
+"""Gymnasium environments for EV battery swapping. Importing this package registers them."""
+
+from bss_env import data
+from bss_env.core.registry import register
+from bss_env.errors import DataWarning, InputError
+from bss_env.wrappers import DiscreteActions
+
+__all__ = ["DataWarning", "DiscreteActions", "InputError", "data", "register"]
+
+register("bss_env/Station-v0", "bss_env.station:StationEnv", "bss_env.station:StationVectorEnv")

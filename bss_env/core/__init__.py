@@ -1,0 +1,1 @@
+"""What every problem shares: the Gymnasium shells, scenario loading and the drawing of days."""

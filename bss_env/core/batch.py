@@ -1,0 +1,100 @@
+"""What the single and the vector shell share: arguments, spaces, seeds and action checks."""
+
+import math
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from bss_env.core.chance import SPLITS, next_keys
+from bss_env.core.compiled import kernel
+from bss_env.core.simulator import OBSERVATION_LIMIT, Outcome, Simulator
+from bss_env.errors import InputError
+
+CONTROLS = ("compact", "full")
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}. Choose from: {', '.join(map(str, choices))}.")
+
+
+@kernel
+def _first_not_finite(values: np.ndarray) -> int:
+    for index in range(len(values)):
+        for column in range(values.shape[1]):
+            if not math.isfinite(values[index, column]):
+                return index * values.shape[1] + column
+    return -1
+
+
+class Batch:
+    """A simulator, and each of its environments' sequence of days."""
+
+    def __init__(
+        self, simulator_type: type[Simulator], scenario: Any, size: int, control: str, split: str
+    ) -> None:
+        check_choice("control", control, CONTROLS)
+        check_choice("split", split, SPLITS)
+        self.simulator = simulator_type(scenario, size, control, split)
+        self.size = size
+        self.everyone = np.ones(size, dtype=np.bool_)
+        features = len(self.simulator.observation_names)
+        self.observation_space = Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (features,), np.float32)
+        self.action_space = Box(-1.0, 1.0, (len(self.simulator.action_names),), np.float32)
+        self._observation_shape = (size, features)
+        self._cut_shape = (size, len(self.simulator.cut_names))
+        self._split = SPLITS.index(split)
+        self._seeds = np.frombuffer(secrets.token_bytes(8 * size), dtype=np.uint64).copy()
+        self._drawn = np.zeros(size, dtype=np.uint64)
+        self._keys = np.zeros(size, dtype=np.uint64)
+
+    def seed(self, index: int, seed: int) -> None:
+        self._seeds[index] = int(seed) % 2**64
+        self._drawn[index] = 0
+
+    def begin(self, mask: np.ndarray, day: Any = None) -> None:
+        """Start the masked environments on their next days, or all of them on `day`."""
+        if day is None:
+            next_keys(self._seeds, self._drawn, self._split, mask, self._keys)
+            self.simulator.draw(self._keys, mask)
+        else:
+            for index in np.flatnonzero(mask):
+                self.simulator.put_day(int(index), day)
+        self.simulator.start(mask)
+
+    def observe(self) -> np.ndarray:
+        observations = np.empty(self._observation_shape, dtype=np.float32)
+        self.simulator.observe(self.everyone, observations)
+        return observations
+
+    def new_outcome(self) -> Outcome:
+        return Outcome(
+            np.empty(self._observation_shape, dtype=np.float32),
+            np.zeros(self.size),
+            np.zeros(self.size, dtype=np.bool_),
+            np.zeros(self._cut_shape),
+        )
+
+    def checked(self, action: Any, shape: tuple[int, ...]) -> np.ndarray:
+        """A float32 copy of the actions, with a row for each environment."""
+        try:
+            actions = np.array(action, dtype=np.float32, order="C")
+        except (TypeError, ValueError):
+            raise InputError(f"The action must be {shape} numbers, not {action!r:.60}.") from None
+        if actions.shape != shape:
+            raise InputError(
+                f"The action has shape {actions.shape}, but this environment's control "
+                f"takes {shape}."
+            )
+        actions = actions.reshape(self.size, shape[-1])
+        if (at := _first_not_finite(actions)) >= 0:
+            index, column = divmod(at, shape[-1])
+            where = f" of environment {index}" if len(shape) > 1 else ""
+            raise InputError(
+                f'The action "{self.simulator.action_names[column]}"{where} is '
+                f"{actions[index, column]}. Actions must be finite numbers in [-1, 1]."
+            )
+        return actions

@@ -1,0 +1,55 @@
+"""How functions are compiled and cached."""
+
+import functools
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parents[1]
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that allocates nothing.
+
+    Reference counting is off, because it would cost more than a step of the dynamics does.
+    """
+    # Numba drops its cache only when the function's own file changes, and would go on running
+    # the old code of a function that it calls. The cache's file name comes from this name.
+    function.__qualname__ += _fingerprint(Path(function.__code__.co_filename).parent)
+    options: dict[str, Any] = {
+        "error_model": "numpy",
+        "nogil": True,
+        "_nrt": False,
+        "forceinline": True,
+    }
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder can be written to.
+        return cast(_Function, numba.njit(**options)(function))
+
+
+@functools.cache
+def _fingerprint(folder: Path) -> str:
+    checksum = 0
+    for path in [*sorted(_PACKAGE.glob("*/*.py")), *sorted(folder.glob("*.py"))]:
+        source = path.read_bytes()
+        if b"@kernel" in source or b"(NamedTuple)" in source:
+            checksum = zlib.crc32(source, checksum)
+    return f"_{checksum:08x}"
+
+
+class FixedCall:
+    """Calls a kernel whose argument types never change, without working them out each time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function: Any = function
+        self._entry: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
+        return self._entry(*arguments)

@@ -1,0 +1,34 @@
+"""The problems by their short names, such as `station`."""
+
+import gymnasium as gym
+from gymnasium.envs.registration import parse_env_id
+
+from bss_env.errors import InputError
+
+_IDS: dict[str, str] = {}
+
+
+def register(env_id: str, entry_point: str, vector_entry_point: str) -> None:
+    """Register a problem with Gymnasium, and under its name in lower case for the command."""
+    # The shells check order and actions themselves, with clearer errors and at less cost.
+    gym.register(
+        env_id,
+        entry_point=entry_point,
+        vector_entry_point=vector_entry_point,
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+    _IDS.setdefault(parse_env_id(env_id)[1].lower(), env_id)
+
+
+def environment_ids() -> dict[str, str]:
+    return dict(_IDS)
+
+
+def resolve_id(name: str) -> str:
+    """The Gymnasium id for a short name. An id, or `module:id`, stands for itself."""
+    if name.lower() in _IDS:
+        return _IDS[name.lower()]
+    if name in gym.registry or ":" in name:
+        return name
+    raise InputError(f'There is no environment "{name}". Choose from: {", ".join(_IDS)}.')

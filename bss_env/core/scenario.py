@@ -1,0 +1,140 @@
+"""Scenarios: validated, immutable parameters, from a preset, a file or keywords."""
+
+import difflib
+import hashlib
+import json
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import pydantic
+
+from bss_env.data._files import read_text
+from bss_env.errors import InputError, MissingFileError
+
+FORMAT = 1
+
+
+class Strict(pydantic.BaseModel):
+    """A frozen record that takes no unknown key and no NaN."""
+
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Scenario(Strict):
+    """The base of every problem's scenario. Its defaults are the preset `paper`."""
+
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"paper": {}}
+    path_keys: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except pydantic.ValidationError as error:
+            raise _explain(error, type(self).model_fields) from None
+
+    @classmethod
+    def load(cls, source: "str | os.PathLike[str] | Scenario" = "paper", /, **keys: Any) -> Self:
+        """A preset, a TOML file or a scenario, with `keys` changed."""
+        if isinstance(source, cls):
+            return source.replace(**keys) if keys else source
+        if isinstance(source, str) and source in cls.presets:
+            return cls(**{**cls.presets[source], **keys})
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"A scenario is a preset's name, a TOML file or a {cls.__name__}, "
+                f"not a {type(source).__name__}."
+            )
+        path = Path(source).expanduser()
+        if not path.is_file():
+            raise MissingFileError(
+                f'The scenario "{source}" is not a file or a preset ({", ".join(cls.presets)}).'
+            )
+        stored = cls._read(path)
+        try:
+            return cls(**{**stored, **keys})
+        except InputError as error:
+            where = f"{path}, with {', '.join(keys)} changed" if keys else path
+            raise type(error)(f"{where}: {error}") from None
+
+    @classmethod
+    def _read(cls, path: Path) -> dict[str, Any]:
+        try:
+            keys = tomllib.loads(read_text(path))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"{path} is not valid TOML: {error}.") from None
+        if (version := keys.pop("format", FORMAT)) != FORMAT:
+            raise InputError(f"{path} has format {version!r}, not {FORMAT}. Upgrade bss-env.")
+        for key in cls.path_keys:
+            if key in keys:
+                keys[key] = _beside(path, keys[key])
+        return keys
+
+    def replace(self, **keys: Any) -> Self:
+        """A copy with some keys changed, validated again."""
+        return type(self)(**{**dict(self), **keys})
+
+    def for_training(self) -> Self:
+        """The scenario that a causal policy may learn from: it gives away no fixed day."""
+        return self
+
+    @property
+    def reveals_future(self) -> bool:
+        """Whether observations hold what an operator could not know yet."""
+        return False
+
+    def describe(self) -> dict[str, Any]:
+        """The keys as JSON values. A table given in memory appears as its checksum."""
+        return json.loads(json.dumps(dict(self), default=_plain))
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.describe() == other.describe()
+
+    def __hash__(self) -> int:
+        return hash(json.dumps(self.describe()))
+
+
+def _beside(file: Path, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_beside(file, item) for item in value]
+    return file.parent / Path(value).expanduser() if isinstance(value, str) else value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pydantic.BaseModel):
+        return value.model_dump()
+    if hasattr(value, "to_csv"):
+        return f"table {hashlib.sha256(value.to_csv().encode()).hexdigest()[:16]}"
+    return str(value)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The way out after an unknown name."""
+    choices = list(choices)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f'Did you mean "{close[0]}"?' if close else f"Choose from: {', '.join(choices)}."
+
+
+def _explain(error: pydantic.ValidationError, known: Iterable[str]) -> InputError:
+    faults = error.errors()
+    lines = []
+    for fault in faults[:3]:
+        place = "".join(f"[{at}]" if isinstance(at, int) else f".{at}" for at in fault["loc"])[1:]
+        cause = fault.get("ctx", {}).get("error")
+        if isinstance(cause, MissingFileError):
+            return cause
+        if fault["type"] == "extra_forbidden":
+            way_out = suggest(place, known) if len(fault["loc"]) == 1 else "Remove it."
+            lines.append(f'There is no key "{place}". {way_out}')
+        elif cause is not None:
+            lines.append(f"{place}: {cause}" if place else str(cause))
+        elif fault["type"] == "missing":
+            lines.append(f"{place} is missing.")
+        else:
+            rule = fault["msg"].replace("Input should", "it must").replace("Tuple", "The list")
+            lines.append(f"{place} is {fault['input']!r:.60}, but {rule[0].lower()}{rule[1:]}.")
+    if len(faults) > 3:
+        lines.append(f"There are {len(faults) - 3} more faults.")
+    return InputError(" ".join(lines))

@@ -1,0 +1,158 @@
+"""The Gymnasium environment of any problem: a batch of one."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from bss_env.core.batch import Batch, check_choice
+from bss_env.core.simulator import Simulator, Trace
+from bss_env.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
+    """One day is one episode. A subclass names its `simulator_type`.
+
+    Args:
+        scenario: A preset's name, a TOML file or a scenario object.
+        control: `compact` or `full`.
+        split: `train`, `validation` or `test`.
+        render_mode: `rgb_array`, `human` or None.
+        **keys: Any keys of the scenario.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 8}  # noqa: RUF012
+    simulator_type: ClassVar[type[Simulator]]
+
+    def __init__(
+        self,
+        scenario: Any = "paper",
+        *,
+        control: str = "compact",
+        split: str = "train",
+        render_mode: str | None = None,
+        **keys: Any,
+    ) -> None:
+        check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        self.scenario: Any = self.simulator_type.scenario_type.load(scenario, **keys)
+        self.control, self.split, self.render_mode = control, split, render_mode
+        self._batch = Batch(self.simulator_type, self.scenario, 1, control, split)
+        self._simulator = self._batch.simulator
+        self.observation_space = self._batch.observation_space
+        self.action_space = self._batch.action_space
+        self.observation_names = self._simulator.observation_names
+        self.action_names = self._simulator.action_names
+        self._outcome = self._batch.new_outcome()
+        self._actions: list[np.ndarray] = []
+        self._episodes = 0
+        self._running = False
+        self._day: Any = None
+        self._window: Any = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Draw the next day, or replay `options["day"]`."""
+        super().reset(seed=seed)
+        if seed is not None:
+            self._batch.seed(0, seed)
+        self._batch.begin(self._batch.everyone, (options or {}).get("day"))
+        self._actions, self._day, self._running = [], None, True
+        self._episodes += 1
+        if self.render_mode == "human":
+            self.render()
+        return self._batch.observe()[0], {}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            self._require_day()
+            raise gym.error.ResetNeeded("The day has ended. Call reset() to start another.")
+        simulator, outcome = self._simulator, self._outcome
+        actions = self._batch.checked(action, (len(self.action_names),))
+        simulator.step(actions, self._batch.everyone, outcome)
+        self._actions.append(actions)
+        info: dict[str, Any] = dict(zip(simulator.cut_names, outcome.cut.tolist()[0], strict=True))
+        done = outcome.done.item()
+        if done:
+            self._running = False
+            info["ledger"] = self.ledger
+            info.update({name: figure.item() for name, figure in simulator.service().items()})
+        if self.render_mode == "human":
+            self.render()
+        return outcome.observation[0].copy(), outcome.reward.item(), done, False, info
+
+    @property
+    def day(self) -> Any:
+        """The whole of the present day, with its future."""
+        self._require_day()
+        if self._day is None:
+            self._day = self._simulator.day(0)
+        return self._day
+
+    @property
+    def known(self) -> Any:
+        """What an operator knows now. A causal policy reads this and never `day`."""
+        self._require_day()
+        return self._simulator.known(0)
+
+    @property
+    def position(self) -> tuple[int, int]:
+        """The number of resets so far, and of steps since the last one."""
+        return self._episodes, len(self._actions)
+
+    @property
+    def ledger(self) -> dict[str, float]:
+        """The day's money so far, by line. A cost is negative."""
+        amounts = self._simulator.ledger[0].tolist()
+        return dict(zip(self._simulator.ledger_lines, amounts, strict=True))
+
+    def to_full(self, action: Any) -> np.ndarray:
+        """The full action that a compact one means in the present state."""
+        self._require_day()
+        return self._simulator.to_full(0, np.asarray(action, dtype=np.float32))
+
+    def figure(self) -> "Figure":
+        """The episode so far, as a Matplotlib figure."""
+        return self._simulator.picture(self.day, self.trace())
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            raise InputError(
+                'Nothing to render to. Make the environment with render_mode="rgb_array".'
+            )
+        from bss_env.core import drawing
+
+        image = drawing.to_pixels(self.figure())
+        if self.render_mode == "rgb_array":
+            return image
+        self._window = drawing.show(image, self._window, 1 / self.metadata["render_fps"])
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            from bss_env.core import drawing
+
+            drawing.close(self._window)
+            self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_window": None}
+
+    def trace(self) -> Trace:
+        """The episode so far as named arrays, with a row for its start and for each step."""
+        # The actions are replayed, so that a step need not record anything.
+        batch = Batch(self.simulator_type, self.scenario, 1, self.control, self.split)
+        batch.begin(batch.everyone, self.day)
+        outcome = batch.new_outcome()
+        snapshots = [batch.simulator.snapshot(0)]
+        for actions in self._actions:
+            batch.simulator.step(actions, batch.everyone, outcome)
+            snapshots.append(batch.simulator.snapshot(0))
+        return {name: np.array([shot[name] for shot in snapshots]) for name in snapshots[0]}
+
+    def _require_day(self) -> None:
+        if self._episodes == 0:
+            raise gym.error.ResetNeeded("There is no day yet. Call reset() first.")

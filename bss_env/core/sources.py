@@ -1,0 +1,173 @@
+"""Where a scenario's prices and arrivals come from, and which dates belong to which split."""
+
+import datetime as dt
+import functools
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+import pydantic
+
+from bss_env import data
+from bss_env.core.scenario import Scenario
+from bss_env.data._files import expand_paths
+from bss_env.errors import DataWarning, InputError
+
+MAX_SLOTS = 10_080
+_SPLIT_BY_DAY = ("train", "train", "train", "validation", "test")
+
+
+def source_of(item: Any, longest: int) -> pydantic.PlainValidator:
+    """Validates a key that holds a list of `item`, the names of files, or a pandas table."""
+    inline: Any = pydantic.TypeAdapter(
+        Annotated[tuple[item, ...], pydantic.Field(max_length=longest)]
+    )
+
+    def validate(value: Any) -> Any:
+        if value is None:
+            return None
+        if hasattr(value, "to_csv"):
+            return value.copy()
+        if isinstance(value, str | os.PathLike):
+            value = [value]
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
+        if _names_files(value):
+            return tuple(path.absolute() for path in expand_paths(value))
+        return inline.validate_python(value)
+
+    return pydantic.PlainValidator(validate)
+
+
+def _names_files(value: Any) -> bool:
+    listed = isinstance(value, list | tuple) and len(value) > 0
+    return listed and all(isinstance(item, str | os.PathLike) for item in value)
+
+
+def is_inline(source: Any) -> bool:
+    return isinstance(source, tuple) and not _names_files(source)
+
+
+def is_recorded(source: Any) -> bool:
+    return source is not None and not is_inline(source)
+
+
+class Log(NamedTuple):
+    """Customers of several days. Those of day `d` are `first[d]` up to `first[d + 1]`."""
+
+    first: np.ndarray
+    minute: np.ndarray
+    soc: np.ndarray  # NaN where the log has none
+
+
+class SourcedScenario(Scenario):
+    """A scenario whose prices and arrivals may come from the user's records."""
+
+    path_keys: ClassVar[tuple[str, ...]] = ("prices", "arrivals")
+
+    prices: Annotated[Any, source_of(pydantic.FiniteFloat, MAX_SLOTS)] = None
+    price_column: str | None = None
+    price_unit: str | None = None
+    arrivals: Any = None
+    arrival_column: str | None = None
+    dayfirst: bool | None = None
+    timezone: str | None = None
+    date: dt.date | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _check_sources(self) -> "SourcedScenario":
+        if is_inline(self.prices) and not self.prices:
+            raise InputError("prices is an empty list. Give one price for each slot.")
+        if self.date and not (is_recorded(self.prices) or is_recorded(self.arrivals)):
+            raise InputError("date picks a day from files, but neither prices nor arrivals is one.")
+        return self
+
+
+def price_table(scenario: SourcedScenario, slot_minutes: int, split: str) -> np.ndarray:
+    """The split's days of prices, [day, slot]. It has no rows where prices are generated."""
+    if scenario.prices is None:
+        return np.empty((0, 1440 // slot_minutes))
+    if is_inline(scenario.prices):
+        return np.array([scenario.prices], dtype=np.float64)
+    options = (scenario.price_column, scenario.price_unit, scenario.dayfirst, scenario.timezone)
+    dates, table = _read(_price_days, scenario.prices, slot_minutes, *options)
+    return np.ascontiguousarray(table[_pick(dates, split, scenario.date, "prices")])
+
+
+def arrival_log(scenario: SourcedScenario, split: str, date: dt.date | None) -> Log:
+    """The split's days of a recorded log, or those of one date."""
+    options = (scenario.arrival_column, scenario.dayfirst, scenario.timezone)
+    dates, first, minute, soc = _read(_arrival_days, scenario.arrivals, *options)
+    days = _pick(dates, split, date, "arrivals")
+    rows = np.concatenate([np.arange(first[day], first[day + 1]) for day in days])
+    return Log(np.concatenate([[0], np.cumsum(np.diff(first)[days])]), minute[rows], soc[rows])
+
+
+def _price_days(
+    source: Any, slot_minutes: int, column: Any, unit: Any, dayfirst: Any, timezone: Any
+) -> Any:
+    from bss_env.data._days import price_days
+
+    series = data.read_prices(source, column, unit, dayfirst=dayfirst, timezone=timezone)
+    return price_days(series, slot_minutes)
+
+
+def _arrival_days(source: Any, column: Any, dayfirst: Any, timezone: Any) -> Any:
+    from bss_env.data._days import arrival_days
+
+    frame = data.read_arrivals(source, column=column, dayfirst=dayfirst, timezone=timezone)
+    return arrival_days(frame)
+
+
+def _read(reader: Any, source: Any, *options: Any) -> Any:
+    """Files are read, and their repairs reported, once for as long as they stay unchanged."""
+    if not isinstance(source, tuple):
+        return reader(source, *options)
+    versions = tuple(
+        (path.stat().st_mtime_ns, path.stat().st_size) for path in expand_paths(source)
+    )
+    return _read_files(reader, source, versions, options)
+
+
+@functools.lru_cache(maxsize=8)
+def _read_files(reader: Any, paths: tuple[Path, ...], versions: Any, options: Any) -> Any:
+    return reader(list(paths), *options)
+
+
+def _pick(dates: Sequence[dt.date], split: str, date: dt.date | None, key: str) -> list[int]:
+    if not dates:
+        raise InputError(f"The {key} hold no whole day.")
+    if date is not None:
+        if date not in dates:
+            raise InputError(
+                f"The {key} have no day {date}: they run from {min(dates)} to {max(dates)}."
+            )
+        return [day for day, found in enumerate(dates) if found == date]
+    splits = split_dates(dates)
+    if splits is None:
+        warnings.warn(
+            f"The {key} have only {len(set(dates))} date(s), too few to keep training, "
+            "validation and test apart. All three share them.",
+            DataWarning,
+            stacklevel=1,
+        )
+        return list(range(len(dates)))
+    return [day for day, found in enumerate(dates) if splits[found] == split]
+
+
+def split_dates(dates: Sequence[dt.date]) -> dict[dt.date, str] | None:
+    """Of five days running, three train, one validates and one tests.
+
+    The calendar decides, so a date has the same split in every file. Dates so sparse that a split
+    would be empty are dealt out in turn. Fewer than three cannot be split.
+    """
+    distinct = sorted(set(dates))
+    if len(distinct) < 3:
+        return None
+    splits = {date: _SPLIT_BY_DAY[date.toordinal() % 5] for date in distinct}
+    if len(set(splits.values())) == 3:
+        return splits
+    return {date: _SPLIT_BY_DAY[4 - turn % 5] for turn, date in enumerate(reversed(distinct))}

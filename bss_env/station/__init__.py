@@ -1,0 +1,7 @@
+"""The swap station of Zaher, Shaaban, Mokhtar and Zeineldin."""
+
+from bss_env.station.day import StationDay
+from bss_env.station.env import StationEnv, StationVectorEnv
+from bss_env.station.scenario import StationScenario
+
+__all__ = ["StationDay", "StationEnv", "StationScenario", "StationVectorEnv"]

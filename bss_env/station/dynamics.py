@@ -1,0 +1,259 @@
+"""The rules of a slot (Zaher et al., eqs. 1–28). `i` is the environment's place in its batch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bss_env.core.compiled import kernel
+from bss_env.station.day import Days
+from bss_env.station.scenario import MAX_CUSTOMERS, StationScenario
+
+SOC_TOLERANCE = 1e-6
+"""A battery this close to a threshold counts as on it, because actions are float32."""
+
+NOBODY = -1
+
+LEDGER_LINES = (
+    "swap_income",
+    "energy_bought",
+    "energy_sold",
+    "price_deviation",
+    "demand_charge",
+    "wear",
+    "shortfall",
+)
+_SWAP_INCOME, _BOUGHT, _SOLD, _DEVIATION, _DEMAND_CHARGE, _WEAR, _SHORTFALL = range(7)
+
+
+class Rules(NamedTuple):
+    n_batteries: int
+    n_slots: int
+    lanes: int
+    slot_hours: float
+    capacity_kwh: float
+    floor_kwh: float
+    handover_kwh: float
+    initial_kwh: float
+    tolerance_kwh: float
+    charger_kw: float
+    efficiency: float
+    grid_limit_kw: float
+    historical_peak_kw: float
+    compact_limit_kw: float
+    swap_price: float
+    demand_price: float
+    wear_per_kwh: float
+    shortfall_price: float  # Negative where it is the cost of refilling
+
+    @classmethod
+    def of(cls, scenario: StationScenario) -> "Rules":
+        capacity_kwh, lanes = scenario.capacity_kwh, scenario.swaps_per_slot
+        return cls(
+            n_batteries=scenario.n_batteries,
+            n_slots=scenario.n_slots,
+            lanes=MAX_CUSTOMERS if lanes is None else lanes,
+            slot_hours=scenario.slot_hours,
+            capacity_kwh=capacity_kwh,
+            floor_kwh=scenario.min_soc * capacity_kwh,
+            handover_kwh=scenario.handover_soc * capacity_kwh,
+            initial_kwh=scenario.initial_soc * capacity_kwh,
+            tolerance_kwh=SOC_TOLERANCE * capacity_kwh,
+            charger_kw=scenario.charger_kw,
+            efficiency=scenario.efficiency,
+            grid_limit_kw=scenario.grid_limit_kw,
+            historical_peak_kw=scenario.historical_peak_kw,
+            compact_limit_kw=_compact_limit_kw(scenario),
+            swap_price=scenario.swap_price,
+            demand_price=scenario.demand_price,
+            wear_per_kwh=scenario.wear_per_kwh,
+            shortfall_price=-1.0
+            if scenario.shortfall_price == "refill"
+            else scenario.shortfall_price,
+        )
+
+
+def _compact_limit_kw(scenario: StationScenario) -> float:
+    """The most that compact control draws. It sets no new peak where swaps could not repay it."""
+    all_bays_kw = scenario.n_batteries * scenario.charger_kw / scenario.efficiency
+    limit_kw = min(scenario.grid_limit_kw, all_bays_kw)
+    kwh_per_kw = scenario.n_slots * scenario.slot_hours * scenario.efficiency
+    if scenario.demand_price >= scenario.swap_price * kwh_per_kw:
+        return min(limit_kw, scenario.historical_peak_kw)
+    return limit_kw
+
+
+class State(NamedTuple):
+    """The first axis is the environment."""
+
+    slot: np.ndarray
+    energy_kwh: np.ndarray  # [bay]
+    fullest: np.ndarray  # [rank], the bays from the fullest to the emptiest
+    peak_kw: np.ndarray
+    served: np.ndarray
+    shortfall_price: np.ndarray
+    ledger: np.ndarray  # [line]
+    # A control writes its wishes to these two, and the slot cuts them to what was done.
+    power_kw: np.ndarray  # [bay], positive into the battery
+    customer: np.ndarray  # [bay], who gets its battery, or NOBODY
+
+    @classmethod
+    def empty(cls, size: int, bays: int) -> "State":
+        return cls(
+            slot=np.zeros(size, dtype=np.int64),
+            energy_kwh=np.zeros((size, bays)),
+            fullest=np.zeros((size, bays), dtype=np.int64),
+            peak_kw=np.zeros(size),
+            served=np.zeros(size, dtype=np.int64),
+            shortfall_price=np.zeros(size),
+            ledger=np.zeros((size, len(LEDGER_LINES))),
+            power_kw=np.zeros((size, bays)),
+            customer=np.zeros((size, bays), dtype=np.int64),
+        )
+
+
+@kernel
+def shortfall_price(rules: Rules, price: np.ndarray) -> float:
+    """The scenario's, or the cost of putting a kWh back at the day's mean price."""
+    if rules.shortfall_price >= 0:
+        return rules.shortfall_price
+    return max(price.sum() / len(price), 0.0) / rules.efficiency + rules.wear_per_kwh
+
+
+@kernel
+def start_days(rules: Rules, days: Days, state: State, mask: np.ndarray) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            state.slot[i] = state.served[i] = 0
+            state.peak_kw[i] = 0.0
+            state.shortfall_price[i] = shortfall_price(rules, days.price[i])
+            state.ledger[i, :] = 0.0
+            for bay in range(rules.n_batteries):
+                state.energy_kwh[i, bay] = rules.initial_kwh
+                state.fullest[i, bay] = bay
+                state.power_kw[i, bay] = 0.0
+                state.customer[i, bay] = NOBODY
+
+
+@kernel
+def play_slot(rules: Rules, days: Days, state: State, i: int) -> tuple[float, float, int]:
+    """Carry out the wishes in `state`. Returns the reward, and the kW and the swaps cut."""
+    income, cut_swaps = _swap(rules, days, state, i)
+    draw_kw, cut_kw = _limit_power(rules, state, i)
+    reward = (
+        income + _move_energy(rules, days, state, i) + _charge_for_peak(rules, state, i, draw_kw)
+    )
+    rank_bays(state.energy_kwh[i], state.fullest[i])
+    state.slot[i] += 1
+    if state.slot[i] == rules.n_slots:
+        reward += _settle(rules, state, i)
+    return reward, cut_kw, cut_swaps
+
+
+@kernel
+def may_go_out(rules: Rules, energy_kwh: float, brought_kwh: float) -> bool:
+    """A battery must hold the hand-over charge, and no less than the one brought (eqs. 20–21)."""
+    return energy_kwh >= max(rules.handover_kwh, brought_kwh) - rules.tolerance_kwh
+
+
+@kernel
+def _book(state: State, i: int, line: int, amount: float) -> float:
+    state.ledger[i, line] += amount
+    return amount
+
+
+@kernel
+def _swap(rules: Rules, days: Days, state: State, i: int) -> tuple[float, int]:
+    """The customer pays for the difference in energy (eqs. 2, 15–17). Lower bays go first."""
+    customer, energy_kwh = state.customer[i], state.energy_kwh[i]
+    sold_kwh, swaps, cut = 0.0, 0, 0
+    for bay in range(rules.n_batteries):
+        if customer[bay] == NOBODY:
+            continue
+        brought_kwh = days.soc[i, customer[bay]] * rules.capacity_kwh
+        allowed = swaps < rules.lanes and may_go_out(rules, energy_kwh[bay], brought_kwh)
+        if allowed and not _served_by_lower_bay(customer, bay):
+            sold_kwh += energy_kwh[bay] - brought_kwh
+            energy_kwh[bay] = brought_kwh
+            swaps += 1
+        else:
+            customer[bay] = NOBODY
+            cut += 1
+    state.served[i] += swaps
+    return _book(state, i, _SWAP_INCOME, rules.swap_price * sold_kwh), cut
+
+
+@kernel
+def _served_by_lower_bay(customer: np.ndarray, bay: int) -> bool:
+    found = False
+    for lower in range(bay):
+        found |= customer[lower] == customer[bay]
+    return found
+
+
+@kernel
+def _limit_power(rules: Rules, state: State, i: int) -> tuple[float, float]:
+    """Cut each power to its battery's limits (eqs. 13, 18–19), then all to the grid's (eq. 24)."""
+    power_kw, per_hour = state.power_kw[i], 1 / rules.slot_hours
+    charge_kw = cut_kw = 0.0
+    for bay in range(rules.n_batteries):
+        energy_kwh = state.energy_kwh[i, bay]
+        most_kw = max(rules.capacity_kwh - energy_kwh, 0.0) * per_hour
+        least_kw = min(rules.floor_kwh - energy_kwh, 0.0) * per_hour
+        swapping = state.customer[i, bay] != NOBODY
+        allowed_kw = 0.0 if swapping else min(max(power_kw[bay], least_kw), most_kw)
+        cut_kw += abs(power_kw[bay] - allowed_kw)
+        power_kw[bay] = allowed_kw
+        charge_kw += max(allowed_kw, 0.0)
+    limit_kw = rules.grid_limit_kw * rules.efficiency
+    if charge_kw > limit_kw:
+        for bay in range(rules.n_batteries):
+            if power_kw[bay] > 0:
+                power_kw[bay] *= limit_kw / charge_kw
+        return rules.grid_limit_kw, cut_kw + charge_kw - limit_kw
+    return charge_kw / rules.efficiency, cut_kw
+
+
+@kernel
+def _move_energy(rules: Rules, days: Days, state: State, i: int) -> float:
+    """Charging buys P/η and wears the battery; discharging sells P·η (eqs. 7–8, 28)."""
+    in_kwh = out_kwh = 0.0
+    for bay in range(rules.n_batteries):
+        moved_kwh = state.power_kw[i, bay] * rules.slot_hours
+        state.energy_kwh[i, bay] += moved_kwh
+        in_kwh += max(moved_kwh, 0.0)
+        out_kwh += max(-moved_kwh, 0.0)
+    slot, bought_kwh = state.slot[i], in_kwh / rules.efficiency
+    return (
+        _book(state, i, _BOUGHT, -days.price[i, slot] * bought_kwh)
+        + _book(state, i, _DEVIATION, -days.rise[i, slot] * bought_kwh)
+        + _book(state, i, _SOLD, days.price[i, slot] * out_kwh * rules.efficiency)
+        + _book(state, i, _WEAR, -rules.wear_per_kwh * in_kwh)
+    )
+
+
+@kernel
+def _charge_for_peak(rules: Rules, state: State, i: int, draw_kw: float) -> float:
+    """Each kW of a new peak above the historical one is paid when it is set (eqs. 3–6)."""
+    excess_kw = max(draw_kw - max(state.peak_kw[i], rules.historical_peak_kw), 0.0)
+    state.peak_kw[i] = max(state.peak_kw[i], draw_kw)
+    return _book(state, i, _DEMAND_CHARGE, -rules.demand_price * excess_kw)
+
+
+@kernel
+def _settle(rules: Rules, state: State, i: int) -> float:
+    """Each battery pays for what it lacks of the charge that the day began with."""
+    lacking_kwh = 0.0
+    for bay in range(rules.n_batteries):
+        lacking_kwh += max(rules.initial_kwh - state.energy_kwh[i, bay], 0.0)
+    return _book(state, i, _SHORTFALL, -state.shortfall_price[i] * lacking_kwh)
+
+
+@kernel
+def rank_bays(energy_kwh: np.ndarray, fullest: np.ndarray) -> None:
+    """An insertion sort, because a slot leaves the order nearly as it was."""
+    for rank in range(1, len(fullest)):
+        bay, place = fullest[rank], rank
+        while place > 0 and energy_kwh[fullest[place - 1]] < energy_kwh[bay]:
+            fullest[place] = fullest[place - 1]
+            place -= 1
+        fullest[place] = bay

@@ -1,0 +1,176 @@
+"""The station as a batch: joins its generator, control, dynamics and observation."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.simulator import Outcome, Simulator, Trace
+from bss_env.errors import InputError
+from bss_env.station.control import (
+    COMPACT_ACTIONS,
+    action_names,
+    read_compact,
+    read_full,
+    write_full,
+)
+from bss_env.station.day import Days, StationDay
+from bss_env.station.dynamics import LEDGER_LINES, Rules, State, play_slot, start_days
+from bss_env.station.generator import draw_days, forecast, make_source, most_customers
+from bss_env.station.observation import Outlook, feature_names, observe
+from bss_env.station.scenario import StationScenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@kernel
+def _step(
+    rules: Rules,
+    outlook: Outlook,
+    days: Days,
+    state: State,
+    actions: np.ndarray,
+    mask: np.ndarray,
+    outcome: Outcome,
+) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            if outlook.by_bay:
+                read_full(rules, days, state, i, actions[i])
+            else:
+                read_compact(rules, days, state, i, actions[i])
+            reward, cut_kw, cut_swaps = play_slot(rules, days, state, i)
+            outcome.reward[i], outcome.done[i] = reward, state.slot[i] == rules.n_slots
+            outcome.cut[i, 0], outcome.cut[i, 1] = cut_kw, cut_swaps
+            observe(rules, outlook, days, state, i, outcome.observation[i])
+
+
+@kernel
+def _observe(
+    rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            observe(rules, outlook, days, state, i, out[i])
+
+
+_call_draw, _call_start = FixedCall(draw_days), FixedCall(start_days)
+_call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
+
+
+@dataclasses.dataclass(frozen=True)
+class Known:
+    """What the operator knows at the start of a slot."""
+
+    slot: int
+    prices: np.ndarray  # As announced, for the whole day
+    energy_kwh: np.ndarray  # By bay
+    peak_kw: float
+    queue_soc: np.ndarray  # This slot's customers, the emptiest first
+    arrived: int  # Customers of earlier slots
+
+
+class StationSimulator(Simulator):
+    problem = "station"
+    scenario_type = StationScenario
+    ledger_lines = LEDGER_LINES
+    cut_names = ("cut_kw", "cut_swaps")
+
+    def __init__(self, scenario: StationScenario, size: int, control: str, split: str) -> None:
+        self.observation_names = feature_names(scenario, control)
+        self.action_names = action_names(control, scenario.n_batteries)
+        self._rules = Rules.of(scenario)
+        self._outlook = Outlook.of(scenario, forecast(scenario).rates, control)
+        self._source = make_source(scenario, split)
+        self._streams = np.zeros((size, 1), dtype=np.uint64)
+        self._days = Days.empty(size, scenario.n_slots, most_customers(self._source.crowd))
+        self._state = State.empty(size, scenario.n_batteries)
+        self.ledger = self._state.ledger
+
+    def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
+        _call_draw(self._source, keys, mask, self._streams, self._days)
+
+    def put_day(self, index: int, day: StationDay) -> None:
+        if not isinstance(day, StationDay):
+            raise InputError(f"The day must be a StationDay, not a {type(day).__name__}.")
+        if len(day.prices) != self._rules.n_slots:
+            raise InputError(
+                f"The day has {len(day.prices)} slots, but the scenario has {self._rules.n_slots}. "
+                "Change its slot_minutes, or give it a list of prices of the day's length."
+            )
+        if (more := len(day.arrival_soc) - self._days.soc.shape[1]) > 0:
+            self._days = self._days._replace(soc=np.pad(self._days.soc, ((0, 0), (0, more))))
+        self._days.put(index, day)
+
+    def day(self, index: int) -> StationDay:
+        return self._days.get(index)
+
+    def start(self, mask: np.ndarray) -> None:
+        _call_start(self._rules, self._days, self._state, mask)
+
+    def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
+        _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
+
+    def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
+        _call_step(self._rules, self._outlook, self._days, self._state, actions, mask, outcome)
+
+    def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
+        state = self._state
+        if action.shape != (len(COMPACT_ACTIONS),) or not np.isfinite(action).all():
+            raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
+        if state.slot[index] == self._rules.n_slots:
+            raise InputError("The day has ended, so no action is left to translate.")
+        read_compact(self._rules, self._days, state, index, action)
+        head, end = self._queue(index)
+        power_kw, customer = state.power_kw[index], state.customer[index]
+        return write_full(self._rules.charger_kw, power_kw, customer, head, end - head)
+
+    def service(self) -> dict[str, np.ndarray]:
+        state, customers = self._state, self._days.first[:, -1]
+        return {
+            "served": state.served.copy(),
+            "lost": customers - state.served,
+            "service_level": np.where(customers > 0, state.served / np.maximum(customers, 1), 1.0),
+            "peak_kw": state.peak_kw.copy(),
+        }
+
+    def worth(self) -> np.ndarray:
+        """Energy counts at the cost of replacing it, and towards the day's end at its shortfall."""
+        rules, state = self._rules, self._state
+        refill = (
+            np.maximum(self._days.price.mean(axis=1), 0) / rules.efficiency + rules.wear_per_kwh
+        )
+        lacking_kwh = np.maximum(rules.initial_kwh - state.energy_kwh, 0)
+        hours_left = (rules.n_slots - state.slot) * rules.slot_hours
+        too_late_kwh = np.maximum(
+            np.maximum(lacking_kwh - (hours_left * rules.charger_kw)[:, None], 0).sum(axis=1),
+            lacking_kwh.sum(axis=1) - hours_left * rules.compact_limit_kw * rules.efficiency,
+        )
+        stock_kwh = (state.energy_kwh - rules.initial_kwh).sum(axis=1)
+        return refill * stock_kwh - np.maximum(state.shortfall_price - refill, 0) * too_late_kwh
+
+    def known(self, index: int) -> Known:
+        head, end = self._queue(index)
+        return Known(
+            slot=int(self._state.slot[index]),
+            prices=self._days.price[index].copy(),
+            energy_kwh=self._state.energy_kwh[index].copy(),
+            peak_kw=float(self._state.peak_kw[index]),
+            queue_soc=self._days.soc[index, head:end].copy(),
+            arrived=head,
+        )
+
+    def snapshot(self, index: int) -> dict[str, Any]:
+        names = ("energy_kwh", "power_kw", "customer", "ledger")
+        return {name: getattr(self._state, name)[index].copy() for name in names}
+
+    def picture(self, day: StationDay, trace: Trace) -> "Figure":
+        from bss_env.station.view import picture
+
+        return picture(self._rules, day, trace)
+
+    def _queue(self, index: int) -> tuple[int, int]:
+        slot, first = self._state.slot[index], self._days.first[index]
+        return int(first[slot]), int(first[min(slot + 1, self._rules.n_slots)])
