@@ -1,0 +1,1 @@
+"""Trains and saves agents with Stable-Baselines3."""

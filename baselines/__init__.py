@@ -1,0 +1,17 @@
+"""Solvers and rules for the environments of `bss_env`, and a benchmark against them."""
+
+from baselines.catalog import Catalog, register
+from baselines.policy import Baseline
+from baselines.solution import Solution
+from baselines.solving import make_policy, solve
+
+__all__ = [
+    "Baseline",
+    "Catalog",
+    "Solution",
+    "make_policy",
+    "register",
+    "solve",
+]
+
+register("station", "baselines.station:CATALOG")

@@ -1,0 +1,80 @@
+"""Which solvers and rules each problem has."""
+
+import dataclasses
+import pkgutil
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium as gym
+
+from baselines.exhibits import Exhibits
+from baselines.solution import Answer, Solution
+from bss_env.core.single import SingleEnv
+from bss_env.errors import InputError
+
+Method = Callable[..., Answer]
+"""Solves (scenario, day, settings). Its keyword-only parameters are its own options."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Catalog:
+    """A problem's baselines.
+
+    Attributes:
+        methods: The solvers. Each is also a policy that follows its plan.
+        policies: Makers of the other policies, from an environment. One is named `greedy`.
+        rules: The policies that a benchmark runs when none is named.
+        reference: The method that the benchmark measures against: by its bound, or if it proves
+            none, by the best return known.
+        causal: The methods whose plan is made without the day's future.
+        reproduce: `module:function` that returns the paper's tables as `Exhibits`. It is given a
+            function to call with a line of progress.
+        exhibit: What `bss solve` shows beyond the plan, from the environment that played it.
+        figures: More columns for the benchmark, from an environment whose day has ended.
+        training: By algorithm, the arguments that suit this problem better than the defaults.
+    """
+
+    methods: Mapping[str, Method]
+    policies: Mapping[str, Callable[..., Any]]
+    rules: tuple[str, ...]
+    reference: str = "optimal"
+    causal: tuple[str, ...] = ()
+    reproduce: str | None = None
+    exhibit: Callable[[SingleEnv, Solution], Exhibits] | None = None
+    figures: Callable[[SingleEnv], Mapping[str, float]] | None = None
+    training: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.methods, *self.policies]
+
+
+_CATALOGS: dict[str, "Catalog | str"] = {}
+
+
+def register(problem: str, catalog: "Catalog | str") -> None:
+    """Give a problem its baselines, directly or as `module:name` to import when needed."""
+    _CATALOGS[problem] = catalog
+
+
+def catalog_of(env: gym.Env[Any, Any]) -> Catalog:
+    problem = bare(env).simulator_type.problem
+    if problem not in _CATALOGS:
+        raise InputError(f'The problem "{problem}" has no baselines. Call baselines.register.')
+    catalog = _CATALOGS[problem]
+    return pkgutil.resolve_name(catalog) if isinstance(catalog, str) else catalog
+
+
+def bare(env: Any) -> SingleEnv:
+    """The environment under its wrappers."""
+    inner = getattr(env, "unwrapped", env)
+    if not isinstance(inner, SingleEnv):
+        raise InputError(
+            f"Baselines need one environment of bss_env from gym.make, not {type(inner).__name__}."
+        )
+    return inner
+
+
+def twin(env: SingleEnv, control: str) -> SingleEnv:
+    """Another environment of the same scenario, so that the user's stays as it is."""
+    return type(env)(env.scenario, control=control, split=env.split)

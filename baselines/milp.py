@@ -1,0 +1,123 @@
+"""Runs a PuLP model and says what was proven. PuLP 3 and 4 differ only in here."""
+
+import math
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import highspy
+import pulp
+
+from baselines.solution import NEGLIGIBLE, Settings
+from bss_env.core.files import whole_file
+from bss_env.errors import InputError
+
+_FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_LEAST_SECONDS = 0.05
+
+
+class Result(NamedTuple):
+    value: float | None  # None if no plan was found
+    bound: float  # Infinite if none was proven
+
+
+class Model:
+    """A MILP that maximises the sum of `earn`ings, stored as minimising its negative."""
+
+    def __init__(self, name: str) -> None:
+        self.problem = pulp.LpProblem(name, pulp.LpMinimize)
+        self._earnings: list[Any] = []
+        self._one = self.amount("one", 1, 1)
+
+    def amount(self, name: str, least: float | None = 0.0, most: float | None = None) -> Any:
+        return self.problem.add_variable(name, least, most)
+
+    def whole(self, name: str, least: float = 0, most: float | None = 1) -> Any:
+        return self.problem.add_variable(name, least, most, cat=pulp.LpInteger)
+
+    def require(self, constraint: Any) -> None:
+        self.problem += constraint
+
+    def earn(self, amount: Any) -> None:
+        self._earnings.append(amount)
+
+    def write(self, path: Path) -> None:
+        writers = {".lp": self.problem.writeLP, ".mps": self.problem.writeMPS}
+        if path.suffix.lower() not in writers:
+            raise InputError(f"{path}: a model's file name must end in .lp or .mps.")
+        self._set_objective()
+        with whole_file(path) as draft:
+            writers[path.suffix.lower()](str(draft))
+
+    def solve(self, gap: float, seconds: float, solver: str | None = None) -> Result:
+        self._set_objective()
+        # Solvers divide by the plan's value, and we by the bound.
+        gap, seconds = gap / (1 + gap), max(seconds, _LEAST_SECONDS)
+        name = solver_name(solver)
+        return (
+            self._by_highs(gap, seconds) if name == "HiGHS" else self._by_other(name, gap, seconds)
+        )
+
+    def _set_objective(self) -> None:
+        # The constant rides on a fixed variable, since PuLP 3 drops it on the way to the solver,
+        # whose relative gap would then be of another number.
+        profit = pulp.lpSum([*self._earnings, 0 * self._one])
+        constant = profit.constant
+        self.problem.setObjective(constant - profit - (constant or 1e-300) * self._one)
+
+    def _by_highs(self, gap: float, seconds: float) -> Result:
+        tolerances = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
+        self.problem.solve(
+            pulp.HiGHS(
+                msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **tolerances
+            )
+        )
+        highs = self.problem.solverModel
+        info = highs.getInfo()
+        value = -info.objective_function_value if info.primal_solution_status == _FEASIBLE else None
+        if self.problem.isMIP():
+            bound = -info.mip_dual_bound
+            return Result(value, bound if math.isfinite(bound) else math.inf)
+        solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return Result(value, value if solved and value is not None else math.inf)
+
+    def _by_other(self, name: str, gap: float, seconds: float) -> Result:
+        """PuLP passes on no bound, so one is claimed only if the solver finished in time."""
+        options = {"msg": False, "timeLimit": math.ceil(min(seconds, 1e9))}
+        try:
+            solver = pulp.getSolver(name, gapRel=gap, **options)
+        except TypeError:
+            solver = pulp.getSolver(name, **options)
+        started = time.perf_counter()
+        answer = self.problem.solve(solver)
+        in_time = time.perf_counter() - started < 0.9 * options["timeLimit"]
+        if hasattr(answer, "has_solution"):
+            found, finished = answer.has_solution, answer.status.name in ("Optimal", "GapLimit")
+        else:
+            found, finished = self.problem.sol_status > 0, self.problem.sol_status == 1
+        if not found:
+            return Result(None, math.inf)
+        value = -float(pulp.value(self.problem.objective))
+        return Result(
+            value, value + abs(value) * gap / (1 - gap) if finished and in_time else math.inf
+        )
+
+
+def solver_name(solver: str | None) -> str:
+    """PuLP's name for an installed solver, given in any letter case or in part."""
+    if solver is None or solver.lower() == "highs":
+        return "HiGHS"
+    installed = pulp.listSolvers(onlyAvailable=True)
+    matches = [name for name in installed if solver.lower() in name.lower()]
+    if not matches:
+        raise InputError(f'PuLP finds no solver "{solver}". It finds: {", ".join(installed)}.')
+    return min(matches, key=len)
+
+
+def run(model: Model, settings: Settings) -> Result:
+    """Solve with what is left of the settings. A little of the gap is kept for rounding."""
+    return model.solve(0.9 * settings.gap, settings.seconds_left, settings.solver)
+
+
+def value_of(term: Any) -> float:
+    return float(pulp.value(term) or 0.0)

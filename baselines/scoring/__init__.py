@@ -1,0 +1,1 @@
+"""Scores any policy against the optimum."""

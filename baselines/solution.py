@@ -1,0 +1,100 @@
+"""What a solver is asked, and what it answers."""
+
+import dataclasses
+import math
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from bss_env.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_GAP = 1e-3
+DEFAULT_TIME_LIMIT = 120.0
+NEGLIGIBLE = 1e-6
+"""An amount of money that counts as no gap, on a day whose bound is about zero."""
+NO_BOUND = math.nan
+"""What a heuristic answers in place of a bound."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """When a solver may stop, and which one solves its MILPs."""
+
+    gap: float = DEFAULT_GAP
+    time_limit: float = DEFAULT_TIME_LIMIT
+    solver: str | None = None
+    write_model: Path | None = None
+    started: float = dataclasses.field(default_factory=time.perf_counter, compare=False)
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.gap < 1:
+            raise InputError(f"gap is {self.gap}, but it must be a fraction: 0.001 means 0.1%.")
+        if not self.time_limit > 0:
+            raise InputError(f"time_limit is {self.time_limit}, but it must be above 0 seconds.")
+
+    @property
+    def seconds_left(self) -> float:
+        return self.time_limit - (time.perf_counter() - self.started)
+
+    def closes(self, value: float, bound: float) -> bool:
+        return relative_gap(value, bound) <= self.gap
+
+
+def relative_gap(value: float, bound: float) -> float:
+    if bound - value <= NEGLIGIBLE:
+        return 0.0
+    if not math.isfinite(bound):
+        return math.inf
+    return (bound - value) / max(abs(bound), NEGLIGIBLE)
+
+
+class Plan(Protocol):
+    """A whole day's decisions."""
+
+    @property
+    def actions(self) -> np.ndarray:
+        """One full action for each step."""
+
+    def table(self) -> "pd.DataFrame":
+        """The decisions, in their own units."""
+
+
+class Answer(NamedTuple):
+    """A method's best plan, its objective value, and a proven bound on any plan's."""
+
+    plan: Plan
+    value: float
+    bound: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Solution:
+    """One day, solved.
+
+    Attributes:
+        method: The method's name.
+        value: The plan's objective value. For a robust method, that of the worst case.
+        bound: No plan's value is higher. None for a heuristic.
+        gap: (bound − value) / |bound|. None for a heuristic.
+        status: `optimal` if the gap asked for is proven, `time_limit` if time ran out first,
+            `feasible` if the solver could get no closer, and `heuristic` if it proves nothing.
+        seconds: The time taken.
+        replayed: What the plan earned in the environment.
+        ledger: `replayed`, by line.
+        plan: Its `actions` are for an environment with `control="full"`.
+    """
+
+    method: str
+    value: float
+    bound: float | None
+    gap: float | None
+    status: str
+    seconds: float
+    replayed: float
+    ledger: dict[str, float]
+    plan: Any = dataclasses.field(repr=False)

@@ -1,0 +1,125 @@
+"""Solves an environment's day, and makes its baseline policies."""
+
+import inspect
+import math
+import os
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.catalog import bare, catalog_of, twin
+from baselines.policy import Baseline
+from baselines.solution import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    Plan,
+    Settings,
+    Solution,
+    relative_gap,
+)
+from bss_env.core.scenario import suggest
+from bss_env.core.single import SingleEnv
+from bss_env.errors import InputError
+
+
+def solve(
+    env: gym.Env[Any, Any],
+    method: str | None = None,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    solver: str | None = None,
+    write_model: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Solution:
+    """The best plan for the environment's present day, from its start. `env` is left as it is.
+
+    Args:
+        env: An environment that has been reset.
+        method: One of the problem's solvers, as `bss list` shows them. The default is
+            `optimal`, or `best-known` where nothing can be proven.
+        gap: Stop once (bound − value) / |bound| is proven to be this or less.
+        time_limit: Stop after about this many seconds, with the best plan and bound so far.
+        solver: The name of a PuLP solver, for the MILP. The default is HiGHS.
+        write_model: Also write the MILP to this `.lp` or `.mps` file.
+        **options: The method's own options.
+    """
+    inner, catalog = bare(env), catalog_of(env)
+    method = method or catalog.reference
+    if method not in catalog.methods:
+        raise InputError(f'There is no method "{method}". {suggest(method, catalog.methods)}')
+    _check_options(method, catalog.methods[method], options)
+    settings = Settings(gap, time_limit, solver, None if write_model is None else Path(write_model))
+    plan, value, bound = catalog.methods[method](inner.scenario, inner.day, settings, **options)
+    seconds = time.perf_counter() - settings.started
+    ledger = replay(inner, plan).ledger
+    proves = not math.isnan(bound)
+    return Solution(
+        method=method,
+        value=float(value),
+        bound=float(bound) if proves else None,
+        gap=float(relative_gap(value, bound)) if proves else None,
+        status=_status(settings, value, bound, seconds) if proves else "heuristic",
+        seconds=seconds,
+        replayed=sum(ledger.values()),
+        ledger=ledger,
+        plan=plan,
+    )
+
+
+def _status(settings: Settings, value: float, bound: float, seconds: float) -> str:
+    if settings.closes(value, bound):
+        return "optimal"
+    return "time_limit" if seconds >= 0.9 * settings.time_limit else "feasible"
+
+
+def _check_options(name: str, function: Callable[..., Any], options: Iterable[str]) -> None:
+    parameters = inspect.signature(function).parameters.values()
+    if any(one.kind is one.VAR_KEYWORD for one in parameters):
+        return
+    known = [one.name for one in parameters if one.default is not one.empty]
+    for option in options:
+        if option not in known:
+            way_out = suggest(option, known) if known else "It takes none of its own."
+            raise InputError(f'"{name}" has no option "{option}". {way_out}')
+
+
+def replay(env: SingleEnv, plan: Plan) -> SingleEnv:
+    """A twin of `env` that has played the plan on the same day."""
+    played = twin(env, "full")
+    played.reset(options={"day": env.day})
+    for action in plan.actions:
+        played.step(action)
+    return played
+
+
+class PlanFollower(Baseline):
+    """Solves each day at its start, and plays the plan. `solution` is the latest."""
+
+    control = "full"
+
+    def __init__(self, env: SingleEnv, method: str, **options: Any) -> None:
+        super().__init__(env)
+        self.method, self._options = method, options
+        self.hindsight = method not in catalog_of(env).causal
+
+    def begin(self) -> None:
+        self.solution = solve(self.env, self.method, **self._options)
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        return self.solution.plan.actions[self.env.position[1]]
+
+
+def make_policy(name: str, env: gym.Env[Any, Any], **options: Any) -> Baseline:
+    """A baseline for this environment. A solver takes the options of `solve`."""
+    catalog = catalog_of(env)
+    if name in catalog.methods:
+        return PlanFollower(bare(env), name, **options)
+    if name in catalog.policies:
+        _check_options(name, catalog.policies[name], options)
+        return catalog.policies[name](bare(env), **options)
+    raise InputError(f'There is no baseline "{name}". {suggest(name, catalog.names)}')

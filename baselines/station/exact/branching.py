@@ -1,0 +1,74 @@
+"""Ways to narrow a node whose LP uses parts of batteries."""
+
+import numpy as np
+
+from baselines.station.exact.instance import STOCK, Route
+from baselines.station.exact.master import Node
+
+_WHOLE = 1e-5
+
+
+def _parts(amount: np.ndarray) -> np.ndarray:
+    """The fractional part, or zero where the amount is whole."""
+    return np.where(np.abs(amount - np.rint(amount)) > _WHOLE, amount % 1, 0.0)
+
+
+def routes(flow: np.ndarray, customer: np.ndarray) -> list[Route] | None:
+    """Every battery's route, if the flow is whole."""
+    if _parts(flow).any():
+        return None
+    count = np.rint(flow).astype(int)
+    return [
+        (int(customer[kind]), int(exit))
+        for kind, exit in zip(*np.nonzero(count), strict=True)
+        for _ in range(count[kind, exit])
+    ]
+
+
+def split(node: Node, flow: np.ndarray, customer: np.ndarray) -> tuple[Node, Node]:
+    """Two nodes that hold all whole plans and not this flow. Whom to serve is settled first."""
+    count = flow.sum(axis=1)
+    doubt = np.minimum(_parts(count), 1 - _parts(count))
+    low, high = node.copy(), node.copy()
+    for candidates in (doubt * (customer != STOCK), doubt):
+        if candidates.any():
+            kind = candidates.argmax()
+            low.most[kind], high.least[kind] = np.floor(count[kind]), np.ceil(count[kind])
+            return low, high
+    gone = np.cumsum(flow, axis=1) * _parts(flow).any(axis=1, keepdims=True)
+    kind, exit = np.unravel_index(np.abs(gone - 0.5).argmin(), gone.shape)
+    low.open_exits[kind, exit + 1 :] = high.open_exits[kind, : exit + 1] = False
+    return low, high
+
+
+def serves_in_part(flow: np.ndarray, customer: np.ndarray) -> bool:
+    return bool(_parts(flow.sum(axis=1))[customer != STOCK].any())
+
+
+def round_up(node: Node, flow: np.ndarray, customer: np.ndarray, share: float) -> tuple[Node, Node]:
+    """Settle this share of the fractions, the largest first, and at least one.
+
+    The second node rules out the first of those choices instead.
+    """
+    up, down = node.copy(), node.copy()
+    served = _parts(flow.sum(axis=1)) * (customer != STOCK)
+    if served.any():
+        kinds = np.argsort(-served)[: max(1, int(share * np.count_nonzero(served)))]
+        up.least[kinds[served[kinds] >= min(served.max(), 0.5)]] = 1
+        down.most[kinds[0]] = 0
+        return up, down
+    part = _parts(flow)
+    wanted = max(1, int(share * np.count_nonzero(part.any(axis=1))))
+    used: set[int] = set()
+    for at in np.argsort(-part, axis=None)[:wanted]:
+        kind, exit = np.unravel_index(at, part.shape)
+        if used and (part[kind, exit] <= 0.5 or exit in used):
+            continue
+        if customer[kind] == STOCK:
+            up.least[kind] = np.ceil(flow[kind, exit])
+            down.most[kind] = down.most[kind] if used else np.floor(flow[kind, exit])
+        else:
+            up.least[kind], up.open_exits[kind] = 1, np.arange(part.shape[1]) == exit
+            down.open_exits[kind, exit] &= bool(used)
+        used.add(int(exit))
+    return up, down

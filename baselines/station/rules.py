@@ -1,0 +1,129 @@
+"""The station's rules of thumb. Both are causal."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.policy import Baseline
+from baselines.tuning import tune
+from bss_env.core.single import SingleEnv
+from bss_env.station import StationScenario, StationVectorEnv
+from bss_env.station.dynamics import Rules
+from bss_env.station.observation import PRICE_HOURS, feature_names
+
+
+def _free_power(rules: Rules) -> float:
+    """The compact `power` that reaches the historical peak."""
+    return min(rules.historical_peak_kw / max(rules.compact_limit_kw, 1e-9), 1.0)
+
+
+def greedy_action(rules: Rules) -> np.ndarray:
+    return np.array([_free_power(rules), 1, 1], dtype=np.float32)
+
+
+class Greedy(Baseline):
+    """Serves everyone, and charges at once, the fullest first, up to the historical peak."""
+
+    def __init__(self, env: SingleEnv) -> None:
+        super().__init__(env)
+        self._action = greedy_action(Rules.of(env.scenario))
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        return self._action.copy()
+
+
+class Knobs(NamedTuple):
+    """Prices are in units of the swap price, and energies in batteries."""
+
+    ahead_hours: int = 3  # The price is compared with the cheapest within this time.
+    wait_above: float = 0.05  # Wait if it is higher by this much …
+    least_ready: float = 0.5  # … while this share of the batteries is ready …
+    least_slack: float = 0.5  # … and this share of the expected demand could still be refilled for.
+    sell_above: float = 0.4  # Sell if that pays this much more than buying back costs.
+    overdraft: float = 0.0  # Serve a customer who leaves the day this much short.
+    focus: float = 0.0
+    closing_focus: float = -1.0
+    over_peak: float = 0.0  # The share of the room above the historical peak that is used
+
+
+_CHOICES = {
+    "ahead_hours": (1, 2, 3, 5, 8, 23),
+    "wait_above": (0.0, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 100.0),
+    "least_ready": (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9),
+    "least_slack": (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0),
+    "sell_above": (0.0, 0.05, 0.1, 0.2, 0.4, 1.0, 100.0),
+    "overdraft": (-0.05, 0.0, 0.03, 0.06, 0.1, 0.2, 0.5, 100.0),
+    "focus": (-1.0, -0.6, -0.3, 0.0, 0.5, 1.0),
+    "closing_focus": (-1.0, -0.8, -0.6, 0.0, 1.0),
+    "over_peak": (0.0, 0.25, 0.5, 1.0),
+}
+
+
+class _Rule:
+    """The threshold rule as a function of many observations."""
+
+    def __init__(self, scenario: StationScenario) -> None:
+        self._rules, self._shown = Rules.of(scenario), scenario.queue_shown
+        self._at = {name: at for at, name in enumerate(feature_names(scenario, "compact"))}
+        self._mean_need = 1 - sum(scenario.arrival_soc) / 2
+
+    def __call__(self, knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+        closing = observations[:, self._at["closing"]] > 0
+        focus = np.where(closing, knobs.closing_focus, knobs.focus)
+        return np.column_stack(
+            [self._power(knobs, observations), self._accept(knobs, observations), focus]
+        )
+
+    def _power(self, knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+        rules, see = self._rules, observations.T
+        at = self._at["price_in_0h"]
+        price, cheapest = (
+            see[at],
+            see[at + 1 : at + min(knobs.ahead_hours + 1, PRICE_HOURS)].min(axis=0),
+        )
+        expected = see[self._at["expected_in_rest"]] * rules.n_batteries * self._mean_need
+        slot_of_charge = (
+            rules.compact_limit_kw * rules.efficiency * rules.slot_hours / rules.capacity_kwh
+        )
+        slack = np.sinh(see[self._at["refill_slack_if_served"]]) - slot_of_charge
+        in_time = (slack > knobs.least_slack * expected) & (see[self._at["bay_slack"]] > 0.2)
+        cheap_shortfall = see[self._at["shortfall_price"]] < 1
+        can_wait = (see[self._at["ready"]] > knobs.least_ready) & (in_time | cheap_shortfall)
+        sells = price * rules.efficiency - cheapest / rules.efficiency > knobs.sell_above
+        charge = _free_power(rules) + knobs.over_peak * (1 - _free_power(rules))
+        power = np.where(can_wait & (price - cheapest > knobs.wait_above), -0.25, charge)
+        return np.where(can_wait & sells, -1.0, power)
+
+    def _accept(self, knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+        """Take the queue from its fullest end, while the day leaves time to refill for it."""
+        rules, see, at = self._rules, observations.T, self._at["need_0"]
+        queue = np.rint(see[self._at["queue"]] * self._shown)
+        need = see[at : at + self._shown]
+        need_from = see[self._at["queue_need"]] * self._shown - np.cumsum(need, axis=0) + need
+        slots_after = see[self._at["day_left"]] * rules.n_slots - 1
+        one_bay = slots_after * rules.slot_hours * rules.charger_kw / rules.capacity_kwh
+        spare = 1 - rules.initial_kwh / rules.capacity_kwh + knobs.overdraft
+        slack = np.sinh(see[self._at["refill_slack"]])
+        refused = ((need > one_bay + spare) | (need_from > slack + spare)) & (need > 0)
+        return -refused.sum(axis=0) / np.maximum(queue, 1)
+
+
+@functools.lru_cache(maxsize=16)
+def _tuned(scenario: StationScenario) -> Knobs:
+    return tune(StationVectorEnv, scenario, _Rule(scenario), Knobs(), _CHOICES)
+
+
+class Threshold(Baseline):
+    """Waits out dear hours, sells into spikes, and refuses customers that it cannot refill for.
+
+    Its `knobs` are tuned on training days of the environment's own scenario when it is made.
+    """
+
+    def __init__(self, env: SingleEnv) -> None:
+        super().__init__(env)
+        self._rule = _Rule(env.scenario)
+        self.knobs = _tuned(env.scenario.for_training().replace(foresight=False))
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        return self._rule(self.knobs, observation[None])[0]
