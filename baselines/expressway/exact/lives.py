@@ -1,0 +1,209 @@
+"""The paths of the flow, and the dynamic program that finds the cheapest.
+
+A *life* is one battery's path: from the first stock or an arriving EV, through bays and perhaps
+on a sparing EV to a later station, to a hand-over or the end of the day. Lives meet only in three
+kinds of rows, each with its toll: a bay hands over one battery for each that it takes in, a
+release trades one for one, and a station does not export.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.expressway.plan import Instance
+from bss_env.core.compiled import kernel
+from bss_env.expressway.dynamics import NOBODY, may_trade
+from bss_env.expressway.rules import ENTRY, drive_wear
+
+STOCK, NEEDING, SPARING = range(3)
+"""Where a life starts. It is also the first phase of the hour that it takes part in."""
+
+
+class Tolls(NamedTuple):
+    """What a life is paid for its part in each row."""
+
+    hand_over: np.ndarray  # [station, hour]
+    release: np.ndarray  # [station, hour, sparing kind], for leaving on such an EV
+    export: np.ndarray  # [station, hour], for each step charged; never negative
+
+
+class Starts(NamedTuple):
+    """Every way for a life to start. Those of one `supply` share its number of batteries."""
+
+    origin: np.ndarray
+    supply: np.ndarray
+    station: np.ndarray
+    hour: np.ndarray
+    level: np.ndarray
+    kind: np.ndarray
+    road_wear: np.ndarray
+
+
+class Supplies(NamedTuple):
+    count: np.ndarray
+    unused_cost: np.ndarray  # Of an EV that leaves no battery. Infinite for the first stock.
+
+
+class ToGo(NamedTuple):
+    """The least tolled cost from [station, hour, level] on, and the choices that reach it."""
+
+    before_release: np.ndarray
+    before_swap: np.ndarray
+    before_power: np.ndarray
+    power: np.ndarray
+    release: np.ndarray
+    onward: np.ndarray  # A station
+
+    @classmethod
+    def empty(cls, instance: Instance) -> "ToGo":
+        shape = (instance.rules.n_stations, len(instance.price) + 1, instance.rules.top + 1)
+        costs = (np.zeros(shape) for _ in range(3))
+        return ToGo(*costs, *(np.zeros(shape, dtype=np.int16) for _ in range(3)))  # type: ignore[call-arg]
+
+
+class Lives(NamedTuple):
+    """The first axis is the life."""
+
+    start: np.ndarray
+    end: np.ndarray  # The hour of its hand-over, or the number of hours
+    cost: np.ndarray
+    station: np.ndarray  # [hour], where it is after the hour's releases
+    power: np.ndarray  # [hour]
+    release: np.ndarray  # [hour], the kind of EV that carries it on, or NOBODY
+
+    @classmethod
+    def empty(cls, start: np.ndarray, hours: int) -> "Lives":
+        shape = (len(start), hours)
+        station, power = np.zeros(shape, dtype=np.int16), np.zeros(shape, dtype=np.int16)
+        release = np.full(shape, NOBODY, dtype=np.int16)
+        return cls(start, np.zeros_like(start), np.zeros(len(start)), station, power, release)
+
+    def pick(self, which: np.ndarray) -> "Lives":
+        return Lives(*(array[which] for array in self))
+
+
+def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
+    rules = instance.rules
+    starts: list[tuple[float, ...]] = []
+    supplies: list[tuple[float, float]] = []
+    stock = np.unique(np.stack([rules.station_of, instance.level]), axis=1, return_counts=True)
+    for station, level, count in zip(*stock[0], stock[1], strict=True):
+        starts.append((STOCK, len(supplies), station, 0, level, NOBODY, 0.0))
+        supplies.append((count, math.inf))
+    for hour, kind in np.argwhere(instance.needing):
+        for station in range(rules.in_range[kind]):
+            level = rules.needing_level[kind] - rules.distance[station]
+            wear = drive_wear(rules, ENTRY, station, level)
+            starts.append((NEEDING, len(supplies), station, hour, level, kind, wear))
+        supplies.append((instance.needing[hour, kind], rules.unserved_price))
+    for hour, kind in np.argwhere(instance.sparing * rules.may_release):
+        for station in np.flatnonzero(rules.distance[1:] < rules.sparing_level[kind]):
+            level = rules.sparing_level[kind] - rules.distance[station]
+            starts.append((SPARING, len(supplies), station, hour, level, kind, 0.0))
+        supplies.append((instance.sparing[hour, kind], 0.0))
+    columns = np.array(starts).T.copy()
+    whole = list(columns[:-1].astype(np.int64))
+    return Starts(*whole, columns[-1]), Supplies(*np.array(supplies, dtype=float).T.copy())  # type: ignore[call-arg]
+
+
+@kernel
+def _shortfall(instance: Instance, level: int) -> float:
+    rules = instance.rules
+    return instance.shortfall_price * max(rules.ready - level, 0) * rules.step_kwh
+
+
+@kernel
+def fill_to_go(instance: Instance, tolls: Tolls, to_go: ToGo) -> None:
+    """From the end of the day, and of the road, backwards."""
+    rules, hours = instance.rules, len(instance.price)
+    for station in range(rules.n_stations):
+        for level in range(rules.top + 1):
+            to_go.before_release[station, hours, level] = _shortfall(instance, level)
+    for hour in range(hours - 1, -1, -1):
+        for station in range(rules.n_stations - 1, -1, -1):
+            for level in range(rules.top + 1):
+                cost = _choose_power(instance, tolls, to_go, station, hour, level)
+                to_go.before_power[station, hour, level] = cost
+                if level >= rules.ready:
+                    cost = min(cost, -tolls.hand_over[station, hour])
+                to_go.before_swap[station, hour, level] = cost
+                cost = _choose_release(instance, tolls, to_go, station, hour, level)
+                to_go.before_release[station, hour, level] = cost
+
+
+@kernel
+def _choose_power(
+    instance: Instance, tolls: Tolls, to_go: ToGo, station: int, hour: int, level: int
+) -> float:
+    rules, later = instance.rules, to_go.before_release[station, hour + 1]
+    price = instance.price[hour] * rules.step_kwh - tolls.export[station, hour]
+    least, best = math.inf, 0
+    for power in range(-min(rules.deepest, level), min(rules.fastest, rules.top - level) + 1):
+        cost = rules.wear[level, rules.deepest + power] + price * power + later[level + power]
+        if cost < least:
+            least, best = cost, power
+    to_go.power[station, hour, level] = best
+    return least
+
+
+@kernel
+def _choose_release(
+    instance: Instance, tolls: Tolls, to_go: ToGo, station: int, hour: int, level: int
+) -> float:
+    rules, least = instance.rules, to_go.before_swap[station, hour, level]
+    to_go.release[station, hour, level] = NOBODY
+    for onward in range(station + 1, rules.n_stations):
+        arriving = level - (rules.distance[onward] - rules.distance[station])
+        if arriving < 0:
+            break
+        there = tolls.hand_over[onward, hour] + to_go.before_power[onward, hour, arriving]
+        there += drive_wear(rules, station, onward, arriving)
+        for kind in range(len(rules.sparing_level)):
+            cost = there - tolls.release[station, hour, kind]
+            offered = instance.sparing[hour, kind] > 0
+            if cost < least and offered and may_trade(rules, kind, station, level, onward):
+                least = cost
+                to_go.release[station, hour, level] = kind
+                to_go.onward[station, hour, level] = onward
+    return least
+
+
+def cheapest(starts: Starts, tolls: Tolls, to_go: ToGo) -> np.ndarray:
+    """The tolled cost of the best life from each start."""
+    place = starts.station, starts.hour
+    node = (*place, starts.level)
+    kind = np.where(starts.origin == SPARING, starts.kind, 0)
+    by_origin = (
+        to_go.before_release[node],
+        starts.road_wear + tolls.hand_over[place] + to_go.before_power[node],
+        tolls.release[(*place, kind)] + to_go.before_swap[node],
+    )
+    return np.choose(starts.origin, by_origin)
+
+
+@kernel
+def follow(instance: Instance, starts: Starts, to_go: ToGo, lives: Lives) -> None:
+    """Write the best life from each of `lives.start`, with its cost free of tolls."""
+    rules, hours = instance.rules, len(instance.price)
+    for life in range(len(lives.start)):
+        start = lives.start[life]
+        station, level, phase = starts.station[start], starts.level[start], starts.origin[start]
+        hour, cost = starts.hour[start], starts.road_wear[start]
+        while hour < hours:
+            if phase == STOCK and to_go.release[station, hour, level] != NOBODY:
+                lives.release[life, hour] = to_go.release[station, hour, level]
+                onward = to_go.onward[station, hour, level]
+                level -= rules.distance[onward] - rules.distance[station]
+                cost += drive_wear(rules, station, onward, level)
+                station, phase = onward, NEEDING
+            lives.station[life, hour] = station
+            node = station, hour, level
+            if phase != NEEDING and to_go.before_swap[node] < to_go.before_power[node]:
+                break
+            power = lives.power[life, hour] = to_go.power[node]
+            cost += rules.wear[level, rules.deepest + power]
+            cost += instance.price[hour] * power * rules.step_kwh
+            hour, level, phase = hour + 1, level + power, STOCK
+        lives.end[life] = hour
+        lives.cost[life] = cost + (_shortfall(instance, level) if hour == hours else 0.0)

@@ -1,0 +1,129 @@
+"""The flow as a mix of lives: its LP by column generation, and whole mixes of the lives found."""
+
+import math
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from baselines.expressway.exact.lives import (
+    NEEDING,
+    SPARING,
+    Lives,
+    ToGo,
+    Tolls,
+    cheapest,
+    fill_to_go,
+    follow,
+    list_starts,
+)
+from baselines.expressway.plan import Instance
+from baselines.solution import Settings
+from bss_env.expressway.dynamics import NOBODY
+
+_GAIN = 1e-7  # A life must save this much to be worth a column.
+_PRIMAL_SIMPLEX = 4
+
+
+class Master:
+    """Minimises cost. `least_cost` is proven at every moment, by Lagrangian duality.
+
+    Its rows are the supplies, then the hand-overs, releases and exports of `Tolls`. Its first
+    columns are the supplies' unused EVs, and the rest are `lives`.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.starts, self.supplies = list_starts(instance)
+        self.least_cost = -math.inf
+        self._hours = len(instance.price)
+        self._to_go = ToGo.empty(instance)
+        self._batches: list[Lives] = []
+        places = (instance.rules.n_stations, self._hours)
+        shapes = (places, (*places, instance.sparing.shape[1]), places)
+        ends = np.cumsum([len(self.supplies.count), *map(math.prod, shapes)])
+        self._rows = Tolls(
+            *(np.arange(ends[k], ends[k + 1]).reshape(shape) for k, shape in enumerate(shapes))
+        )
+        self.highs = self._without_lives(int(ends[-1]))
+        self._add(self._idle_lives())
+
+    def _without_lives(self, n_rows: int) -> highspy.Highs:
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        count, unused_cost = self.supplies
+        least = np.pad(count, (0, n_rows - len(count)))
+        most = least.copy()
+        most[self._rows.export] = np.inf
+        highs.addRows(n_rows, least, most, 0, np.zeros(n_rows), [], [])
+        optional, each = np.isfinite(unused_cost), np.arange(len(count))
+        bounds = np.zeros(len(count)), np.where(optional, np.inf, 0.0)
+        costs = np.where(optional, unused_cost, 0.0)
+        highs.addCols(len(count), costs, *bounds, len(count), each, each, np.ones(len(count)))
+        return highs
+
+    def _idle_lives(self) -> Lives:
+        """The first stock, left alone all day, makes every master feasible."""
+        lives = Lives.empty(np.flatnonzero(self.starts.kind == NOBODY), self._hours)
+        self._to_go.release[:] = NOBODY
+        follow(self.instance, self.starts, self._to_go, lives)
+        return lives
+
+    @property
+    def lives(self) -> Lives:
+        return Lives(*map(np.concatenate, zip(*self._batches, strict=True)))
+
+    def relax(self, settings: Settings, precision: float) -> None:
+        """Add lives until the LP is within `precision` of its bound, or time is up."""
+        while True:
+            self.highs.run()
+            cost = self.highs.getObjectiveValue()
+            better = self._price(np.array(self.highs.getSolution().row_dual))
+            close = cost - self.least_cost <= precision * abs(cost)
+            if close or not len(better.start) or settings.seconds_left <= 0:
+                return
+            self._add(better)
+
+    def _price(self, duals: np.ndarray) -> Lives:
+        """Raise the bound by these duals, and return the lives that would lower the LP."""
+        rows, starts = self._rows, self.starts
+        tolls = Tolls(duals[rows.hand_over], duals[rows.release], duals[rows.export].clip(0))
+        fill_to_go(self.instance, tolls, self._to_go)
+        costs, least = cheapest(starts, tolls, self._to_go), self.supplies.unused_cost.copy()
+        np.minimum.at(least, starts.supply, costs)
+        self.least_cost = max(self.least_cost, float(least @ self.supplies.count))
+        lives = Lives.empty(np.flatnonzero(costs < duals[starts.supply] - _GAIN), self._hours)
+        follow(self.instance, starts, self._to_go, lives)
+        return lives
+
+    def _add(self, lives: Lives) -> None:
+        self._batches.append(lives)
+        matrix, count = self._columns(lives), len(lives.start)
+        bounds = np.zeros(count), np.full(count, np.inf)
+        self.highs.addCols(
+            count, lives.cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+
+    def _columns(self, lives: Lives) -> sparse.csc_array:
+        rows, each = self._rows, np.arange(len(lives.start))
+        origin, supply, station, hour, _, kind, _ = (part[lives.start] for part in self.starts)
+        needing, sparing, out = origin == NEEDING, origin == SPARING, lives.end < self._hours
+        end = lives.end[out]
+        carried, when = np.nonzero(lives.release != NOBODY)
+        left = np.where(when > 0, lives.station[carried, when - 1], station[carried])
+        powered, during = np.nonzero(lives.power)
+        entries = (
+            (supply, each, 1),
+            (rows.hand_over[station[needing], hour[needing]], each[needing], -1),
+            (rows.release[station[sparing], hour[sparing], kind[sparing]], each[sparing], -1),
+            (rows.hand_over[lives.station[each[out], end], end], each[out], 1),
+            (rows.release[left, when, lives.release[carried, when]], carried, 1),
+            (rows.hand_over[lives.station[carried, when], when], carried, -1),
+            (rows.export[lives.station[powered, during], during], powered, lives.power[powered, during]),
+        )
+        row, column, value = map(
+            np.concatenate, zip(*(np.broadcast_arrays(*entry) for entry in entries), strict=True)
+        )
+        shape = (self.highs.getNumRow(), len(each))
+        return sparse.csc_array((value.astype(float), (row, column)), shape=shape)

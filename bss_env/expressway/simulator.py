@@ -1,0 +1,169 @@
+"""The expressway as a batch: joins its generator, controls, dynamics and observation."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.simulator import Outcome, Simulator, Trace
+from bss_env.errors import InputError
+from bss_env.expressway.compact import COMPACT_ACTIONS, Guide, read_compact
+from bss_env.expressway.control import WISHES, full_action_names, read_full, write_full
+from bss_env.expressway.day import Days, ExpresswayDay, check_fit
+from bss_env.expressway.dynamics import LEDGER_LINES, State, play_hour, start_day
+from bss_env.expressway.generator import draw_days, forecast, make_source
+from bss_env.expressway.observation import Outlook, feature_names, observe
+from bss_env.expressway.rules import Rules
+from bss_env.expressway.scenario import ExpresswayScenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@kernel
+def _start(rules: Rules, days: Days, state: State, mask: np.ndarray) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            start_day(rules, days, state, i)
+
+
+@kernel
+def _step(
+    rules: Rules,
+    guide: Guide,
+    outlook: Outlook,
+    days: Days,
+    state: State,
+    actions: np.ndarray,
+    mask: np.ndarray,
+    outcome: Outcome,
+) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            if outlook.by_bay:
+                read_full(rules, state, i, actions[i])
+            else:
+                read_compact(rules, guide, days, state, i, actions[i])
+            reward, cut_kw, cut_swaps, cut_releases = play_hour(rules, days, state, i)
+            outcome.reward[i], outcome.done[i] = reward, state.hour[i] == rules.n_hours
+            outcome.cut[i, 0], outcome.cut[i, 1], outcome.cut[i, 2] = cut_kw, cut_swaps, cut_releases
+            observe(rules, outlook, days, state, i, outcome.observation[i])
+
+
+@kernel
+def _observe(
+    rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            observe(rules, outlook, days, state, i, out[i])
+
+
+_call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
+_call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
+
+
+@dataclasses.dataclass(frozen=True)
+class Known:
+    """What the operator knows at the start of an hour."""
+
+    slot: int
+    prices: np.ndarray  # For the whole day
+    soc: np.ndarray  # By bay
+    needing: np.ndarray  # This hour's EVs, by kind
+    sparing: np.ndarray
+    arrived: int  # Needing EVs of earlier hours
+
+
+class ExpresswaySimulator(Simulator):
+    problem = "expressway"
+    scenario_type = ExpresswayScenario
+    ledger_lines = LEDGER_LINES
+    cut_names = ("cut_kw", "cut_swaps", "cut_releases")
+
+    def __init__(self, scenario: ExpresswayScenario, size: int, control: str, split: str) -> None:
+        self._scenario, self._rules = scenario, Rules.of(scenario)
+        self.observation_names = feature_names(scenario, control)
+        full = control == "full"
+        self.action_names = full_action_names(self._rules.n_bays) if full else COMPACT_ACTIONS
+        expected = forecast(scenario)[0]
+        self._guide = Guide.of(self._rules, expected)
+        self._outlook = Outlook.of(scenario, expected, control)
+        self._source = make_source(scenario, split)
+        self._streams = np.zeros((size, 1), dtype=np.uint64)
+        self._days = Days.empty(size, scenario)
+        self._state = State.empty(size, self._rules)
+        self.ledger, self.station_ledger = self._state.ledger, self._state.station_ledger
+
+    def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
+        _call_draw(self._source, keys, mask, self._streams, self._days)
+
+    def put_day(self, index: int, day: ExpresswayDay) -> None:
+        check_fit(day, self._scenario)
+        self._days.put(index, day)
+
+    def day(self, index: int) -> ExpresswayDay:
+        return self._days.get(index)
+
+    def start(self, mask: np.ndarray) -> None:
+        _call_start(self._rules, self._days, self._state, mask)
+
+    def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
+        _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
+
+    def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
+        _call_step(
+            self._rules, self._guide, self._outlook, self._days, self._state, actions, mask, outcome
+        )
+
+    def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
+        if action.shape != (len(COMPACT_ACTIONS),) or not np.isfinite(action).all():
+            raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
+        if self._state.hour[index] == self._rules.n_hours:
+            raise InputError("The day has ended, so no action is left to translate.")
+        read_compact(self._rules, self._guide, self._days, self._state, index, action.copy())
+        return write_full(self._rules, *(getattr(self._state, name)[index] for name in WISHES))
+
+    def service(self) -> dict[str, np.ndarray]:
+        state = self._state
+        return {
+            "served": state.served.copy(),
+            "lost": state.arrived - state.served,
+            "service_level": np.where(
+                state.arrived > 0, state.served / np.maximum(state.arrived, 1), 1.0
+            ),
+            "released": state.released.copy(),
+        }
+
+    def worth(self) -> np.ndarray:
+        """Minus the shortfall that the stations would pay if the day ended now."""
+        lacking = np.maximum(self._rules.ready - self._state.level, 0).sum(axis=1)
+        return -self._state.shortfall_price * lacking * self._rules.step_kwh
+
+    def known(self, index: int) -> Known:
+        hour = int(self._state.hour[index])
+        return Known(
+            slot=hour,
+            prices=self._days.price[index].copy(),
+            soc=self._soc(index),
+            needing=self._days.needing[index, hour : hour + 1].sum(axis=0),
+            sparing=self._days.sparing[index, hour : hour + 1].sum(axis=0),
+            arrived=int(self._state.arrived[index]),
+        )
+
+    def snapshot(self, index: int) -> dict[str, Any]:
+        names = ("swap", "release", "onward", "ledger", "station_ledger")
+        return {
+            "soc": self._soc(index),
+            "power_kw": self._state.power[index] * self._rules.step_kwh,
+            **{name: getattr(self._state, name)[index].copy() for name in names},
+        }
+
+    def picture(self, day: ExpresswayDay, trace: Trace) -> "Figure":
+        from bss_env.expressway.view import picture
+
+        return picture(self._scenario, day, trace)
+
+    def _soc(self, index: int) -> np.ndarray:
+        return self._rules.min_soc + self._state.level[index] * self._rules.soc_per_step
