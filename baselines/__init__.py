@@ -2,13 +2,17 @@
 
 from baselines.catalog import Catalog, register
 from baselines.policy import Baseline
+from baselines.scoring.results import Results
+from baselines.scoring.runs import benchmark
 from baselines.solution import Solution
 from baselines.solving import make_policy, solve
 
 __all__ = [
     "Baseline",
     "Catalog",
+    "Results",
     "Solution",
+    "benchmark",
     "make_policy",
     "register",
     "solve",

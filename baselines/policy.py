@@ -64,12 +64,15 @@ class Baseline(ABC):
 
 
 class Random(Baseline):
-    """Uniform actions in the environment's own control, from a seeded generator."""
+    """Uniform actions in the environment's own control, by `seed` and the seed of `reset`."""
 
     def __init__(self, env: SingleEnv, seed: int = 0) -> None:
         super().__init__(env)
         self.control = env.control
-        self._generator = np.random.default_rng(seed)
+        self._seed = seed
+
+    def begin(self) -> None:
+        self._generator = np.random.default_rng([self._seed, self.env.np_random.integers(2**63)])
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         return self._generator.uniform(-1, 1, len(self.env.action_names))

@@ -21,6 +21,13 @@ def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
         raise InputError(f"{name} is {value!r}. Choose from: {', '.join(map(str, choices))}.")
 
 
+def check_whole(name: str, value: Any, least: int, most: int) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(
+            f"{name} is {value!r}, but it must be a whole number from {least} to {most:,}."
+        )
+
+
 @kernel
 def _first_not_finite(values: np.ndarray) -> int:
     for index in range(len(values)):

@@ -1,12 +1,14 @@
 """How functions are compiled and cached."""
 
 import functools
+import logging
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
@@ -42,6 +44,25 @@ def _fingerprint(folder: Path) -> str:
     return f"_{checksum:08x}"
 
 
+class _Notice(event.Listener):
+    """Says once why a first call is slow. Python shows the line unless logging is set up not to."""
+
+    given = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.given:
+            self.given = True
+            logging.getLogger("bss_env").warning(
+                "Compiling the simulator. This takes some seconds, and is cached for next time."
+            )
+
+    def on_end(self, _: Any) -> None:
+        """Nothing is left to say."""
+
+
+_NOTICE = _Notice()
+
+
 class FixedCall:
     """Calls a kernel whose argument types never change, without working them out each time."""
 
@@ -51,5 +72,6 @@ class FixedCall:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._entry is None:
-            self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
+            with event.install_listener("numba:compile", _NOTICE):
+                self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
         return self._entry(*arguments)

@@ -1,11 +1,17 @@
 """Writes files whole or not at all, and never over an earlier run's by accident."""
 
 import contextlib
+import itertools
+import json
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from bss_env.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @contextlib.contextmanager
@@ -36,3 +42,40 @@ def claim(folder: Path, names: Iterable[str], force: bool) -> None:
                 f"{folder / name} is an earlier run's. Name another place, or overwrite it with "
                 "--force (force=True)."
             )
+
+
+def fresh_folder(stem: Path, name: str) -> Path:
+    """`stem`, or else `stem-2`, `stem-3` …: the first that holds no file of this name."""
+    numbered = (stem.with_name(f"{stem.name}-{number}") for number in itertools.count(2))
+    return next(place for place in itertools.chain([stem], numbered) if not (place / name).exists())
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON, in which NaN and infinity are null."""
+    loose = json.dumps(value, default=lambda other: other.tolist())
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2) + "\n"
+
+
+def write_table(path: Path, table: "pd.DataFrame") -> None:
+    """CSV in which text that a spreadsheet would run as a formula has an apostrophe before it."""
+    # The mark tells Excel that the file is UTF-8. It is left out where it would change nothing.
+    text = table.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n")
+    write_text(path, text if text.isascii() else f"\ufeff{text}")
+
+
+def read_table(path: Path, text_columns: Iterable[str]) -> "pd.DataFrame":
+    """What `write_table` wrote."""
+    import pandas as pd
+
+    kinds = dict.fromkeys(text_columns, "str")
+    table = pd.read_csv(
+        path, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip"
+    )
+    for column in table.columns.intersection(list(kinds)):
+        table[column] = table[column].str.removeprefix("'")
+    return table
+
+
+def _as_text(cell: Any) -> Any:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@", "'"))
+    return f"'{cell}" if risky else cell

@@ -1,5 +1,7 @@
 """The problems by their short names, such as `station`."""
 
+import importlib
+
 import gymnasium as gym
 from gymnasium.envs.registration import parse_env_id
 
@@ -29,6 +31,12 @@ def resolve_id(name: str) -> str:
     """The Gymnasium id for a short name. An id, or `module:id`, stands for itself."""
     if name.lower() in _IDS:
         return _IDS[name.lower()]
-    if name in gym.registry or ":" in name:
+    module, _, env_id = name.rpartition(":")
+    if module:
+        try:
+            importlib.import_module(module)
+        except (ImportError, TypeError) as error:
+            raise InputError(f'The module of "{name}" cannot be imported: {error}.') from None
+    if env_id in gym.registry:
         return name
     raise InputError(f'There is no environment "{name}". Choose from: {", ".join(_IDS)}.')

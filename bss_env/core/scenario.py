@@ -28,6 +28,7 @@ class Scenario(Strict):
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"paper": {}}
     path_keys: ClassVar[tuple[str, ...]] = ()
+    observation_keys: ClassVar[tuple[str, ...]] = ()  # They change what is seen, and nothing else.
 
     def __init__(self, /, **keys: Any) -> None:
         try:

@@ -104,6 +104,11 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         return self._episodes, len(self._actions)
 
     @property
+    def actions(self) -> np.ndarray:
+        """The day's actions so far, one row for each step."""
+        return np.array(self._actions, dtype=np.float32).reshape(-1, len(self.action_names))
+
+    @property
     def ledger(self) -> dict[str, float]:
         """The day's money so far, by line. A cost is negative."""
         amounts = self._simulator.ledger[0].tolist()

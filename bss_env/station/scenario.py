@@ -98,6 +98,8 @@ class StationScenario(SourcedScenario):
         },
     }
 
+    observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "queue_shown")
+
     n_batteries: int = Field(13, ge=1, le=2000)
     capacity_kwh: Size = 50.0
     charger_kw: Size = 10.0
