@@ -1,0 +1,60 @@
+"""The `bss` command. Its modules import the packages late, so that `--help` answers at once."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from . import benchmark, demo, inspection, listing, reproduce, solve, train
+
+app = typer.Typer(
+    help="Train agents for EV battery swapping, and score them against the proven optimum.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("demo")(demo.demo)
+app.command("list")(listing.listing)
+app.command("solve")(solve.solve)
+app.command("train")(train.train)
+app.command("benchmark")(benchmark.benchmark)
+app.command("reproduce")(reproduce.reproduce)
+app.command("inspect")(inspection.inspect)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """A user's mistake gets a plain line on standard error, and exit status 2."""
+    arguments = _repeat_arrivals(sys.argv[1:] if arguments is None else arguments)
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="bss")
+        except (ValueError, OSError) as error:
+            from bss_env import InputError
+
+            if not isinstance(error, InputError | OSError):
+                raise
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Note: {message}", file=sys.stderr)
+
+
+def _repeat_arrivals(arguments: Sequence[str]) -> list[str]:
+    """Lets `--arrivals` take all the files that a shell makes of a pattern."""
+    repeated: list[str] = []
+    for word in arguments:
+        is_path = any(mark in word for mark in f"./*?{os.sep}") or Path(word[:200]).exists()
+        if repeated[-2:-1] == ["--arrivals"] and is_path and not word.startswith("-"):
+            repeated.append("--arrivals")
+        repeated.append(word)
+    return repeated

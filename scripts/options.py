@@ -1,0 +1,107 @@
+"""The options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Env = Annotated[str, Argument(metavar="ENV", help="A name from `bss list`, or a Gymnasium id.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to.")]
+Force = Annotated[bool, Option("--force", help="Overwrite an earlier run in --out.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Gap = Annotated[float, Option(help="Stop a solver once it proves this gap: 0.001 is 0.1%.")]
+TimeLimit = Annotated[float, Option(metavar="SECONDS", help="A solver's time for one day.")]
+Solver = Annotated[str | None, Option(help="Another PuLP solver than HiGHS, such as CBC.")]
+Split = Annotated[str, Option(help="train, validation or test.")]
+Column = Annotated[str | None, Option(help="The price column, or part of its name.")]
+Unit = Annotated[str | None, Option(help="The prices' unit, such as EUR/MWh.")]
+Dayfirst = Annotated[
+    bool | None, Option("--dayfirst/--monthfirst", help="How to read a date such as 01/02/2024.")
+]
+Timezone = Annotated[str | None, Option(help="The zone of the day's clock, such as Europe/Berlin.")]
+
+
+@dataclasses.dataclass(frozen=True)
+class Choice:
+    """The options that choose a scenario."""
+
+    scenario: Annotated[str | None, Option(help="A preset's name, or a TOML file.")] = None
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key.")
+    ] = None
+    prices: Annotated[list[str] | None, Option(metavar="FILE", help="A file of prices.")] = None
+    arrivals: Annotated[
+        list[str] | None,
+        Option(metavar="FILE...", help="Arrival logs: files, folders or patterns."),
+    ] = None
+    column: Column = None
+    unit: Unit = None
+    dayfirst: Dayfirst = None
+    timezone: Timezone = None
+
+    def arguments(self, env_id: str) -> dict[str, Any]:
+        """What to give `gym.make`."""
+        import gymnasium as gym
+
+        from baselines.catalog import bare
+
+        flags = {
+            "prices": self.prices or None,
+            "arrivals": self.arrivals or None,
+            "price_column": self.column,
+            "price_unit": self.unit,
+            "dayfirst": self.dayfirst,
+            "timezone": self.timezone,
+        }
+        keys = {key: value for key, value in flags.items() if value is not None}
+        keys |= read_pairs("--set", self.settings)
+        control = {"control": keys.pop("control")} if "control" in keys else {}
+        registered = bare(gym.make(env_id)).scenario
+        return {"scenario": registered.load(self.scenario or registered, **keys), **control}
+
+
+def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
+    """Offers each field of `Choice` as an option, in place of the command's `choice`."""
+    fields = inspect.signature(Choice).parameters
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "choice"]
+
+    @functools.wraps(command)
+    def offered(**given: Any) -> None:
+        choice = Choice(**{name: given.pop(name) for name in fields})
+        command(choice=choice, **given)
+
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *fields.values())]
+    offered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    offered.__annotations__ = {one.name: one.annotation for one in parameters}
+    return offered
+
+
+def read_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, Any]:
+    """A value is read as TOML, or `none`, or else as text."""
+    from bss_env import InputError
+
+    values: dict[str, Any] = {}
+    for pair in pairs or ():
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f'{flag} takes KEY=VALUE, not "{pair}".')
+        try:
+            values[key] = tomllib.loads(f"value = {text}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            values[key] = {"none": None, "true": True, "false": False}.get(text.lower(), text)
+    return values
+
+
+def folder_for(out: Path | None, env_id: str, job: str, marker: str) -> Path:
+    """`--out`, or a folder under runs/ that holds no finished run."""
+    from gymnasium.envs.registration import parse_env_id
+
+    from bss_env.core.files import fresh_folder
+
+    name = parse_env_id(env_id.rpartition(":")[2])[1].lower()
+    return out or fresh_folder(Path("runs") / f"{name}-{job}", marker)

@@ -1,0 +1,110 @@
+"""Results go to standard output, and progress to standard error."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from baselines.exhibits import Exhibits, Table
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    from bss_env.core.files import to_json
+
+    print(to_json(value), end="")
+
+
+def print_table(shown: "Table") -> None:
+    """No figure is cut to fit the terminal, and no cell is read as markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    columns = [
+        [_cell(value) for value in column] for _, column in shown.frame.astype(object).items()
+    ]
+    for name, cells in zip(shown.frame.columns, columns, strict=True):
+        is_words = any(cell[:1].isalpha() for cell in cells)
+        table.add_column(Text(str(name)), justify="left" if is_words else "right")
+    for row in zip(*columns, strict=True):
+        table.add_row(*map(Text, row))
+    console = Console(highlight=False)
+    console.print(Text(shown.title, style="bold"))
+    Console(width=max(console.width, 200), highlight=False).print(table)
+    if shown.note:
+        console.print(Text(shown.note))
+    console.print()
+
+
+def _cell(value: Any) -> str:
+    import pandas as pd
+
+    if not isinstance(value, list | tuple) and pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value + 0.0:,.2f}" if abs(value) >= 1 or value == 0 else f"{value:.4g}"
+    return str(value)
+
+
+def print_exhibits(exhibits: "Exhibits") -> None:
+    print(exhibits.title, end="\n\n")
+    for table in exhibits.tables:
+        print_table(table)
+    for note in exhibits.notes:
+        print(note)
+
+
+def describe_exhibits(exhibits: "Exhibits") -> dict[str, Any]:
+    tables = {table.name: table.frame.to_dict(orient="records") for table in exhibits.tables}
+    notes = [table.note for table in exhibits.tables if table.note] + exhibits.notes
+    return {"tables": tables, "notes": notes}
+
+
+def write_exhibits(exhibits: "Exhibits", folder: Path, force: bool) -> None:
+    from bss_env.core import files
+
+    names = [f"{one.name}.csv" for one in exhibits.tables]
+    files.claim(folder, names + [f"{one.name}.png" for one in exhibits.plots], force)
+    for table in exhibits.tables:
+        files.write_table(folder / f"{table.name}.csv", table.frame)
+    for plot in exhibits.plots:
+        with files.whole_file(folder / f"{plot.name}.png") as draft:
+            plot.figure.savefig(draft)
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int, str], None]]:
+    """Yields a function of (done, total, remark). Without a terminal it prints every tenth."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    bar = progress.Progress(
+        progress.TextColumn(title, markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        progress.TextColumn("{task.description}", markup=False),
+        console=console,
+        refresh_per_second=4,
+        disable=not console.is_terminal,
+    )
+    task, tenths = bar.add_task("", total=None), 0
+
+    def update(done: int, total: int, remark: str) -> None:
+        nonlocal tenths
+        bar.update(task, completed=done, total=total, description=remark)
+        if bar.disable and 10 * done // total > tenths:
+            tenths = 10 * done // total
+            say(f"{title}: {done:,} of {total:,}{', ' * bool(remark)}{remark}")
+
+    with contextlib.nullcontext() if bar.disable else bar:
+        yield update

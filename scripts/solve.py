@@ -1,0 +1,88 @@
+"""`bss solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from . import options, output
+
+FORMAT = 1
+_FILES = ("solution.json", "plan.csv", "plan.png")
+_SHOWN = ("method", "value", "bound", "gap", "status", "seconds", "replayed", "ledger")
+
+
+@options.with_scenario
+def solve(
+    env: options.Env,
+    choice: options.Choice,
+    method: Annotated[
+        str | None, Option(help="A solver from `bss list`. [default: optimal]")
+    ] = None,
+    option: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="One of the method's own options.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="Draws the day.")] = 0,
+    split: options.Split = "train",
+    gap: options.Gap = 0.001,
+    time_limit: options.TimeLimit = 120.0,
+    solver: options.Solver = None,
+    write_model: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the MILP, as .lp or .mps.")
+    ] = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Find one day's best plan, with a proven bound."""
+    import gymnasium as gym
+
+    import baselines
+    from baselines.catalog import bare, catalog_of
+    from baselines.exhibits import Exhibits, Plot, Table
+    from baselines.solving import replay
+    from bss_env.core import files
+    from bss_env.core.registry import resolve_id
+
+    env_id = resolve_id(env)
+    made = bare(gym.make(env_id, split=split, **choice.arguments(env_id)))
+    made.reset(seed=seed)
+    if out:
+        files.claim(out, _FILES, force)
+    if write_model:
+        files.claim(write_model.parent, [write_model.name], force)
+    settings = {"gap": gap, "time_limit": time_limit, "solver": solver, "write_model": write_model}
+    solution = baselines.solve(made, method, **settings | options.read_pairs("--option", option))
+    played, exhibit = replay(made, solution.plan), catalog_of(made).exhibit
+    more = exhibit(played, solution) if exhibit else None
+    result = {name: getattr(solution, name) for name in _SHOWN}
+    result |= output.describe_exhibits(more) if more else {}
+    if json:
+        output.print_json(result)
+    else:
+        _print(solution, f"{env_id}, {split} day of seed {seed}")
+        if more:
+            output.print_exhibits(more)
+    if out:
+        tables = [Table("plan", "", solution.plan.table()), *(more.tables if more else [])]
+        plots = [Plot("plan", "", played.figure()), *(more.plots if more else [])]
+        output.write_exhibits(Exhibits("", tables, plots), out, force)
+        about = {"format": FORMAT, "environment": env_id, "split": split, "seed": seed}
+        stored = about | result | {"scenario": made.scenario.describe()}
+        files.write_text(out / "solution.json", files.to_json(stored))
+        output.say(f"Wrote the plan to {out}")
+
+
+def _print(solution: Any, title: str) -> None:
+    print(f"{title}, by {solution.method}")
+    lines = {"status": solution.status, "value": f"{solution.value:,.4f}"}
+    if solution.bound is not None:
+        lines |= {"bound": f"{solution.bound:,.4f}", "gap": f"{solution.gap:.4%}"}
+    lines |= {"seconds": f"{solution.seconds:.2f}", "replayed": f"{solution.replayed:,.4f}"}
+    lines |= {
+        f"  {line}": f"{round(amount, 4) + 0.0:,.4f}" for line, amount in solution.ledger.items()
+    }
+    width = max(map(len, lines))
+    for name, text in lines.items():
+        print(f"{name:<{width}} {text:>14}")
+    print()
