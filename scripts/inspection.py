@@ -28,9 +28,7 @@ def inspect(
         return
     for name, value in (about | {"dates": " to ".join(dates)} | found.summary).items():
         if value is not None:
-            print(
-                f"{name.replace('_', ' '):<20}{f'{value:.7g}' if isinstance(value, float) else value}"
-            )
+            print(f"{name.replace('_', ' '):<20}{_shown(value)}")
     for repair in found.repairs or ["none"]:
         print(f"{'repair':<20}{repair}")
 

@@ -3,9 +3,12 @@
 from baselines.catalog import Catalog
 from baselines.policy import Random
 from baselines.station import methods
+from baselines.station.conventional import ChargingDay, charging_station
+from baselines.station.mpc.controller import Mpc
+from baselines.station.plan import StationPlan, worst_case
 from baselines.station.rules import Greedy, Threshold
 
-__all__ = ["CATALOG"]
+__all__ = ["ChargingDay", "StationPlan", "charging_station"]
 
 CATALOG = Catalog(
     methods={
@@ -14,6 +17,8 @@ CATALOG = Catalog(
         "nominal": methods.nominal,
         "robust": methods.robust,
     },
-    policies={"threshold": Threshold, "greedy": Greedy, "random": Random},
+    policies={"mpc": Mpc, "threshold": Threshold, "greedy": Greedy, "random": Random},
     rules=("threshold", "greedy", "random"),
+    reproduce="baselines.station.reproduce:reproduce",
+    figures=worst_case,
 )

@@ -67,3 +67,9 @@ class StationPlan:
         rises = [band.rise for band in bands for _ in range(min(band.slots, len(spent)))]
         rises = sorted(rises, reverse=True)[: len(spent)]
         return float(np.dot(rises, spent[: len(rises)]))
+
+
+def worst_case(env: SingleEnv) -> dict[str, float]:
+    """What the day's decisions would have earned, had the price bands done their worst."""
+    announced = sum(amount for line, amount in env.ledger.items() if line != "price_deviation")
+    return {"worst_case": announced - StationPlan.played(env).worst_rise(env.scenario.price_bands)}

@@ -1,0 +1,109 @@
+"""Plays a schedule on sampled days, with the environment's own dynamics.
+
+A schedule names ranks and not bays, so it adapts to whoever comes: the fullest batteries are the
+next to go out, and energy is worth most in them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bss_env.core.compiled import kernel
+from bss_env.station.control import serve
+from bss_env.station.day import Days
+from bss_env.station.dynamics import NOBODY, Rules, State, play_slot
+
+
+class Schedule(NamedTuple):
+    """Each array has an entry for every slot."""
+
+    charged: np.ndarray  # This many of the fullest batteries charge.
+    sold: np.ndarray  # This many of the emptiest discharge.
+    focused: np.ndarray  # This many of the fullest get power first, and then the emptiest do.
+    limit_kw: np.ndarray  # The most that is drawn, unless the day's peak is higher already
+    overdraft_kwh: np.ndarray  # A customer is served who leaves the day at most this much short.
+    accepted: np.ndarray  # If not negative, this many of the queue, whatever the overdraft
+
+
+@kernel
+def roll(
+    rules: Rules, schedule: Schedule, days: Days, start: State, end: State, until: int
+) -> float:
+    """The mean earned from `start` up to the slot `until`. The two states may be the same."""
+    earned = 0.0
+    for i in range(len(start.slot)):
+        end.slot[i], end.peak_kw[i] = start.slot[i], start.peak_kw[i]
+        end.shortfall_price[i] = start.shortfall_price[i]
+        for bay in range(rules.n_batteries):
+            end.energy_kwh[i, bay], end.fullest[i, bay] = (
+                start.energy_kwh[i, bay],
+                start.fullest[i, bay],
+            )
+        while end.slot[i] < until:
+            _wish(rules, schedule, days, end, i)
+            earned += play_slot(rules, days, end, i)[0]
+    return earned / len(start.slot)
+
+
+@kernel
+def _wish(rules: Rules, schedule: Schedule, days: Days, state: State, i: int) -> None:
+    slot = state.slot[i]
+    limit_kw = max(schedule.limit_kw[slot], state.peak_kw[i]) * rules.efficiency
+    accepted = int(schedule.accepted[slot])
+    if accepted < 0:
+        accepted = _refillable(rules, days, state, i, limit_kw, schedule.overdraft_kwh[slot])
+    serve(rules, days, state, i, accepted)
+    state.power_kw[i, :] = 0.0
+    kept = rules.n_batteries - int(schedule.sold[slot])
+    charged = min(int(schedule.charged[slot]), kept)
+    late_kwh = -np.inf
+    if state.shortfall_price[i] > rules.swap_price:
+        # A battery below this could not be refilled unless it charges now.
+        later_hours = (rules.n_slots - slot - 1) * rules.slot_hours
+        late_kwh = rules.initial_kwh - later_hours * rules.charger_kw
+    for rank in range(rules.n_batteries - 1, -1, -1):
+        bay = state.fullest[i, rank]
+        if state.energy_kwh[i, bay] < late_kwh:
+            limit_kw -= _charge(rules, state, i, bay, limit_kw)
+        elif rank >= kept and state.customer[i, bay] == NOBODY:
+            spare_kwh = state.energy_kwh[i, bay] - late_kwh
+            state.power_kw[i, bay] = -min(rules.charger_kw, spare_kwh / rules.slot_hours)
+        elif rank < kept:
+            break
+    focused = min(int(schedule.focused[slot]), charged)
+    for turn in range(charged):
+        if limit_kw <= 0:
+            break
+        rank = turn if turn < focused else charged - 1 - (turn - focused)
+        limit_kw -= _charge(rules, state, i, state.fullest[i, rank], limit_kw)
+
+
+@kernel
+def _charge(rules: Rules, state: State, i: int, bay: int, left_kw: float) -> float:
+    if state.customer[i, bay] != NOBODY or state.power_kw[i, bay] != 0:
+        return 0.0
+    room_kw = (rules.capacity_kwh - state.energy_kwh[i, bay]) / rules.slot_hours
+    state.power_kw[i, bay] = max(min(rules.charger_kw, room_kw, left_kw), 0.0)
+    return state.power_kw[i, bay]
+
+
+@kernel
+def _refillable(
+    rules: Rules, days: Days, state: State, i: int, limit_kw: float, overdraft_kwh: float
+) -> int:
+    """How many of the queue, from its fullest end, the day leaves time to refill for."""
+    slot = state.slot[i]
+    head, end = days.first[i, slot], days.first[i, slot + 1]
+    if head == end:
+        return 0
+    hours = (rules.n_slots - slot) * rules.slot_hours
+    slack_kwh = hours * limit_kw + overdraft_kwh
+    for bay in range(rules.n_batteries):
+        slack_kwh -= max(rules.initial_kwh - state.energy_kwh[i, bay], 0.0)
+    one_bay_kwh = (hours - rules.slot_hours) * rules.charger_kw + overdraft_kwh
+    for customer in range(end - 1, head - 1, -1):
+        need_kwh = rules.initial_kwh - days.soc[i, customer] * rules.capacity_kwh
+        slack_kwh -= need_kwh
+        if slack_kwh < 0 or need_kwh > one_bay_kwh:
+            return end - 1 - customer
+    return end - head
