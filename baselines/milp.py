@@ -24,7 +24,8 @@ class Result(NamedTuple):
 class Model:
     """A MILP that maximises the sum of `earn`ings, stored as minimising its negative."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, **highs_options: Any) -> None:
+        self._highs_options = highs_options
         self.problem = pulp.LpProblem(name, pulp.LpMinimize)
         self._earnings: list[Any] = []
         self._one = self.amount("one", 1, 1)
@@ -67,9 +68,10 @@ class Model:
 
     def _by_highs(self, gap: float, seconds: float) -> Result:
         tolerances = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
+        options = tolerances | self._highs_options
         self.problem.solve(
             pulp.HiGHS(
-                msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **tolerances
+                msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options
             )
         )
         highs = self.problem.solverModel

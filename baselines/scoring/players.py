@@ -125,7 +125,7 @@ def _made(name: str, maker: Any, env: gym.Env[Any, Any]) -> Any:
     policy = maker(bare(env) if isinstance(maker, type) and issubclass(maker, Baseline) else env)
     if not (hasattr(policy, "predict") or callable(policy)):
         raise InputError(
-            f'The function for "{name}" returned a {type(policy).__name__}. From an environment, it '
+            f'The function for "{name}" returned a {type(policy).__name__}. From an environment, '
             "it must make an object with `predict`, or a function from observation to action."
         )
     return policy
