@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bss_env.core.compiled import kernel
 from bss_env.errors import InputError
 from bss_env.expressway.scenario import MAX_EVS, ExpresswayScenario
 
@@ -89,7 +90,7 @@ def check_fit(day: Any, scenario: ExpresswayScenario) -> None:
 
 
 class Days(NamedTuple):
-    """The days of a batch, as compiled code reads them. The first axis is the environment."""
+    """As compiled code reads them: a batch, whose first axis is the environment, or one day."""
 
     price: np.ndarray  # [hour]
     needing: np.ndarray  # [hour, kind]
@@ -112,3 +113,8 @@ class Days(NamedTuple):
     def put(self, index: int, day: ExpresswayDay) -> None:
         for array, values in zip(self, vars(day).values(), strict=True):
             array[index] = values
+
+
+@kernel
+def day_of(days: Days, i: int) -> Days:
+    return Days(days.price[i], days.needing[i], days.sparing[i], days.initial_soc[i])

@@ -1,230 +1,221 @@
-"""The rules of an hour: releases, swaps, then power. `i` is the environment's place in its batch."""
+"""The rules of an hour: releases, swaps, then power."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bss_env.core.compiled import kernel
-from bss_env.expressway.day import Days
-from bss_env.expressway.rules import ENTRY, Rules, drive_wear, fill_levels, shortfall_price
+from bss_env.expressway.rules import Rules, drive_wear, fill_levels, may_trade, shortfall_price
+from bss_env.expressway.scenario import MAX_KINDS
 
 NOBODY = -1
-RELEASED = -2
-"""In `swap`, once an hour is played: the bay served an EV that had released its energy."""
 
 LEDGER_LINES = ("energy", "station_wear", "road_wear", "unserved", "shortfall")
 ENERGY, STATION_WEAR, ROAD_WEAR, UNSERVED, SHORTFALL = range(5)
+_N_LINES = len(LEDGER_LINES)
+
+_COUNTS = ("hour", "arrived", "served", "released", "n_swaps", "n_releases")
+_TALLY = np.dtype(
+    [
+        *((name, np.int64) for name in _COUNTS),
+        ("shortfall_price", np.float64),
+        ("waiting", np.int32, MAX_KINDS),  # By kind, the EVs that the hour has not dealt with yet
+    ],
+    align=True,
+)
+_SWAP = np.dtype([("bay", np.uint16), ("kind", np.int16)], align=True)
+_RELEASE = np.dtype([("bay", np.uint16), ("kind", np.int16), ("onward", np.uint16)], align=True)
 
 
 class State(NamedTuple):
-    """The first axis is the environment."""
+    """A batch, whose first axis is the environment, or one environment of it (see `one`)."""
 
-    hour: np.ndarray
+    tally: np.ndarray  # One record, which stays in an array because compiled code can return no other
     level: np.ndarray  # [bay]
-    arrived: np.ndarray
-    served: np.ndarray
-    released: np.ndarray
-    shortfall_price: np.ndarray
+    swapped_in: np.ndarray  # [bay], the last hour in which it served an EV
     ledger: np.ndarray  # [line]
     station_ledger: np.ndarray  # [station, line]
-    waiting: np.ndarray  # [kind], the EVs that the hour has not dealt with yet
-    # A control writes its wishes to these four, and the hour cuts them to what was done.
-    release: np.ndarray  # [bay], the kind of sparing EV that trades batteries with it, or NOBODY
-    onward: np.ndarray  # [bay], the bay further on that then serves this EV
-    swap: np.ndarray  # [bay], the kind of needing EV that gets its battery, or NOBODY
+    # A control writes its wishes to these three, and the hour cuts them to what was done.
+    releases: np.ndarray  # The first `n_releases`: a sparing EV trades at `bay`, and swaps `onward`
+    swaps: np.ndarray  # The first `n_swaps`: a needing EV gets the battery of `bay`
     power: np.ndarray  # [bay], in steps, positive into the battery
 
     @classmethod
     def empty(cls, size: int, rules: Rules) -> "State":
-        def by_bay() -> np.ndarray:
-            return np.zeros((size, rules.n_bays), dtype=np.int16)
-
-        kinds = max(len(rules.needing_level), len(rules.sparing_level))
+        by_bay = (size, rules.n_bays)
         return cls(
-            hour=np.zeros(size, dtype=np.int64),
-            level=by_bay(),
-            arrived=np.zeros(size, dtype=np.int64),
-            served=np.zeros(size, dtype=np.int64),
-            released=np.zeros(size, dtype=np.int64),
-            shortfall_price=np.zeros(size),
-            ledger=np.zeros((size, len(LEDGER_LINES))),
-            station_ledger=np.zeros((size, rules.n_stations, len(LEDGER_LINES))),
-            waiting=np.zeros((size, kinds), dtype=np.int64),
-            release=by_bay(),
-            onward=by_bay(),
-            swap=by_bay(),
-            power=by_bay(),
+            tally=np.zeros(size, dtype=_TALLY),
+            level=np.zeros(by_bay, dtype=np.int16),
+            swapped_in=np.zeros(by_bay, dtype=np.int16),
+            ledger=np.zeros((size, _N_LINES)),
+            station_ledger=np.zeros((size, rules.n_stations, _N_LINES)),
+            releases=np.zeros(by_bay, dtype=_RELEASE),
+            swaps=np.zeros(by_bay, dtype=_SWAP),
+            power=np.zeros(by_bay, dtype=np.int16),
         )
 
 
+class Hour(NamedTuple):
+    """What the day brings in one hour."""
+
+    price: float
+    needing: np.ndarray  # [kind]
+    sparing: np.ndarray  # [kind]
+
+
 @kernel
-def start_day(rules: Rules, days: Days, state: State, i: int) -> None:
-    state.hour[i] = state.arrived[i] = state.served[i] = state.released[i] = 0
-    state.shortfall_price[i] = shortfall_price(rules, days.price[i])
-    for line in range(len(LEDGER_LINES)):
-        state.ledger[i, line] = 0.0
+def one(batch: State, i: int) -> State:
+    return State(
+        batch.tally[i : i + 1],
+        batch.level[i],
+        batch.swapped_in[i],
+        batch.ledger[i],
+        batch.station_ledger[i],
+        batch.releases[i],
+        batch.swaps[i],
+        batch.power[i],
+    )
+
+
+@kernel
+def start_day(rules: Rules, state: State, price: np.ndarray, initial_soc: np.ndarray) -> None:
+    tally = state.tally[0]
+    tally.hour = tally.arrived = tally.served = tally.released = 0
+    tally.n_swaps = tally.n_releases = 0
+    tally.shortfall_price = shortfall_price(rules, price)
+    for line in range(_N_LINES):
+        state.ledger[line] = 0.0
         for station in range(rules.n_stations):
-            state.station_ledger[i, station, line] = 0.0
-    fill_levels(rules, days.initial_soc[i], state.level[i])
-    clear_wishes(state, i)
+            state.station_ledger[station, line] = 0.0
+    fill_levels(rules, initial_soc, state.level)
+    for bay in range(rules.n_bays):
+        state.swapped_in[bay], state.power[bay] = -1, 0
 
 
 @kernel
-def clear_wishes(state: State, i: int) -> None:
-    release, onward, swap, power = state.release[i], state.onward[i], state.swap[i], state.power[i]
-    for bay in range(len(swap)):
-        release[bay] = onward[bay] = swap[bay] = NOBODY
-        power[bay] = 0
-
-
-@kernel
-def play_hour(rules: Rules, days: Days, state: State, i: int) -> tuple[float, float, int, int]:
+def play_hour(rules: Rules, state: State, hour: Hour) -> tuple[float, float, int, int]:
     """Carry out the wishes in `state`. Returns the reward, and the kW, swaps and releases cut."""
-    releasing, cut_releases, displaced = _release(rules, days, state, i)
-    swapping, cut_swaps = _swap(rules, days, state, i)
-    reward, cut = releasing + swapping, 0
+    cut_releases = _release(rules, state, hour.sparing)
+    cut_swaps, cut_steps = _swap(rules, state, hour.needing), 0
+    state.tally[0].hour += 1
     for station in range(rules.n_stations):
-        cut += _limit_power(rules, state, i, station)
-        reward += _move_energy(rules, days, state, i, station)
-    state.hour[i] += 1
-    if state.hour[i] == rules.n_hours:
-        reward += _settle(rules, state, i)
-    return reward, cut * rules.step_kwh, cut_swaps + displaced, cut_releases
+        first, end = rules.first_bay[station], rules.first_bay[station + 1]
+        level, power = state.level[first:end], state.power[first:end]
+        net, cut = _limit_power(level, power, rules.top)
+        cut_steps += cut
+        ledger = state.station_ledger[station]
+        ledger[ENERGY] -= hour.price * net * rules.step_kwh
+        ledger[STATION_WEAR] -= _move_energy(level, power, rules.wear, rules.deepest)
+        if state.tally[0].hour == rules.n_hours:
+            lacking_kwh = lacking(level, rules.ready) * rules.step_kwh
+            ledger[SHORTFALL] -= state.tally[0].shortfall_price * lacking_kwh
+    reward = _add_up(state.station_ledger, state.ledger)
+    return reward, cut_steps * rules.step_kwh, cut_swaps, cut_releases
 
 
 @kernel
-def _pay(state: State, i: int, station: int, line: int, cost: float) -> float:
-    state.ledger[i, line] -= cost
-    state.station_ledger[i, station, line] -= cost
-    return -cost
-
-
-@kernel
-def may_trade(rules: Rules, kind: int, station: int, level: int, onward: int) -> bool:
-    """A sparing EV takes an emptier battery, which must carry it further on (eqs. 21–22)."""
-    needed = rules.distance[onward] - rules.distance[station]
-    brought = rules.sparing_level[kind] - rules.distance[station]
-    return rules.may_release and onward > station and needed <= level < brought
-
-
-@kernel
-def _release(rules: Rules, days: Days, state: State, i: int) -> tuple[float, int, int]:
-    """An EV releases only if its onward bay can serve it (eq. 20), ahead of any other EV.
-
-    The last bay goes first, so that an onward bay has already made its own trade.
-    """
-    level, release, swap, waiting = state.level[i], state.release[i], state.swap[i], state.waiting[i]
-    for kind in range(len(rules.sparing_level)):
-        waiting[kind] = days.sparing[i, state.hour[i], kind]
-    reward, cut, displaced = 0.0, 0, 0
-    for bay in range(rules.n_bays - 1, -1, -1):
-        kind = release[bay]
-        if kind == NOBODY:
-            continue
-        onward = state.onward[i, bay]
+def _release(rules: Rules, state: State, sparing: np.ndarray) -> int:
+    """An EV releases only if its onward bay can serve it (eq. 20), ahead of any other EV."""
+    tally, level, waiting, cut = state.tally[0], state.level, state.tally[0].waiting, 0
+    for kind in range(len(sparing)):
+        waiting[kind] = sparing[kind]
+    for number in range(tally.n_releases):
+        wish = state.releases[number]
+        bay, kind, onward = wish.bay, wish.kind, wish.onward
         here, there = rules.station_of[bay], rules.station_of[onward]
-        can_serve = onward != NOBODY and swap[onward] != RELEASED and level[onward] >= rules.ready
+        can_serve = level[onward] >= rules.ready and state.swapped_in[onward] != tally.hour
         if can_serve and waiting[kind] > 0 and may_trade(rules, kind, here, level[bay], there):
-            level[onward] = level[bay] - (rules.distance[there] - rules.distance[here])
+            arriving = level[bay] - (rules.distance[there] - rules.distance[here])
             level[bay] = rules.sparing_level[kind] - rules.distance[here]
-            displaced += swap[onward] != NOBODY
-            swap[onward] = RELEASED
+            level[onward], state.swapped_in[onward] = arriving, tally.hour
             waiting[kind] -= 1
-            state.released[i] += 1
-            wear = drive_wear(rules, here, there, level[onward])
-            reward += _pay(state, i, there, ROAD_WEAR, wear)
+            state.station_ledger[there, ROAD_WEAR] -= drive_wear(rules, here, there, arriving)
         else:
-            release[bay] = NOBODY
+            wish.kind = NOBODY
             cut += 1
-    return reward, cut, displaced
-
-
-@kernel
-def _swap(rules: Rules, days: Days, state: State, i: int) -> tuple[float, int]:
-    """An EV swaps within its range (eq. 8), for a ready battery (eq. 17). Lower bays go first.
-
-    One that is not served counts against the last station that it could reach.
-    """
-    level, swap, waiting = state.level[i], state.swap[i], state.waiting[i]
-    for kind in range(len(rules.needing_level)):
-        waiting[kind] = days.needing[i, state.hour[i], kind]
-        state.arrived[i] += waiting[kind]
-    reward, cut = 0.0, 0
-    for station in range(rules.n_stations):
-        wear, served = 0.0, 0
-        for bay in bays_of(rules, station):
-            kind = swap[bay]
-            if kind < 0:
-                continue
-            brought = rules.needing_level[kind] - rules.distance[station]
-            if waiting[kind] > 0 and brought >= 0 and level[bay] >= rules.ready:
-                level[bay] = brought
-                waiting[kind] -= 1
-                served += 1
-                wear += drive_wear(rules, ENTRY, station, brought)
-            else:
-                swap[bay] = NOBODY
-                cut += 1
-        state.served[i] += served
-        reward += _pay(state, i, station, ROAD_WEAR, wear)
-    for kind in range(len(rules.needing_level)):
-        last = max(rules.in_range[kind] - 1, 0)
-        reward += _pay(state, i, last, UNSERVED, rules.unserved_price * waiting[kind])
-    return reward, cut
-
-
-@kernel
-def _limit_power(rules: Rules, state: State, i: int, station: int) -> int:
-    """Keep each battery within its levels (eqs. 13–15), and the station from export (eq. 12)."""
-    level, power = state.level[i], state.power[i]
-    net = cut = 0
-    for bay in bays_of(rules, station):
-        allowed = min(max(power[bay], -level[bay]), rules.top - level[bay])
-        cut += abs(power[bay] - allowed)
-        power[bay] = allowed
-        net += allowed
-    if net < 0:
-        cut -= net
-        for bay in bays_of(rules, station):
-            held_back = max(min(-power[bay], -net), 0)
-            power[bay] += held_back
-            net += held_back
+    tally.released += tally.n_releases - cut
     return cut
 
 
 @kernel
-def _move_energy(rules: Rules, days: Days, state: State, i: int, station: int) -> float:
-    """The station buys its net power, and every battery wears (eqs. 9, 11 and 16)."""
-    level, power = state.level[i], state.power[i]
-    net, wear = 0, 0.0
-    for bay in bays_of(rules, station):
-        wear += rules.wear[np.uint16(level[bay]), np.uint16(rules.deepest + power[bay])]
+def _swap(rules: Rules, state: State, needing: np.ndarray) -> int:
+    """An EV swaps within its range (eq. 8), for a ready battery (eq. 17).
+
+    One that is not served counts against the last station that it could reach.
+    """
+    tally, level, waiting, cut = state.tally[0], state.level, state.tally[0].waiting, 0
+    for kind in range(len(needing)):
+        waiting[kind] = needing[kind]
+        tally.arrived += needing[kind]
+    for number in range(tally.n_swaps):
+        wish = state.swaps[number]
+        bay, kind = wish.bay, np.uint16(wish.kind)
+        station = rules.station_of[bay]
+        brought = rules.needing_level[kind] - rules.distance[station]
+        can_serve = level[bay] >= rules.ready and state.swapped_in[bay] != tally.hour
+        if can_serve and waiting[kind] > 0 and brought >= 0:
+            level[bay], state.swapped_in[bay] = brought, tally.hour
+            waiting[kind] -= 1
+            state.station_ledger[station, ROAD_WEAR] -= rules.entry_wear[kind, station]
+        else:
+            wish.kind = NOBODY
+            cut += 1
+    tally.served += tally.n_swaps - cut
+    for lost in range(len(needing)):
+        last = max(rules.in_range[lost] - 1, 0)
+        state.station_ledger[last, UNSERVED] -= rules.unserved_price * waiting[lost]
+    return cut
+
+
+@kernel
+def _limit_power(level: np.ndarray, power: np.ndarray, top: int) -> tuple[int, int]:
+    """Keep each battery within its levels (eqs. 13–15), and the station from export (eq. 12).
+
+    Returns the station's net power, and the power cut. Lower bays hold back their discharge first.
+    """
+    net = cut = np.int32(0)
+    for bay in range(len(level)):
+        allowed = min(max(power[bay], np.int16(-level[bay])), np.int16(top - level[bay]))
+        cut = np.int32(cut + abs(np.int16(power[bay] - allowed)))
+        net = np.int32(net + allowed)
+        power[bay] = allowed
+    export = max(-int(net), 0)
+    if export:
+        left = export
+        for bay in range(len(level)):
+            held_back = max(min(-power[bay], left), 0)
+            power[bay] += held_back
+            left -= held_back
+    return int(net) + export, int(cut) + export
+
+
+@kernel
+def _move_energy(level: np.ndarray, power: np.ndarray, wear: np.ndarray, deepest: int) -> float:
+    """Every battery wears, by its power and by its level before it (eqs. 11 and 16)."""
+    total = 0.0
+    for bay in range(len(level)):
+        total += wear[np.uint16(level[bay]), np.uint16(deepest + power[bay])]
         level[bay] += power[bay]
-        net += power[bay]
-    bill = days.price[i, state.hour[i]] * net * rules.step_kwh
-    return _pay(state, i, station, ENERGY, bill) + _pay(state, i, station, STATION_WEAR, wear)
+    return total
 
 
 @kernel
-def _settle(rules: Rules, state: State, i: int) -> float:
-    """Each battery pays for what it lacks of being ready (eq. 13)."""
-    reward = 0.0
-    for station in range(rules.n_stations):
-        lacking_kwh = lacking(rules, state.level[i], station) * rules.step_kwh
-        reward += _pay(state, i, station, SHORTFALL, state.shortfall_price[i] * lacking_kwh)
-    return reward
+def lacking(level: np.ndarray, ready: int) -> int:
+    """The steps that would make all these batteries ready (eq. 13)."""
+    steps = np.int32(0)
+    for bay in range(len(level)):
+        steps = np.int32(steps + max(np.int16(ready - level[bay]), np.int16(0)))
+    return int(steps)
 
 
 @kernel
-def lacking(rules: Rules, level: np.ndarray, station: int) -> int:
-    """The steps that would make all of a station's batteries ready."""
-    steps = 0
-    for bay in bays_of(rules, station):
-        steps += max(rules.ready - level[bay], 0)
-    return steps
-
-
-@kernel
-def bays_of(rules: Rules, station: int) -> range:
-    """Unsigned, so that indexing by them needs no test for a negative index."""
-    return range(np.uint64(rules.first_bay[station]), np.uint64(rules.first_bay[station + 1]))
+def _add_up(station_ledger: np.ndarray, ledger: np.ndarray) -> float:
+    """Bring the road's ledger up to date, and return its change."""
+    change = 0.0
+    for line in range(_N_LINES):
+        total = 0.0
+        for station in range(len(station_ledger)):
+            total += station_ledger[station, line]
+        change += total - ledger[line]
+        ledger[line] = total
+    return change

@@ -7,7 +7,7 @@ import numpy as np
 from bss_env.core.compiled import kernel
 from bss_env.core.simulator import OBSERVATION_LIMIT
 from bss_env.expressway.day import Days
-from bss_env.expressway.dynamics import State, bays_of
+from bss_env.expressway.dynamics import State
 from bss_env.expressway.rules import Rules
 from bss_env.expressway.scenario import ExpresswayScenario
 
@@ -48,86 +48,73 @@ def feature_names(scenario: ExpresswayScenario, control: str) -> tuple[str, ...]
         *(f"expected_in_{hours}h" for hours in _RATE_HOURS),
         "surprise",
         *evs,
+        *(f"{name}_in_{ahead}h" for ahead in coming for name in evs),
         *(f"{name}_at_{station}" for station in range(len(scenario.batteries)) for name in _STOCK),
         *(f"charge_of_bay_{bay}" for bay in range(sum(scenario.batteries) * (control == "full"))),
-        *(f"{name}_in_{ahead}h" for ahead in coming for name in evs),
     )
 
 
 @kernel
-def observe(
-    rules: Rules, outlook: Outlook, days: Days, state: State, i: int, out: np.ndarray
-) -> None:
-    hour = state.hour[i]
-    out[0] = 1 - hour / rules.n_hours
-    out[1] = max(1 - (rules.n_hours - hour) / CLOSING_HOURS, 0.0)
-    at = _see_prices(outlook, days.price[i], hour, state.shortfall_price[i], out, 2)
-    at = _see_rates(rules, outlook, hour, state.arrived[i], out, at)
-    at = _see_evs(rules, outlook, days, i, hour, out, at)
+def observe(rules: Rules, outlook: Outlook, day: Days, state: State, out: np.ndarray) -> None:
+    tally = state.tally[0]
+    out[0] = 1 - tally.hour / rules.n_hours
+    out[1] = max(1 - (rules.n_hours - tally.hour) / CLOSING_HOURS, 0.0)
+    at = 2 + _see_prices(day.price[tally.hour :], tally.shortfall_price, outlook, out[2:])
+    at += _see_rates(outlook, tally.hour, tally.arrived, rules.n_bays, out[at:])
+    for hour in range(tally.hour, tally.hour + (rules.n_hours if outlook.foresight else 1)):
+        at += _see_evs(day.needing, hour, outlook.ev_scale, out[at:])
+        at += _see_evs(day.sparing, hour, outlook.ev_scale, out[at:])
     for station in range(rules.n_stations):
-        at = _see_stock(rules, state.level[i], station, out, at)
+        level = state.level[rules.first_bay[station] : rules.first_bay[station + 1]]
+        at += _see_stock(level, rules.ready, out[at:])
     if outlook.by_bay:
         for bay in range(rules.n_bays):
-            out[at + bay] = state.level[i, bay] / rules.ready
-        at += rules.n_bays
-    if outlook.foresight:
-        for ahead in range(1, rules.n_hours):
-            at = _see_evs(rules, outlook, days, i, hour + ahead, out, at)
+            out[at + bay] = state.level[bay] / rules.ready
     limit = np.float32(OBSERVATION_LIMIT)
     for feature in range(len(out)):
         out[feature] = min(max(out[feature], -limit), limit)
 
 
 @kernel
-def _see_prices(
-    outlook: Outlook, price: np.ndarray, hour: int, shortfall: float, out: np.ndarray, at: int
-) -> int:
+def _see_prices(coming: np.ndarray, shortfall: float, outlook: Outlook, out: np.ndarray) -> int:
     """Past the end of the day, the price shown is that of the shortfall."""
-    shown, coming = out[at:], price[hour:]
     for ahead in range(PRICE_HOURS):
-        shown[ahead] = (coming[ahead] if ahead < len(coming) else shortfall) * outlook.price_scale
-    shown[PRICE_HOURS] = shown[0] - shown[1]
-    shown[PRICE_HOURS + 1] = shown[0] - (shown[1] + shown[2] + shown[3]) / 3
-    shown[PRICE_HOURS + 2] = shown[0] - shortfall * outlook.price_scale
-    return at + PRICE_HOURS + 3
+        out[ahead] = (coming[ahead] if ahead < len(coming) else shortfall) * outlook.price_scale
+    out[PRICE_HOURS] = out[0] - out[1]
+    out[PRICE_HOURS + 1] = out[0] - (out[1] + out[2] + out[3]) / 3
+    out[PRICE_HOURS + 2] = out[0] - shortfall * outlook.price_scale
+    return PRICE_HOURS + 3
 
 
 @kernel
-def _see_rates(
-    rules: Rules, outlook: Outlook, hour: int, arrived: int, out: np.ndarray, at: int
-) -> int:
+def _see_rates(outlook: Outlook, hour: int, arrived: int, bays: int, out: np.ndarray) -> int:
     """Mean hourly rates after this hour, and how much busier than expected the day has been."""
-    before, start = outlook.expected_before, min(hour + 1, rules.n_hours)
-    for hours in _RATE_HOURS:
-        expected = before[min(start + hours, rules.n_hours)] - before[start]
+    before, end = outlook.expected_before, len(outlook.expected_before) - 1
+    for at, hours in enumerate(_RATE_HOURS):
+        expected = before[min(hour + 1 + hours, end)] - before[min(hour + 1, end)]
         out[at] = expected * outlook.ev_scale / hours
-        at += 1
-    out[at] = (arrived - before[hour]) / (before[hour] + rules.n_bays)
-    return at + 1
+    out[len(_RATE_HOURS)] = (arrived - before[hour]) / (before[hour] + bays)
+    return len(_RATE_HOURS) + 1
 
 
 @kernel
-def _see_evs(
-    rules: Rules, outlook: Outlook, days: Days, i: int, hour: int, out: np.ndarray, at: int
-) -> int:
-    for counts in (days.needing, days.sparing):
-        for kind in range(counts.shape[2]):
-            out[at] = counts[i, hour, kind] * outlook.ev_scale if hour < rules.n_hours else 0.0
-            at += 1
-    return at
+def _see_evs(counts: np.ndarray, hour: int, scale: float, out: np.ndarray) -> int:
+    for kind in range(counts.shape[1]):
+        out[kind] = counts[hour, kind] * scale if hour < len(counts) else 0.0
+    return counts.shape[1]
 
 
 @kernel
-def _see_stock(rules: Rules, level: np.ndarray, station: int, out: np.ndarray, at: int) -> int:
-    """The shares of its batteries that hold these parts of a ready one's energy, and their mean."""
-    ready = three_quarters = half = quarter = stock = 0
-    for bay in bays_of(rules, station):
-        ready += level[bay] >= rules.ready
-        three_quarters += 4 * level[bay] > 3 * rules.ready
-        half += 2 * level[bay] > rules.ready
-        quarter += 4 * level[bay] > rules.ready
-        stock += level[bay]
-    per_bay = 1 / (rules.first_bay[station + 1] - rules.first_bay[station])
-    out[at], out[at + 1], out[at + 2] = ready * per_bay, three_quarters * per_bay, half * per_bay
-    out[at + 3], out[at + 4] = quarter * per_bay, stock * per_bay / rules.ready
-    return at + len(_STOCK)
+def _see_stock(level: np.ndarray, ready: int, out: np.ndarray) -> int:
+    """The shares of the batteries that hold these parts of a ready one's energy, and their mean."""
+    full = three_quarters = half = quarter = stock = np.int32(0)
+    for bay in range(len(level)):
+        full = np.int32(full + (level[bay] >= np.int16(ready)))
+        three_quarters = np.int32(three_quarters + (level[bay] > np.int16(3 * ready // 4)))
+        half = np.int32(half + (level[bay] > np.int16(ready // 2)))
+        quarter = np.int32(quarter + (level[bay] > np.int16(ready // 4)))
+        stock = np.int32(stock + level[bay])
+    per_bay = 1 / len(level)
+    out[0], out[1], out[2] = full * per_bay, three_quarters * per_bay, half * per_bay
+    out[3], out[4] = quarter * per_bay, stock * per_bay / ready
+    return len(_STOCK)

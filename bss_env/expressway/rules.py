@@ -12,9 +12,6 @@ import numpy as np
 from bss_env.core.compiled import kernel
 from bss_env.expressway.scenario import ROUNDING, ExpresswayScenario
 
-ENTRY = -1
-"""Where a drive starts that does not start at a station."""
-
 
 class Rules(NamedTuple):
     n_hours: int
@@ -38,6 +35,7 @@ class Rules(NamedTuple):
     needing_level: np.ndarray  # [kind], at the entry
     sparing_level: np.ndarray  # [kind], at the entry
     in_range: np.ndarray  # [needing kind], the number of stations that it can reach
+    entry_wear: np.ndarray  # [needing kind, station], of the drive from the entry
     wear: np.ndarray  # [level, deepest + power], of an hour in a bay
     leg_wear: np.ndarray  # [station, level on arriving], of the leg that leads to it
 
@@ -56,6 +54,8 @@ class Rules(NamedTuple):
         distance = np.cumsum(leg_steps).astype(np.int64)
         driving_kw = np.float64(scenario.speed_kmh * scenario.consumption_kwh_per_km)
         needing_level = np.array([scenario.level_of(soc) for soc in scenario.arrival_soc])
+        leg_wear = np.outer(legs_km / scenario.speed_kmh, hourly_wear(scenario, driving_kw, soc))
+        arriving = np.maximum(needing_level[:, None] - distance, 0)
         ready, shortfall = scenario.handover_level, scenario.shortfall_price
         return cls(
             n_hours=scenario.n_slots,
@@ -74,13 +74,14 @@ class Rules(NamedTuple):
             shortfall_price=-1.0 if shortfall == "refill" else shortfall,
             refill_wear_per_kwh=float(wear[:ready, deepest + normal].mean() / (normal * step_kwh)),
             first_bay=np.cumsum([0, *scenario.batteries]),
-            station_of=np.repeat(np.arange(len(legs_km)), scenario.batteries),
+            station_of=np.repeat(np.arange(len(legs_km), dtype=np.uint16), scenario.batteries),
             distance=distance,
             needing_level=needing_level,
             sparing_level=np.array([scenario.level_of(soc) for soc in scenario.spare_soc]),
             in_range=np.searchsorted(distance, needing_level, side="right"),
+            entry_wear=leg_wear[np.arange(len(legs_km)), arriving].cumsum(axis=1),
             wear=wear,
-            leg_wear=np.outer(legs_km / scenario.speed_kmh, hourly_wear(scenario, driving_kw, soc)),
+            leg_wear=leg_wear,
         )
 
 
@@ -101,7 +102,7 @@ def bay_wear(scenario: ExpresswayScenario, power_kw: np.ndarray, soc: np.ndarray
 
 @kernel
 def drive_wear(rules: Rules, start: int, end: int, arriving: int) -> float:
-    """The wear of a drive from `start` that reaches the station `end` at a level (eq. 5)."""
+    """The wear of a drive between two stations that ends at a level (eq. 5)."""
     wear = 0.0
     for station in range(start + 1, end + 1):
         wear += rules.leg_wear[station, arriving + rules.distance[end] - rules.distance[station]]
@@ -109,11 +110,22 @@ def drive_wear(rules: Rules, start: int, end: int, arriving: int) -> float:
 
 
 @kernel
+def may_trade(rules: Rules, kind: int, station: int, level: int, onward: int) -> bool:
+    """A sparing EV takes an emptier battery, which must carry it further on (eqs. 21–22)."""
+    needed = rules.distance[onward] - rules.distance[station]
+    brought = rules.sparing_level[kind] - rules.distance[station]
+    return rules.may_release and onward > station and needed <= level < brought
+
+
+@kernel
 def shortfall_price(rules: Rules, price: np.ndarray) -> float:
     """The scenario's, or the cost of a kWh of normal charging at the day's mean price."""
     if rules.shortfall_price >= 0:
         return rules.shortfall_price
-    return max(price.sum() / len(price), 0.0) + rules.refill_wear_per_kwh
+    total = 0.0
+    for hour in range(len(price)):
+        total += price[hour]
+    return max(total / len(price), 0.0) + rules.refill_wear_per_kwh
 
 
 @kernel

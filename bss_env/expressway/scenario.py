@@ -1,7 +1,7 @@
 """The expressway's parameters. The defaults are those of Zeng et al., Table 2, where it has any."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
 from pydantic import Field
@@ -48,6 +48,8 @@ class Arrival(Strict):
 
 class ExpresswayScenario(SourcedScenario):
     """A road with its stations, and its days. `docs/expressway.md` explains each key."""
+
+    observation_keys: ClassVar[tuple[str, ...]] = ("foresight",)
 
     n_stations: int | None = Field(None, ge=1, le=MAX_STATIONS)
     leg_km: Distance | tuple[Distance, ...] = 80.0

@@ -8,10 +8,12 @@ import numpy as np
 from bss_env.core.compiled import FixedCall, kernel
 from bss_env.core.simulator import Outcome, Simulator, Trace
 from bss_env.errors import InputError
-from bss_env.expressway.compact import COMPACT_ACTIONS, Guide, read_compact
-from bss_env.expressway.control import WISHES, full_action_names, read_full, write_full
-from bss_env.expressway.day import Days, ExpresswayDay, check_fit
-from bss_env.expressway.dynamics import LEDGER_LINES, State, play_hour, start_day
+from bss_env.expressway.booking import Book
+from bss_env.expressway.compact import COMPACT_ACTIONS, read_compact
+from bss_env.expressway.guide import Guide
+from bss_env.expressway.control import Wishes, full_action_names, read_full, write_full
+from bss_env.expressway.day import Days, ExpresswayDay, check_fit, day_of
+from bss_env.expressway.dynamics import LEDGER_LINES, Hour, State, one, play_hour, start_day
 from bss_env.expressway.generator import draw_days, forecast, make_source
 from bss_env.expressway.observation import Outlook, feature_names, observe
 from bss_env.expressway.rules import Rules
@@ -22,46 +24,54 @@ if TYPE_CHECKING:
 
 
 @kernel
-def _start(rules: Rules, days: Days, state: State, mask: np.ndarray) -> None:
+def _start(rules: Rules, days: Days, batch: State, mask: np.ndarray) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            start_day(rules, days, state, i)
+            start_day(rules, one(batch, i), days.price[i], days.initial_soc[i])
 
 
 @kernel
 def _step(
     rules: Rules,
     guide: Guide,
-    outlook: Outlook,
+    book: Book,
     days: Days,
-    state: State,
+    batch: State,
     actions: np.ndarray,
     mask: np.ndarray,
     outcome: Outcome,
+    play: bool,
 ) -> None:
+    """Read the actions as wishes, and if `play`, carry them out."""
     for i in range(len(mask)):
         if mask[i]:
-            if outlook.by_bay:
-                read_full(rules, state, i, actions[i])
+            state = one(batch, i)
+            now = state.tally[0].hour
+            hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
+            if actions.shape[1] == len(COMPACT_ACTIONS):
+                read_compact(rules, guide, book, state, hour, actions[i])
             else:
-                read_compact(rules, guide, days, state, i, actions[i])
-            reward, cut_kw, cut_swaps, cut_releases = play_hour(rules, days, state, i)
-            outcome.reward[i], outcome.done[i] = reward, state.hour[i] == rules.n_hours
-            outcome.cut[i, 0], outcome.cut[i, 1], outcome.cut[i, 2] = cut_kw, cut_swaps, cut_releases
-            observe(rules, outlook, days, state, i, outcome.observation[i])
+                read_full(rules, state, actions[i])
+            if play:
+                outcome.reward[i], cut_kw, cut_swaps, cut_releases = play_hour(rules, state, hour)
+                outcome.done[i], cut = now + 1 == rules.n_hours, outcome.cut[i]
+                cut[0], cut[1], cut[2] = cut_kw, cut_swaps, cut_releases
 
 
 @kernel
 def _observe(
-    rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.ndarray, out: np.ndarray
+    rules: Rules, outlook: Outlook, days: Days, batch: State, mask: np.ndarray, out: np.ndarray
 ) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            observe(rules, outlook, days, state, i, out[i])
+            observe(rules, outlook, day_of(days, i), one(batch, i), out[i])
 
 
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
 _call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
+_NO_OUTCOME = Outcome(
+    np.empty((0, 0), dtype=np.float32), np.empty(0), np.empty(0, dtype=np.bool_), np.empty((0, 0))
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,7 +98,7 @@ class ExpresswaySimulator(Simulator):
         full = control == "full"
         self.action_names = full_action_names(self._rules.n_bays) if full else COMPACT_ACTIONS
         expected = forecast(scenario)[0]
-        self._guide = Guide.of(self._rules, expected)
+        self._guide, self._book = Guide.of(self._rules, expected), Book.empty(self._rules)
         self._outlook = Outlook.of(scenario, expected, control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
@@ -113,51 +123,54 @@ class ExpresswaySimulator(Simulator):
         _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        _call_step(
-            self._rules, self._guide, self._outlook, self._days, self._state, actions, mask, outcome
-        )
+        self._read(actions, mask, outcome, play=True)
+        self.observe(mask, outcome.observation)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
         if action.shape != (len(COMPACT_ACTIONS),) or not np.isfinite(action).all():
             raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
-        if self._state.hour[index] == self._rules.n_hours:
+        if self._state.tally["hour"][index] == self._rules.n_hours:
             raise InputError("The day has ended, so no action is left to translate.")
-        read_compact(self._rules, self._guide, self._days, self._state, index, action.copy())
-        return write_full(self._rules, *(getattr(self._state, name)[index] for name in WISHES))
+        actions, mask = np.tile(action, (len(self.ledger), 1)), np.arange(len(self.ledger)) == index
+        self._read(actions, mask, _NO_OUTCOME, play=False)
+        return write_full(self._rules, Wishes.of(self._state, index))
+
+    def _read(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome, play: bool) -> None:
+        road = self._rules, self._guide, self._book, self._days, self._state
+        _call_step(*road, actions, mask, outcome, play)
 
     def service(self) -> dict[str, np.ndarray]:
-        state = self._state
+        arrived, served = self._state.tally["arrived"], self._state.tally["served"]
         return {
-            "served": state.served.copy(),
-            "lost": state.arrived - state.served,
-            "service_level": np.where(
-                state.arrived > 0, state.served / np.maximum(state.arrived, 1), 1.0
-            ),
-            "released": state.released.copy(),
+            "served": served.copy(),
+            "lost": arrived - served,
+            "service_level": np.where(arrived > 0, served / np.maximum(arrived, 1), 1.0),
+            "released": self._state.tally["released"].copy(),
         }
 
     def worth(self) -> np.ndarray:
         """Minus the shortfall that the stations would pay if the day ended now."""
         lacking = np.maximum(self._rules.ready - self._state.level, 0).sum(axis=1)
-        return -self._state.shortfall_price * lacking * self._rules.step_kwh
+        return -self._state.tally["shortfall_price"] * lacking * self._rules.step_kwh
 
     def known(self, index: int) -> Known:
-        hour = int(self._state.hour[index])
+        hour = int(self._state.tally["hour"][index])
         return Known(
             slot=hour,
             prices=self._days.price[index].copy(),
             soc=self._soc(index),
             needing=self._days.needing[index, hour : hour + 1].sum(axis=0),
             sparing=self._days.sparing[index, hour : hour + 1].sum(axis=0),
-            arrived=int(self._state.arrived[index]),
+            arrived=int(self._state.tally["arrived"][index]),
         )
 
     def snapshot(self, index: int) -> dict[str, Any]:
-        names = ("swap", "release", "onward", "ledger", "station_ledger")
+        done = Wishes.of(self._state, index)._asdict()
         return {
             "soc": self._soc(index),
-            "power_kw": self._state.power[index] * self._rules.step_kwh,
-            **{name: getattr(self._state, name)[index].copy() for name in names},
+            "power_kw": done.pop("power") * self._rules.step_kwh,
+            **done,
+            "station_ledger": self.station_ledger[index].copy(),
         }
 
     def picture(self, day: ExpresswayDay, trace: Trace) -> "Figure":

@@ -13,11 +13,13 @@ import numpy as np
 
 from baselines.expressway.plan import Instance
 from bss_env.core.compiled import kernel
-from bss_env.expressway.dynamics import NOBODY, may_trade
-from bss_env.expressway.rules import ENTRY, drive_wear
+from bss_env.expressway.dynamics import NOBODY
+from bss_env.expressway.rules import drive_wear, may_trade
 
-STOCK, NEEDING, SPARING = range(3)
-"""Where a life starts. It is also the first phase of the hour that it takes part in."""
+RELEASE, SWAP, POWER = range(3)
+"""The phases of an hour."""
+STOCK, SPARING, NEEDING = RELEASE, SWAP, POWER
+"""Where a life comes from, which is also the first phase that it takes part in."""
 
 
 class Tolls(NamedTuple):
@@ -58,8 +60,7 @@ class ToGo(NamedTuple):
     @classmethod
     def empty(cls, instance: Instance) -> "ToGo":
         shape = (instance.rules.n_stations, len(instance.price) + 1, instance.rules.top + 1)
-        costs = (np.zeros(shape) for _ in range(3))
-        return ToGo(*costs, *(np.zeros(shape, dtype=np.int16) for _ in range(3)))  # type: ignore[call-arg]
+        return cls(*np.zeros((3, *shape)), *np.zeros((3, *shape), dtype=np.int16))
 
 
 class Lives(NamedTuple):
@@ -79,22 +80,19 @@ class Lives(NamedTuple):
         release = np.full(shape, NOBODY, dtype=np.int16)
         return cls(start, np.zeros_like(start), np.zeros(len(start)), station, power, release)
 
-    def pick(self, which: np.ndarray) -> "Lives":
-        return Lives(*(array[which] for array in self))
-
 
 def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
     rules = instance.rules
     starts: list[tuple[float, ...]] = []
     supplies: list[tuple[float, float]] = []
-    stock = np.unique(np.stack([rules.station_of, instance.level]), axis=1, return_counts=True)
+    stock = np.unique(np.array([rules.station_of, instance.level]), axis=1, return_counts=True)
     for station, level, count in zip(*stock[0], stock[1], strict=True):
         starts.append((STOCK, len(supplies), station, 0, level, NOBODY, 0.0))
         supplies.append((count, math.inf))
     for hour, kind in np.argwhere(instance.needing):
         for station in range(rules.in_range[kind]):
             level = rules.needing_level[kind] - rules.distance[station]
-            wear = drive_wear(rules, ENTRY, station, level)
+            wear = rules.entry_wear[kind, station]
             starts.append((NEEDING, len(supplies), station, hour, level, kind, wear))
         supplies.append((instance.needing[hour, kind], rules.unserved_price))
     for hour, kind in np.argwhere(instance.sparing * rules.may_release):
@@ -102,9 +100,11 @@ def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
             level = rules.sparing_level[kind] - rules.distance[station]
             starts.append((SPARING, len(supplies), station, hour, level, kind, 0.0))
         supplies.append((instance.sparing[hour, kind], 0.0))
-    columns = np.array(starts).T.copy()
-    whole = list(columns[:-1].astype(np.int64))
-    return Starts(*whole, columns[-1]), Supplies(*np.array(supplies, dtype=float).T.copy())  # type: ignore[call-arg]
+    *whole, road_wear = np.array(starts).T.copy()
+    return (
+        Starts._make([*(column.astype(np.int64) for column in whole), road_wear]),
+        Supplies._make(np.array(supplies, dtype=float).T.copy()),
+    )
 
 
 @kernel
@@ -169,17 +169,21 @@ def _choose_release(
     return least
 
 
-def cheapest(starts: Starts, tolls: Tolls, to_go: ToGo) -> np.ndarray:
-    """The tolled cost of the best life from each start."""
+def cheapest(
+    starts: Starts, supplies: Supplies, tolls: Tolls, to_go: ToGo
+) -> tuple[np.ndarray, np.ndarray]:
+    """The tolled cost of the best life from each start, and of the best use of each supply."""
     place = starts.station, starts.hour
     node = (*place, starts.level)
     kind = np.where(starts.origin == SPARING, starts.kind, 0)
     by_origin = (
         to_go.before_release[node],
-        starts.road_wear + tolls.hand_over[place] + to_go.before_power[node],
         tolls.release[(*place, kind)] + to_go.before_swap[node],
+        starts.road_wear + tolls.hand_over[place] + to_go.before_power[node],
     )
-    return np.choose(starts.origin, by_origin)
+    costs, least = np.choose(starts.origin, by_origin), supplies.unused_cost.copy()
+    np.minimum.at(least, starts.supply, costs)
+    return costs, least
 
 
 @kernel
@@ -191,19 +195,19 @@ def follow(instance: Instance, starts: Starts, to_go: ToGo, lives: Lives) -> Non
         station, level, phase = starts.station[start], starts.level[start], starts.origin[start]
         hour, cost = starts.hour[start], starts.road_wear[start]
         while hour < hours:
-            if phase == STOCK and to_go.release[station, hour, level] != NOBODY:
+            if phase == RELEASE and to_go.release[station, hour, level] != NOBODY:
                 lives.release[life, hour] = to_go.release[station, hour, level]
                 onward = to_go.onward[station, hour, level]
                 level -= rules.distance[onward] - rules.distance[station]
                 cost += drive_wear(rules, station, onward, level)
-                station, phase = onward, NEEDING
+                station, phase = onward, POWER
             lives.station[life, hour] = station
             node = station, hour, level
-            if phase != NEEDING and to_go.before_swap[node] < to_go.before_power[node]:
+            if phase != POWER and to_go.before_swap[node] < to_go.before_power[node]:
                 break
             power = lives.power[life, hour] = to_go.power[node]
             cost += rules.wear[level, rules.deepest + power]
             cost += instance.price[hour] * power * rules.step_kwh
-            hour, level, phase = hour + 1, level + power, STOCK
+            hour, level, phase = hour + 1, level + power, RELEASE
         lives.end[life] = hour
         lives.cost[life] = cost + (_shortfall(instance, level) if hour == hours else 0.0)

@@ -1,6 +1,7 @@
-"""The flow as a mix of lives: its LP by column generation, and whole mixes of the lives found."""
+"""The flow's LP as a mix of lives, by column generation. It yields tolls and a bound."""
 
 import math
+import time
 
 import highspy
 import numpy as np
@@ -18,7 +19,6 @@ from baselines.expressway.exact.lives import (
     list_starts,
 )
 from baselines.expressway.plan import Instance
-from baselines.solution import Settings
 from bss_env.expressway.dynamics import NOBODY
 
 _GAIN = 1e-7  # A life must save this much to be worth a column.
@@ -26,10 +26,10 @@ _PRIMAL_SIMPLEX = 4
 
 
 class Master:
-    """Minimises cost. `least_cost` is proven at every moment, by Lagrangian duality.
+    """Minimises cost. By Lagrangian duality, `tolls` prove that no plan is below `least_cost`.
 
-    Its rows are the supplies, then the hand-overs, releases and exports of `Tolls`. Its first
-    columns are the supplies' unused EVs, and the rest are `lives`.
+    Its rows are the supplies, then the hand-overs, releases and exports. Its first columns are
+    the supplies' unused EVs, and the rest are lives.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -38,14 +38,14 @@ class Master:
         self.least_cost = -math.inf
         self._hours = len(instance.price)
         self._to_go = ToGo.empty(instance)
-        self._batches: list[Lives] = []
         places = (instance.rules.n_stations, self._hours)
         shapes = (places, (*places, instance.sparing.shape[1]), places)
         ends = np.cumsum([len(self.supplies.count), *map(math.prod, shapes)])
         self._rows = Tolls(
             *(np.arange(ends[k], ends[k + 1]).reshape(shape) for k, shape in enumerate(shapes))
         )
-        self.highs = self._without_lives(int(ends[-1]))
+        self.tolls = Tolls(*map(np.zeros, shapes))
+        self._highs = self._without_lives(int(ends[-1]))
         self._add(self._idle_lives())
 
     def _without_lives(self, n_rows: int) -> highspy.Highs:
@@ -70,18 +70,15 @@ class Master:
         follow(self.instance, self.starts, self._to_go, lives)
         return lives
 
-    @property
-    def lives(self) -> Lives:
-        return Lives(*map(np.concatenate, zip(*self._batches, strict=True)))
-
-    def relax(self, settings: Settings, precision: float) -> None:
+    def relax(self, precision: float, seconds: float) -> None:
         """Add lives until the LP is within `precision` of its bound, or time is up."""
+        deadline = time.perf_counter() + seconds
         while True:
-            self.highs.run()
-            cost = self.highs.getObjectiveValue()
-            better = self._price(np.array(self.highs.getSolution().row_dual))
+            self._highs.run()
+            cost = self._highs.getObjectiveValue()
+            better = self._price(np.array(self._highs.getSolution().row_dual))
             close = cost - self.least_cost <= precision * abs(cost)
-            if close or not len(better.start) or settings.seconds_left <= 0:
+            if close or not len(better.start) or time.perf_counter() > deadline:
                 return
             self._add(better)
 
@@ -90,18 +87,17 @@ class Master:
         rows, starts = self._rows, self.starts
         tolls = Tolls(duals[rows.hand_over], duals[rows.release], duals[rows.export].clip(0))
         fill_to_go(self.instance, tolls, self._to_go)
-        costs, least = cheapest(starts, tolls, self._to_go), self.supplies.unused_cost.copy()
-        np.minimum.at(least, starts.supply, costs)
-        self.least_cost = max(self.least_cost, float(least @ self.supplies.count))
+        costs, least = cheapest(starts, self.supplies, tolls, self._to_go)
+        if (bound := float(least @ self.supplies.count)) > self.least_cost:
+            self.least_cost, self.tolls = bound, tolls
         lives = Lives.empty(np.flatnonzero(costs < duals[starts.supply] - _GAIN), self._hours)
         follow(self.instance, starts, self._to_go, lives)
         return lives
 
     def _add(self, lives: Lives) -> None:
-        self._batches.append(lives)
         matrix, count = self._columns(lives), len(lives.start)
         bounds = np.zeros(count), np.full(count, np.inf)
-        self.highs.addCols(
+        self._highs.addCols(
             count, lives.cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         )
 
@@ -125,5 +121,5 @@ class Master:
         row, column, value = map(
             np.concatenate, zip(*(np.broadcast_arrays(*entry) for entry in entries), strict=True)
         )
-        shape = (self.highs.getNumRow(), len(each))
+        shape = (self._highs.getNumRow(), len(each))
         return sparse.csc_array((value.astype(float), (row, column)), shape=shape)

@@ -1,0 +1,124 @@
+"""The arcs of the flow that a good plan can use.
+
+Under any tolls, a plan costs at least the bound plus the *regret* of each of its lives: what the
+life costs beyond the best one from its supply. So a plan within `slack` of the bound has no life
+with more regret than that, and the arcs that only such lives use can be left out.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.expressway.exact.lives import (
+    POWER,
+    RELEASE,
+    SWAP,
+    ToGo,
+    cheapest,
+    fill_to_go,
+)
+from baselines.expressway.exact.master import Master
+from bss_env.expressway.dynamics import NOBODY
+from bss_env.expressway.rules import drive_wear, may_trade
+
+MAX_ARCS = 1_000_000
+_ROUNDING = 1e-9
+
+
+class Node(NamedTuple):
+    hour: int
+    phase: int
+    station: int
+    level: int
+
+
+class Arc(NamedTuple):
+    """With no tail, batteries come from a supply. With no head, they are handed over."""
+
+    tail: Node | None
+    head: Node | None
+    cost: float
+    kind: int = NOBODY  # Of the EV that brings the battery, or carries it on
+    supply: int = NOBODY
+
+
+class Network:
+    """Lists arcs by the tolls that `master` has found."""
+
+    def __init__(self, master: Master) -> None:
+        self._master, self._instance, self._tolls = master, master.instance, master.tolls
+        self._to_go = ToGo.empty(master.instance)
+        fill_to_go(master.instance, master.tolls, self._to_go)
+        self._before = self._to_go.before_release, self._to_go.before_swap, self._to_go.before_power
+
+    def within(self, slack: float) -> list[Arc] | None:
+        """The arcs of all lives with at most this regret, or None if there are over `MAX_ARCS`."""
+        arcs: list[Arc] = []
+        regrets: dict[tuple[int, int], dict[Node, float]] = defaultdict(dict)
+
+        def keep(offers: Iterator[tuple[Arc, float]], so_far: float) -> None:
+            for arc, regret in offers:
+                if so_far + regret <= slack + _ROUNDING:
+                    arcs.append(arc)
+                    if arc.head:
+                        layer = regrets[arc.head[:2]]
+                        layer[arc.head] = min(layer.get(arc.head, np.inf), so_far + regret)
+
+        keep(self._starts(), 0.0)
+        for hour in range(len(self._instance.price)):
+            for phase, ways in enumerate((self._releases, self._swaps, self._powers)):
+                for node, so_far in regrets.pop((hour, phase), {}).items():
+                    keep(ways(node, slack - so_far), so_far)
+                    if len(arcs) > MAX_ARCS:
+                        return None
+        return arcs
+
+    def _cost_from(self, node: Node) -> float:
+        return self._before[node.phase][node.station, node.hour, node.level]
+
+    def _starts(self) -> Iterator[tuple[Arc, float]]:
+        starts = self._master.starts
+        costs, least = cheapest(starts, self._master.supplies, self._tolls, self._to_go)
+        columns = (column.tolist() for column in (*starts, costs - least[starts.supply]))
+        for origin, supply, station, hour, level, kind, wear, regret in zip(*columns, strict=True):
+            yield Arc(None, Node(hour, origin, station, level), wear, kind, supply), regret
+
+    def _releases(self, node: Node, _: float) -> Iterator[tuple[Arc, float]]:
+        rules, tolls, best = self._instance.rules, self._tolls, self._cost_from(node)
+        hour, _, station, level = node
+        stays = node._replace(phase=SWAP)
+        yield Arc(node, stays, 0.0), self._cost_from(stays) - best
+        for onward in range(station + 1, rules.n_stations if rules.may_release else 0):
+            arriving = level - int(rules.distance[onward] - rules.distance[station])
+            if arriving < 0:
+                return
+            head = Node(hour, POWER, onward, arriving)
+            wear = drive_wear(rules, station, onward, arriving)
+            there = wear + tolls.hand_over[onward, hour] + self._cost_from(head)
+            for kind, count in enumerate(self._instance.sparing[hour].tolist()):
+                if count and may_trade(rules, kind, station, level, onward):
+                    toll = tolls.release[station, hour, kind]
+                    yield Arc(node, head, wear, kind), there - toll - best
+
+    def _swaps(self, node: Node, _: float) -> Iterator[tuple[Arc, float]]:
+        stays, best = node._replace(phase=POWER), self._cost_from(node)
+        yield Arc(node, stays, 0.0), self._cost_from(stays) - best
+        if node.level >= self._instance.rules.ready:
+            yield Arc(node, None, 0.0), -self._tolls.hand_over[node.station, node.hour] - best
+
+    def _powers(self, node: Node, slack: float) -> Iterator[tuple[Arc, float]]:
+        """The arcs of the last hour bear the shortfall."""
+        instance, rules = self._instance, self._instance.rules
+        hour, _, station, level = node
+        power = np.arange(-min(rules.deepest, level), min(rules.fastest, rules.top - level) + 1)
+        cost = rules.wear[level, rules.deepest + power]
+        cost = cost + instance.price[hour] * rules.step_kwh * power
+        later = self._to_go.before_release[station, hour + 1, level + power]
+        regret = cost + later - self._tolls.export[station, hour] * power - self._cost_from(node)
+        if hour + 1 == len(instance.price):
+            cost += later
+        for at in np.flatnonzero(regret <= slack + _ROUNDING):
+            head = Node(hour + 1, RELEASE, station, level + int(power[at]))
+            yield Arc(node, head, float(cost[at])), regret[at]

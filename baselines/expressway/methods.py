@@ -1,0 +1,33 @@
+"""The expressway's solvers. Each knows the whole day, as the paper's control centre does."""
+
+import numpy as np
+
+from baselines.expressway.exact.search import search, whole_flow
+from baselines.expressway.plan import ExpresswayPlan, Instance
+from baselines.expressway.rules import GREEDY_ACTION
+from baselines.solution import Answer, Settings
+from bss_env.expressway import ExpresswayDay, ExpresswayEnv, ExpresswayScenario
+from bss_env.expressway.control import Wishes
+
+
+def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings) -> Answer:
+    """The least that the day can cost: an integer flow of batteries, with a proven bound."""
+    instance = Instance.of(scenario, day)
+    if settings.write_model:
+        whole_flow(instance).model.write(settings.write_model)
+    wishes, value, bound = search(instance, settings, len(day.prices))
+    if wishes is None or not settings.closes(value, bound):
+        simple, earned = _greedy(scenario, day, instance.rules.step_kwh)
+        if wishes is None or earned > value:
+            wishes, value = simple, earned
+    return Answer(ExpresswayPlan(instance.rules, wishes), value, bound)
+
+
+def _greedy(scenario: ExpresswayScenario, day: ExpresswayDay, step_kw: float) -> tuple[Wishes, float]:
+    """What is returned if time runs out at once."""
+    env = ExpresswayEnv(scenario)
+    env.reset(options={"day": day})
+    earned = sum(env.step(GREEDY_ACTION)[1] for _ in day.prices)
+    trace = env.trace()
+    power = np.rint(trace["power_kw"][1:] / step_kw).astype(np.int16)
+    return Wishes(power, *(trace[name][1:] for name in ("swap", "release", "onward"))), earned

@@ -1,0 +1,57 @@
+"""The expressway's rules of thumb. Both are causal."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.policy import Baseline
+from baselines.tuning import tune
+from bss_env.core.single import SingleEnv
+from bss_env.expressway import ExpresswayScenario, ExpresswayVectorEnv
+
+
+class Knobs(NamedTuple):
+    """A compact action."""
+
+    onward: float = 0.0
+    release: float = 0.0
+    reserve: float = 0.0
+    haste: float = 0.0
+    tilt: float = 0.0
+    trickle: float = 0.0
+    limit: float = 0.0
+
+
+GREEDY_ACTION = Knobs(onward=-1.0, release=-1.0, trickle=1.0, limit=1.0)
+
+
+class Greedy(Baseline):
+    """Sends each EV to the nearest ready battery, and has each battery ready as soon as it can."""
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        return np.array(GREEDY_ACTION)
+
+
+def _hold(knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+    return np.tile(knobs, (len(observations), 1))
+
+
+@functools.lru_cache(maxsize=16)
+def _tuned(scenario: ExpresswayScenario) -> Knobs:
+    choices = dict.fromkeys(Knobs._fields, np.linspace(-1, 1, 11).round(1).tolist())
+    return tune(ExpresswayVectorEnv, scenario, _hold, Knobs(), choices)
+
+
+class Steady(Baseline):
+    """Holds one compact action all day.
+
+    Its `knobs` are tuned on training days of the environment's own scenario when it is made.
+    """
+
+    def __init__(self, env: SingleEnv) -> None:
+        super().__init__(env)
+        self.knobs = _tuned(env.scenario.for_training().replace(foresight=False))
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        return np.array(self.knobs)
