@@ -14,7 +14,7 @@ def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings
     """The least that the day can cost: an integer flow of batteries, with a proven bound."""
     instance = Instance.of(scenario, day)
     if settings.write_model:
-        whole_flow(instance).model.write(settings.write_model)
+        whole_flow(instance).model()[0].write(settings.write_model)
     wishes, value, bound = search(instance, settings, len(day.prices))
     if wishes is None or not settings.closes(value, bound):
         simple, earned = _greedy(scenario, day, instance.rules.step_kwh)

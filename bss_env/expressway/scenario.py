@@ -79,12 +79,12 @@ class ExpresswayScenario(SourcedScenario):
     shortfall_price: Amount | Literal["refill"] = "refill"
     reward_share: Share = 0.8
 
-    mean_price: Amount = 0.09
+    mean_price: Amount = 0.06
     energy_surcharge: float = Field(0.03, ge=-1e9, le=1e9)
 
     arrivals: Annotated[Any, source_of(Arrival, MAX_EVS)] = None
     arrival_scale: float = Field(1.0, ge=0, le=1000)
-    evs_per_day: float = Field(450.0, ge=0, le=20_000)
+    evs_per_day: float = Field(400.0, ge=0, le=20_000)
     evs_spread: float = Field(0.05, ge=0, le=0.3)
     arrival_profile: tuple[Amount, ...] = Field(_PROFILE, min_length=24, max_length=24)
     arrival_soc: tuple[Share, ...] = Field((0.3, 0.4), min_length=1, max_length=MAX_KINDS)

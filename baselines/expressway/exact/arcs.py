@@ -43,6 +43,10 @@ class Arc(NamedTuple):
     kind: int = NOBODY  # Of the EV that brings the battery, or carries it on
     supply: int = NOBODY
 
+    @property
+    def hour(self) -> int:
+        return next(node.hour for node in (self.tail, self.head) if node)
+
 
 class Network:
     """Lists arcs by the tolls that `master` has found."""

@@ -1,10 +1,15 @@
 """Proves a bound with the LP of lives, then solves the integer flow on ever more of its arcs."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 from baselines.expressway.exact.arcs import MAX_ARCS, Network
-from baselines.expressway.exact.flow import FlowMilp
+import numpy as np
+from baselines.milp import solver_name
+from baselines.expressway.exact.bays import wishes_of
+from baselines.expressway.exact.dive import dive
+from baselines.expressway.exact.flow import Flow
 from baselines.expressway.exact.master import Master
 from baselines.expressway.plan import Instance
 from baselines.solution import NEGLIGIBLE, Settings
@@ -15,6 +20,7 @@ _LP_SHARE_OF_GAP = 0.05
 _LP_SHARE_OF_TIME = 0.7
 _FIRST_SLACK = 2e-3  # Of the mean cost of a life
 _WIDENING = 4
+_DIVES = 2  # Before a MILP solver is called on, which is far slower to find a first plan
 
 
 class Found(NamedTuple):
@@ -32,24 +38,32 @@ def search(instance: Instance, settings: Settings, whole_hours: int) -> Found:
     network, relaxed = Network(master), -master.least_cost
     best = Found(None, -math.inf, relaxed)
     slack = _FIRST_SLACK * abs(relaxed) / (instance.rules.n_bays + instance.needing.sum())
-    slack, tried = max(slack, NEGLIGIBLE), 0
-    while settings.seconds_left > 0 and (arcs := network.within(slack)) is not None:
+    slack = max(slack, NEGLIGIBLE)
+    ours = solver_name(settings.solver) == "HiGHS"
+    for turn in itertools.count():
+        if settings.seconds_left <= 0 or (arcs := network.within(slack)) is None:
+            break
+        flow = Flow(instance, master.supplies, arcs, whole_hours)
         enough = relaxed - slack <= best.value  # No better plan uses another arc.
-        if len(arcs) > tried or enough:
-            flow, tried = FlowMilp(instance, master.supplies, arcs, whole_hours), len(arcs)
-            seconds = settings.seconds_left / (1 if enough else 3)
-            value, bound = flow.model.solve(settings.gap / 2, seconds, settings.solver)
-            print(slack,len(arcs),value,bound,relaxed,settings.seconds_left) if __import__("os").environ.get("EXD") else 0
+        if ours:
+            best = _better(best, flow, dive(flow, slack, settings.seconds_left))
+        if not settings.closes(best.value, best.bound) and (enough or turn >= _DIVES * ours):
+            counts, bound = flow.solve(settings, settings.seconds_left / (1 if enough else 3))
             best = best._replace(bound=min(best.bound, max(bound, relaxed - slack)))
-            if value is not None and value > best.value:
-                best = best._replace(wishes=flow.wishes(), value=value)
+            best = _better(best, flow, counts)
         if enough or settings.closes(best.value, best.bound):
             break
         slack = min(slack * _WIDENING, relaxed - best.value + NEGLIGIBLE)
     return best._replace(bound=max(best.bound, best.value))
 
 
-def whole_flow(instance: Instance) -> FlowMilp:
+def _better(best: Found, flow: Flow, counts: np.ndarray | None) -> Found:
+    if counts is None or (value := -float(flow.costs @ counts)) <= best.value:
+        return best
+    return Found(wishes_of(flow.instance, flow.arcs, counts, flow.whole_hours), value, best.bound)
+
+
+def whole_flow(instance: Instance) -> Flow:
     """The model with every arc."""
     master = Master(instance)
     if (arcs := Network(master).within(math.inf)) is None:
@@ -57,4 +71,4 @@ def whole_flow(instance: Instance) -> FlowMilp:
             f"The whole model has over {MAX_ARCS:,} arcs, too many to write. "
             "Raise power_step_kw, or leave out write_model."
         )
-    return FlowMilp(instance, master.supplies, arcs, len(instance.price))
+    return Flow(instance, master.supplies, arcs, len(instance.price))

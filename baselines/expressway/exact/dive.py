@@ -1,0 +1,65 @@
+"""Rounds the flow's LP, hour by hour. It is nearly whole to begin with."""
+
+import math
+import time
+
+import highspy
+import numpy as np
+
+from baselines.expressway.exact.flow import Flow
+
+_WHOLE = 1e-6
+
+
+def dive(flow: Flow, dear: float, seconds: float) -> np.ndarray | None:
+    """Round the earliest fraction to its nearer side, or if that costs `dear`, to the cheaper.
+
+    Returns None if it gets stuck, or time runs out.
+    """
+    deadline, highs = time.perf_counter() + seconds, _relaxation(flow)
+    highs.setOptionValue("time_limit", max(seconds, 0.0))
+    bounds: dict[int, tuple[float, float]] = {}
+    cost = _run(highs)
+    while math.isfinite(cost):
+        counts = np.array(highs.getSolution().col_value)
+        fractions = flow.whole[np.abs(counts - counts.round())[flow.whole] > _WHOLE]
+        if not len(fractions):
+            return flow.rounded(counts)
+        if time.perf_counter() > deadline:
+            break
+        column = int(fractions[0])
+        count, (least, most) = counts[column], bounds.get(column, (0.0, math.inf))
+        down, up = (least, math.floor(count)), (math.ceil(count), most)
+        near, far = (down, up) if count % 1 < 0.5 else (up, down)
+        bounds[column], near_cost = near, _run_within(highs, column, near)
+        if near_cost <= cost + dear:
+            cost = near_cost
+        elif (cost := _run_within(highs, column, far)) < near_cost:
+            bounds[column] = far
+        else:
+            cost = _run_within(highs, column, near)
+    return None
+
+
+def _run_within(highs: highspy.Highs, column: int, bounds: tuple[float, float]) -> float:
+    highs.changeColBounds(column, *bounds)
+    return _run(highs)
+
+
+def _run(highs: highspy.Highs) -> float:
+    highs.run()
+    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue() if solved else math.inf
+
+
+def _relaxation(flow: Flow) -> highspy.Highs:
+    highs, n_columns = highspy.Highs(), len(flow.costs)
+    highs.silent()
+    bounds = np.zeros(n_columns), np.full(n_columns, np.inf)
+    highs.addCols(n_columns, flow.costs, *bounds, 0, np.zeros(n_columns), [], [])
+    least = np.array([row.total for row in flow.rows])
+    most = np.where([row.or_more for row in flow.rows], np.inf, least)
+    firsts = np.cumsum([0, *(len(row.terms) for row in flow.rows)])
+    columns, values = np.array([term for row in flow.rows for term in row.terms]).T.copy()
+    highs.addRows(len(least), least, most, len(columns), firsts[:-1], columns, values)
+    return highs
