@@ -70,9 +70,7 @@ class Model:
         tolerances = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
         options = tolerances | self._highs_options
         self.problem.solve(
-            pulp.HiGHS(
-                msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options
-            )
+            pulp.HiGHS(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options)
         )
         highs = self.problem.solverModel
         info = highs.getInfo()

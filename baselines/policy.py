@@ -72,7 +72,8 @@ class Random(Baseline):
         self._seed = seed
 
     def begin(self) -> None:
-        self._generator = np.random.default_rng([self._seed, self.env.np_random.integers(2**63)])
+        entropy = [self._seed, int(self.env.np_random.integers(2**63))]
+        self._generator = np.random.default_rng(entropy)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         return self._generator.uniform(-1, 1, len(self.env.action_names))

@@ -1,6 +1,7 @@
 """The benchmark's report: one HTML file that needs nothing else."""
 
 import base64
+import functools
 import io
 import json
 from collections.abc import Callable
@@ -53,8 +54,8 @@ def _draw_gaps(results: "Results", done: pd.DataFrame, names: list[str]) -> Figu
     for knows, colour in (("causal", BLUE), ("hindsight", ORANGE)):
         places = [at for at, name in enumerate(names) if summary["knows"][name] == knows]
         if places:
-            gaps = [100 * summary["gap"][names[at]] for at in places]
-            axes.barh(places, gaps, 0.7, color=colour, alpha=0.6, label=knows)
+            means = [100 * summary["gap"][names[at]] for at in places]
+            axes.barh(places, means, 0.7, color=colour, alpha=0.6, label=knows)
     for at, name in enumerate(names):
         gaps = 100 * daily_gaps(done[done["policy"] == name])
         heights = at + np.linspace(-0.25, 0.25, len(gaps) + 2)[1:-1]
@@ -117,7 +118,9 @@ def _days(
     results: "Results", done: pd.DataFrame, picture: Callable[[str, int], Figure]
 ) -> list[Any]:
     """The first policies that the user named, on their worst day, and the first on a usual one."""
-    reference, days = results.about["reference"], []
+    reference = results.about["reference"]
+    days: list[Any] = []
+    image = functools.cache(lambda policy, day: _embedded(picture(policy, day)))
     for name in [name for name in done["policy"].unique() if name != reference][:_MOST_PICTURED]:
         rows = done[done["policy"] == name]
         by_gap = rows["day"].to_numpy()[np.argsort(daily_gaps(rows).to_numpy())]
@@ -127,6 +130,6 @@ def _days(
             else {by_gap[len(rows) // 2]: "median", by_gap[-1]: "worst"}
         )
         for day, kind in chosen.items():
-            pair = [(one, _embedded(picture(one, int(day)))) for one in (name, reference)]
+            pair = [(one, image(one, int(day))) for one in (name, reference)]
             days.append((f"{name} on its {kind} day (day {day}), beside {reference}", pair))
     return days

@@ -73,7 +73,8 @@ def _first_come_first_served(
     """
     need_kwh = (1 - day.arrival_soc) * scenario.capacity_kwh
     start, end = day.arrival_slot.astype(float), day.arrival_slot.astype(float)
-    hours, powers = scenario.slot_hours, []
+    hours = scenario.slot_hours
+    powers: list[np.ndarray] = []
     while (slot := len(powers)) < len(day.prices) or need_kwh.max(initial=0) > _EMPTY_KWH:
         if slot > _MOST_DAYS * max(len(day.prices), 24 / hours):
             raise InputError(f"The grid limit is too low to charge everyone in {_MOST_DAYS} days.")

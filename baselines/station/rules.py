@@ -10,7 +10,7 @@ from baselines.tuning import tune
 from bss_env.core.single import SingleEnv
 from bss_env.station import StationScenario, StationVectorEnv
 from bss_env.station.dynamics import Rules
-from bss_env.station.observation import PRICE_HOURS, feature_names
+from bss_env.station.observation import PRICE_HOURS, feature_names, unsquashed
 
 
 def _free_power(rules: Rules) -> float:
@@ -86,7 +86,7 @@ class _Rule:
         slot_of_charge = (
             rules.compact_limit_kw * rules.efficiency * rules.slot_hours / rules.capacity_kwh
         )
-        slack = np.sinh(see[self._at["refill_slack_if_served"]]) - slot_of_charge
+        slack = unsquashed(see[self._at["refill_slack_if_served"]]) - slot_of_charge
         in_time = (slack > knobs.least_slack * expected) & (see[self._at["bay_slack"]] > 0.2)
         cheap_shortfall = see[self._at["shortfall_price"]] < 1
         can_wait = (see[self._at["ready"]] > knobs.least_ready) & (in_time | cheap_shortfall)
@@ -104,7 +104,7 @@ class _Rule:
         slots_after = see[self._at["day_left"]] * rules.n_slots - 1
         one_bay = slots_after * rules.slot_hours * rules.charger_kw / rules.capacity_kwh
         spare = 1 - rules.initial_kwh / rules.capacity_kwh + knobs.overdraft
-        slack = np.sinh(see[self._at["refill_slack"]])
+        slack = unsquashed(see[self._at["refill_slack"]])
         refused = ((need > one_bay + spare) | (need_from > slack + spare)) & (need > 0)
         return -refused.sum(axis=0) / np.maximum(queue, 1)
 

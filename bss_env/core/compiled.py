@@ -9,29 +9,36 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile a function that allocates nothing.
+# Reference counting is off, because it would cost more than a step of the dynamics does.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "nogil": True,
+    "_nrt": False,
+    "forceinline": True,
+}
 
-    Reference counting is off, because it would cost more than a step of the dynamics does.
-    """
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that allocates nothing, and cache it."""
     # Numba drops its cache only when the function's own file changes, and would go on running
     # the old code of a function that it calls. The cache's file name comes from this name.
     function.__qualname__ += _fingerprint(Path(function.__code__.co_filename).parent)
-    options: dict[str, Any] = {
-        "error_model": "numpy",
-        "nogil": True,
-        "_nrt": False,
-        "forceinline": True,
-    }
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder can be written to.
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """A part of kernels. It compiles sooner, and runs as plain Python if Python calls it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    return cast(_Function, register_jitable(**options)(function))
 
 
 @functools.cache
@@ -39,7 +46,7 @@ def _fingerprint(folder: Path) -> str:
     checksum = 0
     for path in [*sorted(_PACKAGE.glob("*/*.py")), *sorted(folder.glob("*.py"))]:
         source = path.read_bytes()
-        if b"@kernel" in source or b"(NamedTuple)" in source:
+        if any(mark in source for mark in (b"@kernel", b"@inner", b"(NamedTuple)")):
             checksum = zlib.crc32(source, checksum)
     return f"_{checksum:08x}"
 

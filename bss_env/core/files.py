@@ -68,9 +68,7 @@ def read_table(path: Path, text_columns: Iterable[str]) -> "pd.DataFrame":
     import pandas as pd
 
     kinds = dict.fromkeys(text_columns, "str")
-    table = pd.read_csv(
-        path, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
     for column in table.columns.intersection(list(kinds)):
         table[column] = table[column].str.removeprefix("'")
     return table

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.station.day import Days
 from bss_env.station.dynamics import NOBODY, Rules, State, may_go_out
 
@@ -19,12 +19,12 @@ def action_names(control: str, bays: int) -> tuple[str, ...]:
     return tuple(f"{name}_{bay}" for name in ("power", "place") for bay in range(bays))
 
 
-@kernel
+@inner
 def _clip(action: float) -> float:
     return min(max(np.float64(action), -1.0), 1.0)
 
 
-@kernel
+@inner
 def read_full(rules: Rules, days: Days, state: State, i: int, action: np.ndarray) -> None:
     """`place` in (0, 1] is divided evenly among the slot's queue. At 0 or less, nobody."""
     head = days.first[i, state.slot[i]]
@@ -59,7 +59,7 @@ def read_compact(rules: Rules, days: Days, state: State, i: int, action: np.ndar
     share_power(rules, state, i, total_kw, int((focus + 1) / 2 * rules.n_batteries + 0.5))
 
 
-@kernel
+@inner
 def serve(rules: Rules, days: Days, state: State, i: int, accepted: int) -> None:
     """Refuse the emptiest of the queue, who take longest to refill for, all but `accepted`.
 
@@ -74,7 +74,7 @@ def serve(rules: Rules, days: Days, state: State, i: int, accepted: int) -> None
         state.customer[i, state.fullest[i, rank]] = head + swaps - 1 - rank
 
 
-@kernel
+@inner
 def _can_serve(rules: Rules, days: Days, state: State, i: int, head: int, swaps: int) -> bool:
     for rank in range(swaps - 1, -1, -1):
         brought_kwh = days.soc[i, head + swaps - 1 - rank] * rules.capacity_kwh
@@ -83,7 +83,7 @@ def _can_serve(rules: Rules, days: Days, state: State, i: int, head: int, swaps:
     return True
 
 
-@kernel
+@inner
 def share_power(rules: Rules, state: State, i: int, total_kw: float, focused: int) -> None:
     """Charge the `focused` fullest bays, fullest first, and then the rest, emptiest first.
 

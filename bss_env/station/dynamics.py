@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.station.day import Days
 from bss_env.station.scenario import MAX_CUSTOMERS, StationScenario
 
@@ -101,7 +101,7 @@ class State(NamedTuple):
         return cls(
             slot=np.zeros(size, dtype=np.int64),
             energy_kwh=np.zeros((size, bays)),
-            fullest=np.zeros((size, bays), dtype=np.int64),
+            fullest=np.zeros((size, bays), dtype=np.uint32),
             peak_kw=np.zeros(size),
             served=np.zeros(size, dtype=np.int64),
             shortfall_price=np.zeros(size),
@@ -134,7 +134,7 @@ def start_days(rules: Rules, days: Days, state: State, mask: np.ndarray) -> None
                 state.customer[i, bay] = NOBODY
 
 
-@kernel
+@inner
 def play_slot(rules: Rules, days: Days, state: State, i: int) -> tuple[float, float, int]:
     """Carry out the wishes in `state`. Returns the reward, and the kW and the swaps cut."""
     income, cut_swaps = _swap(rules, days, state, i)
@@ -149,19 +149,19 @@ def play_slot(rules: Rules, days: Days, state: State, i: int) -> tuple[float, fl
     return reward, cut_kw, cut_swaps
 
 
-@kernel
+@inner
 def may_go_out(rules: Rules, energy_kwh: float, brought_kwh: float) -> bool:
     """A battery must hold the hand-over charge, and no less than the one brought (eqs. 20–21)."""
     return energy_kwh >= max(rules.handover_kwh, brought_kwh) - rules.tolerance_kwh
 
 
-@kernel
+@inner
 def _book(state: State, i: int, line: int, amount: float) -> float:
     state.ledger[i, line] += amount
     return amount
 
 
-@kernel
+@inner
 def _swap(rules: Rules, days: Days, state: State, i: int) -> tuple[float, int]:
     """The customer pays for the difference in energy (eqs. 2, 15–17). Lower bays go first."""
     customer, energy_kwh = state.customer[i], state.energy_kwh[i]
@@ -182,7 +182,7 @@ def _swap(rules: Rules, days: Days, state: State, i: int) -> tuple[float, int]:
     return _book(state, i, _SWAP_INCOME, rules.swap_price * sold_kwh), cut
 
 
-@kernel
+@inner
 def _served_by_lower_bay(customer: np.ndarray, bay: int) -> bool:
     found = False
     for lower in range(bay):
@@ -190,7 +190,7 @@ def _served_by_lower_bay(customer: np.ndarray, bay: int) -> bool:
     return found
 
 
-@kernel
+@inner
 def _limit_power(rules: Rules, state: State, i: int) -> tuple[float, float]:
     """Cut each power to its battery's limits (eqs. 13, 18–19), then all to the grid's (eq. 24)."""
     power_kw, per_hour = state.power_kw[i], 1 / rules.slot_hours
@@ -213,7 +213,7 @@ def _limit_power(rules: Rules, state: State, i: int) -> tuple[float, float]:
     return charge_kw / rules.efficiency, cut_kw
 
 
-@kernel
+@inner
 def _move_energy(rules: Rules, days: Days, state: State, i: int) -> float:
     """Charging buys P/η and wears the battery; discharging sells P·η (eqs. 7–8, 28)."""
     in_kwh = out_kwh = 0.0
@@ -231,7 +231,7 @@ def _move_energy(rules: Rules, days: Days, state: State, i: int) -> float:
     )
 
 
-@kernel
+@inner
 def _charge_for_peak(rules: Rules, state: State, i: int, draw_kw: float) -> float:
     """Each kW of a new peak above the historical one is paid when it is set (eqs. 3–6)."""
     excess_kw = max(draw_kw - max(state.peak_kw[i], rules.historical_peak_kw), 0.0)
@@ -239,7 +239,7 @@ def _charge_for_peak(rules: Rules, state: State, i: int, draw_kw: float) -> floa
     return _book(state, i, _DEMAND_CHARGE, -rules.demand_price * excess_kw)
 
 
-@kernel
+@inner
 def _settle(rules: Rules, state: State, i: int) -> float:
     """Each battery pays for what it lacks of the charge that the day began with."""
     lacking_kwh = 0.0
@@ -248,7 +248,7 @@ def _settle(rules: Rules, state: State, i: int) -> float:
     return _book(state, i, _SHORTFALL, -state.shortfall_price[i] * lacking_kwh)
 
 
-@kernel
+@inner
 def rank_bays(energy_kwh: np.ndarray, fullest: np.ndarray) -> None:
     """An insertion sort, because a slot leaves the order nearly as it was."""
     for rank in range(1, len(fullest)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.chance import below, normal, open_stream, uniform
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.core.market import Market, draw_prices
 from bss_env.core.sources import Log, arrival_log, is_inline, is_recorded, price_table
 from bss_env.errors import DataWarning
@@ -130,7 +130,7 @@ def draw_days(
             _draw_rises(source.band_rises, stream, days.price[i], days.rise[i])
 
 
-@kernel
+@inner
 def _draw_customers(crowd: Crowd, stream: np.ndarray, first: np.ndarray, soc: np.ndarray) -> None:
     first[:] = 0
     logged = -1
@@ -152,14 +152,14 @@ def _draw_customers(crowd: Crowd, stream: np.ndarray, first: np.ndarray, soc: np
             _join_queue(soc, first[slot], customer, charge)
 
 
-@kernel
+@inner
 def _draw_count(crowd: Crowd, stream: np.ndarray) -> int:
     deviations = min(normal(stream), _MOST_DEVIATIONS)
     factor = math.exp(crowd.log_spread * deviations - crowd.log_spread**2 / 2)
     return int(crowd.mean_count * factor + uniform(stream))
 
 
-@kernel
+@inner
 def _slot_at(share_before: np.ndarray, share: float) -> int:
     low, high = 0, len(share_before) - 1
     while high - low > 1:
@@ -171,7 +171,7 @@ def _slot_at(share_before: np.ndarray, share: float) -> int:
     return low
 
 
-@kernel
+@inner
 def _join_queue(soc: np.ndarray, head: int, place: int, charge: float) -> None:
     while place > head and soc[place - 1] > charge:
         soc[place] = soc[place - 1]
@@ -179,7 +179,7 @@ def _join_queue(soc: np.ndarray, head: int, place: int, charge: float) -> None:
     soc[place] = charge
 
 
-@kernel
+@inner
 def _draw_rises(
     band_rises: np.ndarray, stream: np.ndarray, price: np.ndarray, rise: np.ndarray
 ) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.station.exact.instance import STOCK, Instance
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 
 _ROUNDING_KWH = 1e-9
 
@@ -144,7 +144,7 @@ def _find_all(
                 last = parent
 
 
-@kernel
+@inner
 def _charge(
     terms: _Terms,
     period: int,
@@ -169,7 +169,7 @@ def _charge(
         scratch.parent[period, level] = source
 
 
-@kernel
+@inner
 def _discharge(
     terms: _Terms,
     period: int,
@@ -198,7 +198,7 @@ def _discharge(
             scratch.parent[period, level] = source
 
 
-@kernel
+@inner
 def _leave(terms: _Terms, exit: int, level_kwh: np.ndarray, value: np.ndarray) -> tuple[float, int]:
     most, best_level = -np.inf, 0
     for level in range(len(level_kwh) - 1, -1, -1):

@@ -108,7 +108,7 @@ class Instance:
 
     def routes(self, customer: np.ndarray) -> list[Route]:
         """The routes of a plan that gives `customer[slot, bay]` the bay's battery."""
-        routes = []
+        routes: list[Route] = []
         for in_bay in customer.T:
             served = in_bay[in_bay != NOBODY].tolist()
             exits = [*self.customer_exit[served].tolist(), self.day_end]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.station.control import serve
 from bss_env.station.day import Days
 from bss_env.station.dynamics import NOBODY, Rules, State, play_slot
@@ -45,7 +45,7 @@ def roll(
     return earned / len(start.slot)
 
 
-@kernel
+@inner
 def _wish(rules: Rules, schedule: Schedule, days: Days, state: State, i: int) -> None:
     slot = state.slot[i]
     limit_kw = max(schedule.limit_kw[slot], state.peak_kw[i]) * rules.efficiency
@@ -78,7 +78,7 @@ def _wish(rules: Rules, schedule: Schedule, days: Days, state: State, i: int) ->
         limit_kw -= _charge(rules, state, i, state.fullest[i, rank], limit_kw)
 
 
-@kernel
+@inner
 def _charge(rules: Rules, state: State, i: int, bay: int, left_kw: float) -> float:
     if state.customer[i, bay] != NOBODY or state.power_kw[i, bay] != 0:
         return 0.0
@@ -87,7 +87,7 @@ def _charge(rules: Rules, state: State, i: int, bay: int, left_kw: float) -> flo
     return state.power_kw[i, bay]
 
 
-@kernel
+@inner
 def _refillable(
     rules: Rules, days: Days, state: State, i: int, limit_kw: float, overdraft_kwh: float
 ) -> int:
