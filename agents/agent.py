@@ -18,7 +18,7 @@ from bss_env.errors import InputError, MissingFileError
 FORMAT = 1
 FILE = "agent.npz"
 _MAX_BYTES = 1 << 30
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
+_ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
 _HEADS = ("clip", "tanh", "choice")
 _ABOUT = (
     "problem",

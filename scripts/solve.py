@@ -41,6 +41,7 @@ def solve(
     from baselines.catalog import bare, catalog_of
     from baselines.exhibits import Exhibits, Plot, Table
     from baselines.solving import replay
+    from bss_env import InputError
     from bss_env.core import files
     from bss_env.core.registry import resolve_id
 
@@ -51,8 +52,16 @@ def solve(
         files.claim(out, _FILES, force)
     if write_model:
         files.claim(write_model.parent, [write_model.name], force)
-    settings = {"gap": gap, "time_limit": time_limit, "solver": solver, "write_model": write_model}
-    solution = baselines.solve(made, method, **settings | options.read_pairs("--option", option))
+    settings: dict[str, Any] = {
+        "gap": gap,
+        "time_limit": time_limit,
+        "solver": solver,
+        "write_model": write_model,
+    }
+    own = options.read_pairs("--option", option)
+    for key in own.keys() & {"env", "method", *settings}:
+        raise InputError(f'"{key}" is not a method\'s own option. See `bss solve --help`.')
+    solution = baselines.solve(made, method, **settings, **own)
     played, exhibit = replay(made, solution.plan), catalog_of(made).exhibit
     more = exhibit(played, solution) if exhibit else None
     result = {name: getattr(solution, name) for name in _SHOWN}

@@ -1,0 +1,150 @@
+"""Each rule of a slot, by arithmetic on a station of 50 kWh batteries and hour-long slots."""
+
+import numpy as np
+import pytest
+
+from bss_env.station import StationDay, StationEnv
+
+NOBODY, FIRST = -1, 0.01
+BASE = {
+    "n_batteries": 2,
+    "slot_minutes": 60,
+    "prices": [0.1, 0.2, 0.3],
+    "arrivals": [],
+    "grid_limit_kw": 1000,
+    "historical_peak_kw": 1000,
+    "shortfall_price": 0,
+}
+
+
+def station(*socs, control="full", **keys):
+    """Customers with these charges come in slot 0."""
+    keys = BASE | {"arrivals": [{"slot": 0, "soc": soc} for soc in socs]} | keys
+    env = StationEnv(control=control, **keys)
+    env.reset(seed=0)
+    return env
+
+
+def step(env, power=(0, 0), place=(NOBODY, NOBODY)):
+    _, reward, _, _, info = env.step([*power, *place])
+    return reward, info
+
+
+def test_charging_buys_more_than_it_stores_and_discharging_sells_less():
+    env = station(initial_soc=0.5)
+    reward, _ = step(env, power=(1, -0.5))
+    assert env.known.energy_kwh.tolist() == [35, 20]
+    assert reward == pytest.approx(-0.1 * 10 / 0.8 + 0.1 * 5 * 0.8)
+
+
+def test_a_customer_pays_for_the_difference_and_the_bay_draws_no_power():
+    env = station(0.4)
+    reward, info = step(env, power=(1, 0), place=(FIRST, NOBODY))
+    assert reward == pytest.approx(0.25 * 30)
+    assert env.known.energy_kwh.tolist() == pytest.approx([20, 50])
+    assert info == {"cut_kw": 10, "cut_swaps": 0}
+
+
+@pytest.mark.parametrize(
+    ("held", "brought", "served"),
+    [(0.9, 0.3, True), (0.9 - 5e-7, 0.3, True), (0.8999, 0.3, False), (0.92, 0.95, False)],
+)
+def test_a_battery_goes_out_only_at_the_handover_charge_and_above_the_one_brought(
+    held, brought, served
+):
+    reward, info = step(station(brought, initial_soc=held), place=(FIRST, NOBODY))
+    assert (reward > 0, info["cut_swaps"]) == (served, 1 - served)
+
+
+def test_a_customer_gets_one_battery_and_a_lane_one_customer():
+    assert step(station(0.4), place=(FIRST, FIRST)) == (7.5, {"cut_kw": 0, "cut_swaps": 1})
+    assert step(station(0.4, 0.6), place=(FIRST, 1))[0] == pytest.approx(7.5 + 5)
+    assert step(station(0.4, 0.6, swaps_per_slot=1), place=(FIRST, 1))[0] == pytest.approx(7.5)
+
+
+def test_a_customer_who_is_not_served_in_the_slot_is_lost():
+    env = station(0.4)
+    step(env)
+    assert step(env, place=(FIRST, FIRST))[0] == 0
+    info = step(env)[1]
+    assert (info["served"], info["lost"], info["service_level"]) == (0, 1, 0)
+
+
+def test_power_stops_at_the_floor_and_at_full():
+    env = station(initial_soc=0.3)
+    assert step(env, power=(-1, 0))[1]["cut_kw"] == pytest.approx(5)
+    assert env.known.energy_kwh[0] == pytest.approx(10)
+    assert step(station(initial_soc=0.96), power=(1, 0))[1]["cut_kw"] == pytest.approx(8)
+
+
+def test_a_battery_below_the_floor_is_accepted_but_not_discharged():
+    env = station(0.1)
+    step(env, place=(FIRST, NOBODY))
+    assert step(env, power=(-1, 0))[0] == 0
+    assert env.known.energy_kwh[0] == pytest.approx(5)
+
+
+def test_the_grid_limit_counts_charging_with_no_netting():
+    env = station(initial_soc=0.5, grid_limit_kw=5)
+    step(env, power=(1, -1))
+    assert env.known.energy_kwh.tolist() == pytest.approx([25 + 5 * 0.8, 15])
+
+
+def test_the_demand_charge_is_paid_once_on_the_highest_peak():
+    env = station(initial_soc=0.2, historical_peak_kw=10)
+    for power in ((1, 0), (1, 1), (1, 1)):
+        info = step(env, power=power)[1]
+    assert info["peak_kw"] == 25
+    assert info["ledger"]["demand_charge"] == pytest.approx(-9.1 * 15)
+
+
+def test_wear_is_the_slope_of_the_capacity_curve_on_energy_put_in():
+    env = station(initial_soc=0.5, wear_price=40, cycles_at_start=100)
+    step(env, power=(1, -1))
+
+    def capacity(cycles):
+        return -8.954e-10 * cycles**3 + 7.883e-7 * cycles**2 - 2.814e-4 * cycles
+
+    lost_per_cycle = (capacity(99.99) - capacity(100.01)) / 0.02
+    assert env.ledger["wear"] == pytest.approx(-40 * 100 * lost_per_cycle * 10 / 50)
+
+
+@pytest.mark.parametrize(("price", "per_kwh"), [(2.0, 2.0), ("refill", 0.2 / 0.8)])
+def test_each_battery_pays_for_its_own_shortfall(price, per_kwh):
+    env = station(initial_soc=0.5, shortfall_price=price)
+    for power in ((1, -1), (0, 0), (0, 0)):
+        info = step(env, power=power)[1]
+    assert info["ledger"]["shortfall"] == pytest.approx(-10 * per_kwh)
+
+
+def test_a_price_rise_is_charged_on_energy_bought_alone():
+    env = station(initial_soc=0.5)
+    env.reset(options={"day": StationDay([0.1, 0.2, 0.3], price_rise=[0.04, 0, 0])})
+    step(env, power=(1, -1))
+    assert env.ledger["price_deviation"] == pytest.approx(-0.04 * 12.5)
+    assert env.ledger["energy_sold"] == pytest.approx(0.8)
+
+
+def test_compact_control_can_refuse_and_refuses_the_emptiest_first():
+    earned = [
+        station(0.2, 0.6, control="compact").step([0, accept, 0])[1] for accept in (-1, -0.5, 0)
+    ]
+    assert earned == pytest.approx([0, 5, 15])
+
+
+def test_compact_focus_charges_the_fullest_or_the_emptiest_first():
+    for focus, expected in ((1, [10, 38]), (-1, [18, 30])):
+        env = station(0.2, 0.6, control="compact", grid_limit_kw=10)
+        env.step([0, 1, 0])
+        env.step([1, 1, focus])
+        assert np.sort(env.known.energy_kwh) == pytest.approx(expected)
+
+
+def test_foresight_shows_the_coming_customers():
+    env = StationEnv(foresight=True, **BASE | {"arrivals": [{"time": "2:30", "soc": 0.25}]})
+    seen = dict(zip(env.observation_names, env.reset(seed=0)[0], strict=True))
+    assert (seen["queue_in_1_slots"], seen["queue_in_2_slots"], seen["need_in_2_slots"]) == (
+        0,
+        1,
+        0.75,
+    )

@@ -1,0 +1,203 @@
+"""What every registered problem promises, whatever its rules."""
+
+import copy
+import pickle
+import subprocess
+import sys
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
+
+import baselines
+from baselines.catalog import catalog_of
+from bss_env import DiscreteActions, InputError
+from bss_env.core.registry import environment_ids
+from tests.laws import baseline, play
+
+IDS = list(environment_ids().values())
+PRESETS = [(one, preset) for one in IDS for preset in gym.make(one).unwrapped.scenario.presets]
+every_problem = pytest.mark.parametrize("env_id", IDS)
+every_control = pytest.mark.parametrize("control", ["compact", "full"])
+
+
+def random_actions(env, seed=0):
+    env.action_space.seed(seed)
+    return lambda _: env.action_space.sample()
+
+
+def n_steps(env_id):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    return len(play(env, random_actions(env), env.day)[1])
+
+
+@pytest.mark.parametrize(("env_id", "preset"), PRESETS)
+@every_control
+def test_gymnasiums_checker_has_nothing_to_say(env_id, preset, control):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        # The check of rendering makes a window, and has its own test.
+        check_env(
+            gym.make(env_id, scenario=preset, control=control).unwrapped, skip_render_check=True
+        )
+
+
+@pytest.mark.parametrize(("env_id", "preset"), PRESETS)
+@every_control
+def test_stable_baselines_checker_has_nothing_to_say(env_id, preset, control):
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        checker.check_env(gym.make(env_id, scenario=preset, control=control))
+
+
+@every_problem
+def test_the_picture_changes_as_the_day_goes_on(env_id):
+    env = gym.make(env_id, render_mode="rgb_array")
+    env.reset(seed=0)
+    first = env.render()
+    env.step(np.full(env.action_space.shape, 0.5))
+    assert first.dtype == np.uint8 and first.shape[2] == 3
+    assert not np.array_equal(env.render(), first)
+
+
+def test_an_id_with_its_module_needs_no_import_and_brings_no_heavy_one():
+    program = (
+        "import sys, gymnasium as gym\n"
+        f"for one in {IDS}: gym.make('bss_env:' + one)\n"
+        "heavy = {'torch', 'pulp', 'highspy', 'pandas', 'matplotlib', 'cvxpy'}\n"
+        "print(*heavy & set(sys.modules))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.strip() == ""
+
+
+@every_problem
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_made_in_mid_episode_goes_on_alike_and_apart(env_id, clone):
+    env = gym.make(env_id)
+    env.reset(seed=3)
+    act = random_actions(env)
+    env.step(act(None))
+    twin, ended, steps = clone(env), False, []
+    while not ended:
+        steps.append((action := act(None), result := env.step(action)))
+        ended = result[2]
+    for action, result in steps:
+        np.testing.assert_equal(twin.step(action), result)
+    np.testing.assert_array_equal(twin.reset()[0], env.reset()[0])
+
+
+@every_problem
+def test_a_seed_gives_one_day_under_either_control_and_another_in_each_split(env_id):
+    def day(seed, **arguments):
+        env = gym.make(env_id, **arguments)
+        env.reset(seed=seed)
+        return env.unwrapped.day
+
+    assert day(5) == day(5, control="full")
+    others = (day(6), day(5, split="validation"), day(5, split="test"))
+    assert all(other != day(5) for other in others)
+
+
+@every_problem
+@every_control
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+def test_the_vector_environment_is_its_single_ones_step_for_step(env_id, control, mode):
+    native = gym.make_vec(env_id, 3, control=control, autoreset_mode=mode)
+    singles = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, control=control)
+    np.testing.assert_array_equal(native.reset(seed=11)[0], singles.reset(seed=11)[0])
+    act, kept = random_actions(native), []
+    for step in range(2 * n_steps(env_id) + 3):
+        actions = act(None)
+        ours, theirs = native.step(actions), singles.step(actions)
+        kept.append((ours, copy.deepcopy(ours)))
+        assert_alike(ours, theirs)
+        # One early reset puts the environments out of step.
+        mask = np.array([False, True, False]) if step == 0 else ours[2] & (mode == mode.DISABLED)
+        if mask.any():
+            assert_alike(
+                *(envs.reset(options={"reset_mask": mask.copy()}) for envs in (native, singles))
+            )
+    for returned, as_it_was in kept:
+        assert_alike(returned, as_it_was)
+
+
+def assert_alike(ours, theirs):
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        assert_alike(tuple(ours.values()), tuple(theirs[name] for name in ours))
+    elif isinstance(ours, tuple) or getattr(ours, "dtype", None) == np.object_:
+        for mine, other in zip(ours, theirs, strict=True):
+            assert_alike(mine, other)
+    else:
+        np.testing.assert_array_equal(ours, theirs)
+
+
+@every_problem
+def test_a_compact_action_means_its_full_translation(env_id):
+    compact, full = gym.make(env_id), gym.make(env_id, control="full")
+    compact.reset(seed=2)
+    _, actions, earned = play(compact, random_actions(compact), compact.day)
+    steps = iter(actions)
+    translated = play(full, lambda _: full.to_full(next(steps)), compact.day)[2]
+    assert translated == pytest.approx(earned, rel=1e-4)
+
+
+@every_problem
+def test_greedy_beats_random(env_id):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    day = env.day
+    assert play(env, baseline("greedy", env), day)[2] > play(env, baseline("random", env), day)[2]
+
+
+@every_problem
+def test_a_discrete_action_is_its_choice(env_id):
+    discrete, plain = DiscreteActions(gym.make(env_id), levels=2), gym.make(env_id)
+    for env in (discrete, plain):
+        env.reset(seed=0)
+    last = discrete.action_space.n - 1
+    np.testing.assert_equal(discrete.step(last), plain.step(np.ones(plain.action_space.shape)))
+    with pytest.raises(InputError, match=f"0 to {last}"):
+        discrete.step(last + 1)
+
+
+@every_problem
+def test_a_bad_action_is_named_and_changes_nothing(env_id):
+    env = gym.make(env_id)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(env.action_space.sample())
+    env.reset(seed=0)
+    size = env.action_space.shape[0]
+    with pytest.raises(InputError, match=rf"shape \({size + 1},\).*takes \({size},\)"):
+        env.step(np.zeros(size + 1))
+    with pytest.raises(InputError, match=f'"{env.action_names[0]}" is nan'):
+        env.step(np.full(size, np.nan))
+    assert env.position == (1, 0)
+    play(env, random_actions(env), env.day)
+    with pytest.raises(gym.error.ResetNeeded, match="has ended"):
+        env.step(np.zeros(size))
+
+
+@every_problem
+def test_a_wrong_name_gets_the_right_one(env_id):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    key = max(env.scenario.describe(), key=len)
+    with pytest.raises(InputError, match=f'Did you mean "{key}"'):
+        gym.make(env_id, **{key[:-1]: 1})
+    with pytest.raises(FileNotFoundError, match="paper"):
+        gym.make(env_id, scenario="nowhere.toml")
+    with pytest.raises(InputError, match='Did you mean "greedy"'):
+        baselines.make_policy("greddy", env)
+    with pytest.raises(InputError, match='no option "colour"'):
+        baselines.solve(env, colour="red")
+    with pytest.raises(InputError, match=catalog_of(env).reference):
+        baselines.solve(env, "zzz")
