@@ -1,5 +1,27 @@
+"""The expressway's solvers and rules."""
+
 from baselines.catalog import Catalog
-from baselines.policy import Random
 from baselines.expressway import methods
+from baselines.expressway.mpc import Mpc
 from baselines.expressway.rules import Greedy, Steady
-CATALOG = Catalog(methods={"optimal": methods.optimal}, policies={"steady": Steady, "greedy": Greedy, "random": Random}, rules=("steady","greedy", "random"))
+from baselines.policy import Random
+from baselines.exhibits import Exhibits
+from baselines.solution import Solution
+from bss_env.core.single import SingleEnv
+
+__all__ = ["CATALOG"]
+
+
+def _exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
+    from baselines.expressway.exhibit import exhibit  # Matplotlib is slow to import.
+
+    return exhibit(env, solution)
+
+
+CATALOG = Catalog(
+    methods={"optimal": methods.optimal, "pso": methods.pso},
+    policies={"mpc": Mpc, "steady": Steady, "greedy": Greedy, "random": Random},
+    rules=("steady", "greedy", "random"),
+    reproduce="baselines.expressway.reproduce:reproduce",
+    exhibit=_exhibit,
+)

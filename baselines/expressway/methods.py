@@ -5,7 +5,10 @@ import numpy as np
 from baselines.expressway.exact.search import search, whole_flow
 from baselines.expressway.plan import ExpresswayPlan, Instance
 from baselines.expressway.rules import GREEDY_ACTION
-from baselines.solution import Answer, Settings
+from baselines.solution import NO_BOUND, Answer, Settings
+from baselines.expressway.swarm.hierarchy import Hierarchy
+from bss_env.core.batch import check_whole
+from bss_env.errors import InputError
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv, ExpresswayScenario
 from bss_env.expressway.control import Wishes
 
@@ -21,6 +24,32 @@ def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings
         if wishes is None or earned > value:
             wishes, value = simple, earned
     return Answer(ExpresswayPlan(instance.rules, wishes), value, bound)
+
+
+def pso(
+    scenario: ExpresswayScenario,
+    day: ExpresswayDay,
+    settings: Settings,
+    *,
+    seed: int = 0,
+    particles: int = 40,
+    iterations: int = 120,
+    rounds: int = 3,
+) -> Answer:
+    """The paper's hierarchy of particle swarms and Hungarian assignments. It proves nothing.
+
+    `particles` and `iterations` are those of the lower and the upper level, and `rounds` is how
+    often the upper level runs.
+    """
+    check_whole("seed", seed, 0, 2**63 - 1)
+    check_whole("particles", particles, 2, 200)
+    check_whole("iterations", iterations, 0, 100_000)
+    check_whole("rounds", rounds, 1, 100)
+    if settings.write_model or settings.solver:
+        raise InputError('"pso" has no model to write and no solver to choose. Use "optimal".')
+    hierarchy = Hierarchy(Instance.of(scenario, day), settings, seed, particles, iterations)
+    plan, cost = hierarchy.run(rounds)
+    return Answer(plan, -cost, NO_BOUND)
 
 
 def _greedy(scenario: ExpresswayScenario, day: ExpresswayDay, step_kw: float) -> tuple[Wishes, float]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.expressway.dynamics import NOBODY, State
 from bss_env.expressway.rules import Rules, may_trade
 
@@ -28,17 +28,19 @@ class Book(NamedTuple):
     stations: np.ndarray
     level: np.ndarray  # [bay], once the bookings are carried out
     ready_bays: np.ndarray  # [bay], each station's stock, from its first bay on
-    rank: np.ndarray  # [level]
+    rank: np.ndarray  # [bay], within its station
+    fuller: np.ndarray  # [level], for `rank_bays` to work in
 
     @classmethod
     def empty(cls, rules: Rules) -> "Book":
         stations = np.zeros(rules.n_stations, dtype=_STATION)
         stations["load_per_step"] = 1 / (rules.ready * np.diff(rules.first_bay))
-        level, ready_bays = np.zeros(rules.n_bays, np.int16), np.zeros(rules.n_bays, np.uint16)
-        return cls(stations, level, ready_bays, np.zeros(rules.top + 1, dtype=np.uint32))
+        ready_bays, rank = (np.zeros(rules.n_bays, dtype=np.uint16) for _ in range(2))
+        level, fuller = np.zeros(rules.n_bays, np.int16), np.zeros(rules.top + 1, np.uint32)
+        return cls(stations, level, ready_bays, rank, fuller)
 
 
-@kernel
+@inner
 def open_book(rules: Rules, state: State, book: Book) -> None:
     state.tally[0].n_swaps = state.tally[0].n_releases = 0
     for station in range(rules.n_stations):
@@ -54,7 +56,7 @@ def open_book(rules: Rules, state: State, book: Book) -> None:
         entry.load = lacking * entry.load_per_step
 
 
-@kernel
+@inner
 def _hand_over(rules: Rules, book: Book, station: int, brought: int) -> int:
     """Book one of the station's ready batteries, and return its bay."""
     entry = book.stations[station]
@@ -65,7 +67,7 @@ def _hand_over(rules: Rules, book: Book, station: int, brought: int) -> int:
     return bay
 
 
-@kernel
+@inner
 def book_swap(rules: Rules, state: State, book: Book, kind: int, station: int) -> None:
     """Send a needing EV to a station in its range that has stock."""
     brought = rules.needing_level[kind] - rules.distance[station]
@@ -74,7 +76,7 @@ def book_swap(rules: Rules, state: State, book: Book, kind: int, station: int) -
     state.tally[0].n_swaps += 1
 
 
-@kernel
+@inner
 def book_release(rules: Rules, state: State, book: Book, kind: int, here: int, there: int) -> bool:
     """Give a sparing EV the emptiest battery that carries it on, if there is one."""
     needed, first = rules.distance[there] - rules.distance[here], rules.first_bay[here]
@@ -95,7 +97,7 @@ def book_release(rules: Rules, state: State, book: Book, kind: int, here: int, t
     return True
 
 
-@kernel
+@inner
 def _emptiest(level: np.ndarray, booked: np.ndarray, least: int, ready: int) -> int:
     """Of the batteries from `least` to below `ready` that are not traded yet."""
     # The level and the place share one number, so that the search needs no branch.
@@ -106,14 +108,17 @@ def _emptiest(level: np.ndarray, booked: np.ndarray, least: int, ready: int) -> 
     return int(best & 0xFFFF) if best < none else NOBODY
 
 
-@kernel
-def rank_levels(level: np.ndarray, rank: np.ndarray) -> None:
-    """Set `rank` at each level to the number of these batteries that are fuller."""
-    for each in range(len(rank)):
-        rank[each] = 0
+@inner
+def rank_bays(level: np.ndarray, fuller: np.ndarray, rank: np.ndarray) -> None:
+    """A counting sort. The fullest of these batteries gets rank 0."""
+    for each in range(len(fuller)):
+        fuller[each] = 0
     for bay in range(len(level)):
-        rank[np.uint16(level[bay])] += 1
-    fuller = len(level)
-    for each in range(len(rank)):
-        fuller -= rank[each]
-        rank[each] = fuller
+        rank[bay] = equal = fuller[np.uint16(level[bay])]
+        fuller[np.uint16(level[bay])] = equal + 1
+    left = len(level)
+    for each in range(len(fuller)):
+        left -= fuller[each]
+        fuller[each] = left
+    for bay in range(len(level)):
+        rank[bay] += fuller[np.uint16(level[bay])]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
-from bss_env.expressway.booking import Book, book_release, book_swap, open_book, rank_levels
+from bss_env.core.compiled import inner
+from bss_env.expressway.booking import Book, book_release, book_swap, open_book, rank_bays
 from bss_env.expressway.control import clip
 from bss_env.expressway.dynamics import NOBODY, Hour, State
 from bss_env.expressway.guide import DUE_HOURS, Guide
@@ -32,7 +32,7 @@ class Powers(NamedTuple):
     ready: int
 
 
-@kernel
+@inner
 def read_compact(
     rules: Rules, guide: Guide, book: Book, state: State, hour: Hour, action: np.ndarray
 ) -> None:
@@ -51,11 +51,11 @@ def read_compact(
         level, power = book.level[first:end], state.power[first:end]
         due = book.ready_bays[first:end]  # The bookings are done, and their space is free.
         _set_due(guide.expected_before[station, later:], clip(action[2]), clip(action[3]), due)
-        rank_levels(level, book.rank)
+        rank_bays(level, book.fuller, book.rank)
         _charge(guide, powers, level, book.rank, due, power)
 
 
-@kernel
+@inner
 def _dispatch(rules: Rules, book: Book, state: State, needing: np.ndarray, toll: float) -> None:
     """The emptiest EVs first, each to the least load in its range. Each leg adds `toll` to that."""
     for kind in range(len(needing)):
@@ -70,7 +70,7 @@ def _dispatch(rules: Rules, book: Book, state: State, needing: np.ndarray, toll:
             book_swap(rules, state, book, kind, best)
 
 
-@kernel
+@inner
 def _invite(rules: Rules, book: Book, state: State, sparing: np.ndarray, margin: float) -> None:
     """The fullest sparing EVs first, while a station's load exceeds a later one's by `margin`."""
     for kind in range(len(sparing) - 1, -1, -1):
@@ -88,7 +88,7 @@ def _invite(rules: Rules, book: Book, state: State, sparing: np.ndarray, margin:
             left -= traded
 
 
-@kernel
+@inner
 def _widest_difference(stations: np.ndarray, margin: float) -> tuple[int, int]:
     pair, busiest, most = (NOBODY, NOBODY), NOBODY, -math.inf
     for station in range(len(stations)):
@@ -100,7 +100,7 @@ def _widest_difference(stations: np.ndarray, margin: float) -> tuple[int, int]:
     return pair
 
 
-@kernel
+@inner
 def _read_powers(rules: Rules, tilt: float, trickle: float, limit: float) -> Powers:
     fast = rules.fastest - rules.normal
     least = rules.normal * max(1 - min(trickle, 0.0) / SHARE_BELOW, 0.0) + fast * max(trickle, 0.0)
@@ -110,7 +110,7 @@ def _read_powers(rules: Rules, tilt: float, trickle: float, limit: float) -> Pow
     return Powers(tilted, int(least + 0.5), int(most + 0.5), int(shared + 0.5), rules.ready)
 
 
-@kernel
+@inner
 def _set_due(expected_before: np.ndarray, reserve: float, haste: float, due: np.ndarray) -> None:
     """By rank: the EVs expected by each hour are due by then, and some deviations in reserve."""
     for rank in range(len(due)):
@@ -128,7 +128,7 @@ def _set_due(expected_before: np.ndarray, reserve: float, haste: float, due: np.
         ranked += len(band)
 
 
-@kernel
+@inner
 def _charge(
     guide: Guide,
     powers: Powers,
@@ -142,8 +142,7 @@ def _charge(
     idle = -1 if powers.shared else 0
     for bay in range(len(level)):
         own = np.uint16(level[bay])
-        hours = due[rank[own]]
-        rank[own] += 1
+        hours = due[rank[bay]]
         paced = min(guide.pace[hours, own] + powers.tilt * (hours > 1), powers.ready - own)
         paced, capped = max(paced, steady[own]), gentler[own]
         paced = paced if paced <= powers.most else capped

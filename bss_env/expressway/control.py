@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.expressway.dynamics import NOBODY, State
 from bss_env.expressway.rules import Rules
 
@@ -41,18 +41,18 @@ def full_action_names(bays: int) -> tuple[str, ...]:
     return tuple(f"{name}_{bay}" for name in Wishes._fields for bay in range(bays))
 
 
-@kernel
+@inner
 def clip(action: float) -> float:
     return min(max(np.float64(action), -1.0), 1.0)
 
 
-@kernel
+@inner
 def _choice(action: float, choices: int) -> int:
     """(0, 1] is divided evenly among the choices. At 0 or less, none."""
     return max(math.ceil(clip(action) * choices) - 1, NOBODY)
 
 
-@kernel
+@inner
 def read_full(rules: Rules, state: State, action: np.ndarray) -> None:
     """Releases run from the last bay back, so an onward bay has already made its own trade."""
     bays, n_swaps, n_releases = rules.n_bays, 0, 0

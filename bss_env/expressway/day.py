@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.errors import InputError
 from bss_env.expressway.scenario import MAX_EVS, ExpresswayScenario
 
@@ -115,6 +115,6 @@ class Days(NamedTuple):
             array[index] = values
 
 
-@kernel
+@inner
 def day_of(days: Days, i: int) -> Days:
     return Days(days.price[i], days.needing[i], days.sparing[i], days.initial_soc[i])

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
-from bss_env.expressway.rules import Rules, drive_wear, fill_levels, may_trade, shortfall_price
+from bss_env.core.compiled import inner
+from bss_env.expressway.rules import Rules, drive_wear, may_trade, shortfall_price
 from bss_env.expressway.scenario import MAX_KINDS
 
 NOBODY = -1
@@ -63,7 +63,7 @@ class Hour(NamedTuple):
     sparing: np.ndarray  # [kind]
 
 
-@kernel
+@inner
 def one(batch: State, i: int) -> State:
     return State(
         batch.tally[i : i + 1],
@@ -77,8 +77,9 @@ def one(batch: State, i: int) -> State:
     )
 
 
-@kernel
-def start_day(rules: Rules, state: State, price: np.ndarray, initial_soc: np.ndarray) -> None:
+@inner
+def start_day(rules: Rules, state: State, price: np.ndarray) -> None:
+    """All but the batteries' levels."""
     tally = state.tally[0]
     tally.hour = tally.arrived = tally.served = tally.released = 0
     tally.n_swaps = tally.n_releases = 0
@@ -87,12 +88,11 @@ def start_day(rules: Rules, state: State, price: np.ndarray, initial_soc: np.nda
         state.ledger[line] = 0.0
         for station in range(rules.n_stations):
             state.station_ledger[station, line] = 0.0
-    fill_levels(rules, initial_soc, state.level)
     for bay in range(rules.n_bays):
         state.swapped_in[bay], state.power[bay] = -1, 0
 
 
-@kernel
+@inner
 def play_hour(rules: Rules, state: State, hour: Hour) -> tuple[float, float, int, int]:
     """Carry out the wishes in `state`. Returns the reward, and the kW, swaps and releases cut."""
     cut_releases = _release(rules, state, hour.sparing)
@@ -113,7 +113,7 @@ def play_hour(rules: Rules, state: State, hour: Hour) -> tuple[float, float, int
     return reward, cut_steps * rules.step_kwh, cut_swaps, cut_releases
 
 
-@kernel
+@inner
 def _release(rules: Rules, state: State, sparing: np.ndarray) -> int:
     """An EV releases only if its onward bay can serve it (eq. 20), ahead of any other EV."""
     tally, level, waiting, cut = state.tally[0], state.level, state.tally[0].waiting, 0
@@ -137,7 +137,7 @@ def _release(rules: Rules, state: State, sparing: np.ndarray) -> int:
     return cut
 
 
-@kernel
+@inner
 def _swap(rules: Rules, state: State, needing: np.ndarray) -> int:
     """An EV swaps within its range (eq. 8), for a ready battery (eq. 17).
 
@@ -167,7 +167,7 @@ def _swap(rules: Rules, state: State, needing: np.ndarray) -> int:
     return cut
 
 
-@kernel
+@inner
 def _limit_power(level: np.ndarray, power: np.ndarray, top: int) -> tuple[int, int]:
     """Keep each battery within its levels (eqs. 13–15), and the station from export (eq. 12).
 
@@ -189,7 +189,7 @@ def _limit_power(level: np.ndarray, power: np.ndarray, top: int) -> tuple[int, i
     return int(net) + export, int(cut) + export
 
 
-@kernel
+@inner
 def _move_energy(level: np.ndarray, power: np.ndarray, wear: np.ndarray, deepest: int) -> float:
     """Every battery wears, by its power and by its level before it (eqs. 11 and 16)."""
     total = 0.0
@@ -199,7 +199,7 @@ def _move_energy(level: np.ndarray, power: np.ndarray, wear: np.ndarray, deepest
     return total
 
 
-@kernel
+@inner
 def lacking(level: np.ndarray, ready: int) -> int:
     """The steps that would make all these batteries ready (eq. 13)."""
     steps = np.int32(0)
@@ -208,7 +208,7 @@ def lacking(level: np.ndarray, ready: int) -> int:
     return int(steps)
 
 
-@kernel
+@inner
 def _add_up(station_ledger: np.ndarray, ledger: np.ndarray) -> float:
     """Bring the road's ledger up to date, and return its change."""
     change = 0.0

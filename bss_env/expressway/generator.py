@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.chance import below, normal, open_stream, uniform
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.core.market import Market, draw_prices
 from bss_env.core.sources import arrival_log, is_inline, is_recorded, price_table
 from bss_env.errors import DataWarning, InputError
@@ -130,7 +130,7 @@ def draw_days(
             _draw_stock(source, stream, days.initial_soc[i])
 
 
-@kernel
+@inner
 def _draw_evs(
     means: np.ndarray, level: float, is_rate: bool, stream: np.ndarray, counts: np.ndarray
 ) -> None:
@@ -146,7 +146,7 @@ def _draw_evs(
                 carried -= int(carried)
 
 
-@kernel
+@inner
 def _poisson(stream: np.ndarray, mean: float) -> int:
     total = 0
     while mean > 0:
@@ -162,7 +162,7 @@ def _poisson(stream: np.ndarray, mean: float) -> int:
     return total
 
 
-@kernel
+@inner
 def _draw_stock(source: Source, stream: np.ndarray, soc: np.ndarray) -> None:
     step = (source.max_soc - source.min_soc) / _STOCK_STEPS
     for bay in range(len(soc)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.core.simulator import OBSERVATION_LIMIT
 from bss_env.expressway.day import Days
 from bss_env.expressway.dynamics import State
@@ -54,7 +54,7 @@ def feature_names(scenario: ExpresswayScenario, control: str) -> tuple[str, ...]
     )
 
 
-@kernel
+@inner
 def observe(rules: Rules, outlook: Outlook, day: Days, state: State, out: np.ndarray) -> None:
     tally = state.tally[0]
     out[0] = 1 - tally.hour / rules.n_hours
@@ -75,7 +75,7 @@ def observe(rules: Rules, outlook: Outlook, day: Days, state: State, out: np.nda
         out[feature] = min(max(out[feature], -limit), limit)
 
 
-@kernel
+@inner
 def _see_prices(coming: np.ndarray, shortfall: float, outlook: Outlook, out: np.ndarray) -> int:
     """Past the end of the day, the price shown is that of the shortfall."""
     for ahead in range(PRICE_HOURS):
@@ -86,7 +86,7 @@ def _see_prices(coming: np.ndarray, shortfall: float, outlook: Outlook, out: np.
     return PRICE_HOURS + 3
 
 
-@kernel
+@inner
 def _see_rates(outlook: Outlook, hour: int, arrived: int, bays: int, out: np.ndarray) -> int:
     """Mean hourly rates after this hour, and how much busier than expected the day has been."""
     before, end = outlook.expected_before, len(outlook.expected_before) - 1
@@ -97,14 +97,14 @@ def _see_rates(outlook: Outlook, hour: int, arrived: int, bays: int, out: np.nda
     return len(_RATE_HOURS) + 1
 
 
-@kernel
+@inner
 def _see_evs(counts: np.ndarray, hour: int, scale: float, out: np.ndarray) -> int:
     for kind in range(counts.shape[1]):
         out[kind] = counts[hour, kind] * scale if hour < len(counts) else 0.0
     return counts.shape[1]
 
 
-@kernel
+@inner
 def _see_stock(level: np.ndarray, ready: int, out: np.ndarray) -> int:
     """The shares of the batteries that hold these parts of a ready one's energy, and their mean."""
     full = three_quarters = half = quarter = stock = np.int32(0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.expressway.scenario import ROUNDING, ExpresswayScenario
 
 
@@ -100,7 +100,7 @@ def bay_wear(scenario: ExpresswayScenario, power_kw: np.ndarray, soc: np.ndarray
     return at_normal * np.maximum(power_kw / scenario.charger_kw, 1)
 
 
-@kernel
+@inner
 def drive_wear(rules: Rules, start: int, end: int, arriving: int) -> float:
     """The wear of a drive between two stations that ends at a level (eq. 5)."""
     wear = 0.0
@@ -109,7 +109,7 @@ def drive_wear(rules: Rules, start: int, end: int, arriving: int) -> float:
     return wear
 
 
-@kernel
+@inner
 def may_trade(rules: Rules, kind: int, station: int, level: int, onward: int) -> bool:
     """A sparing EV takes an emptier battery, which must carry it further on (eqs. 21–22)."""
     needed = rules.distance[onward] - rules.distance[station]
@@ -117,7 +117,7 @@ def may_trade(rules: Rules, kind: int, station: int, level: int, onward: int) ->
     return rules.may_release and onward > station and needed <= level < brought
 
 
-@kernel
+@inner
 def shortfall_price(rules: Rules, price: np.ndarray) -> float:
     """The scenario's, or the cost of a kWh of normal charging at the day's mean price."""
     if rules.shortfall_price >= 0:
@@ -128,7 +128,7 @@ def shortfall_price(rules: Rules, price: np.ndarray) -> float:
     return max(total / len(price), 0.0) + rules.refill_wear_per_kwh
 
 
-@kernel
+@inner
 def fill_levels(rules: Rules, soc: np.ndarray, level: np.ndarray) -> None:
     for bay in range(len(soc)):
         level[bay] = min(int((soc[bay] - rules.min_soc) / rules.soc_per_step + ROUNDING), rules.top)

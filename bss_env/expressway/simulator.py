@@ -16,7 +16,7 @@ from bss_env.expressway.day import Days, ExpresswayDay, check_fit, day_of
 from bss_env.expressway.dynamics import LEDGER_LINES, Hour, State, one, play_hour, start_day
 from bss_env.expressway.generator import draw_days, forecast, make_source
 from bss_env.expressway.observation import Outlook, feature_names, observe
-from bss_env.expressway.rules import Rules
+from bss_env.expressway.rules import Rules, fill_levels
 from bss_env.expressway.scenario import ExpresswayScenario
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 def _start(rules: Rules, days: Days, batch: State, mask: np.ndarray) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            start_day(rules, one(batch, i), days.price[i], days.initial_soc[i])
+            start_day(rules, one(batch, i), days.price[i])
+            fill_levels(rules, days.initial_soc[i], batch.level[i])
 
 
 @kernel
@@ -176,7 +177,7 @@ class ExpresswaySimulator(Simulator):
     def picture(self, day: ExpresswayDay, trace: Trace) -> "Figure":
         from bss_env.expressway.view import picture
 
-        return picture(self._scenario, day, trace)
+        return picture(self._rules, self._scenario.legs_km, day, trace)
 
     def _soc(self, index: int) -> np.ndarray:
         return self._rules.min_soc + self._state.level[index] * self._rules.soc_per_step

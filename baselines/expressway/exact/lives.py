@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.expressway.plan import Instance
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.expressway.dynamics import NOBODY
 from bss_env.expressway.rules import drive_wear, may_trade
 
@@ -107,7 +107,7 @@ def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
     )
 
 
-@kernel
+@inner
 def _shortfall(instance: Instance, level: int) -> float:
     rules = instance.rules
     return instance.shortfall_price * max(rules.ready - level, 0) * rules.step_kwh
@@ -132,7 +132,7 @@ def fill_to_go(instance: Instance, tolls: Tolls, to_go: ToGo) -> None:
                 to_go.before_release[station, hour, level] = cost
 
 
-@kernel
+@inner
 def _choose_power(
     instance: Instance, tolls: Tolls, to_go: ToGo, station: int, hour: int, level: int
 ) -> float:
@@ -147,7 +147,7 @@ def _choose_power(
     return least
 
 
-@kernel
+@inner
 def _choose_release(
     instance: Instance, tolls: Tolls, to_go: ToGo, station: int, hour: int, level: int
 ) -> float:

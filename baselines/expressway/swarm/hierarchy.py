@@ -1,0 +1,174 @@
+"""The three levels together (Zeng et al., section 4).
+
+A particle of the lower or the upper level holds a whole day's numbers of EVs. It is judged by
+`estimate`, and the middle level then runs in full on the best one.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.expressway.plan import ExpresswayPlan, Instance
+from baselines.expressway.swarm.middle import StationHour
+from baselines.expressway.swarm.particles import fly
+from baselines.expressway.swarm.refills import Refills
+from baselines.expressway.swarm.schedule import Road, Schedule, book_hour, estimate, play, start
+from baselines.solution import Settings
+from bss_env.expressway.control import Wishes
+from bss_env.expressway.dynamics import NOBODY
+
+_SCATTER = 0.15  # Of the first positions, as a share of their range
+
+
+class Progress(NamedTuple):
+    """One swarm's least cost by iteration. The middle level's is summed over stations and hours."""
+
+    round: int
+    level: str
+    costs: list[float]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SwarmPlan(ExpresswayPlan):
+    """A plan with its swarms' `history`, and the saving of each release, by hour and then bay."""
+
+    history: list[Progress] = dataclasses.field(repr=False)
+    savings: np.ndarray = dataclasses.field(repr=False)
+
+
+class _Played(NamedTuple):
+    schedule: Schedule
+    wishes: Wishes
+    station_costs: np.ndarray
+
+    @property
+    def cost(self) -> float:
+        return float(self.station_costs.sum())
+
+
+class Hierarchy:
+    def __init__(
+        self, instance: Instance, settings: Settings, seed: int, particles: int, iterations: int
+    ) -> None:
+        self._instance, self._rules, self._settings = instance, instance.rules, settings
+        self._particles, self._iterations = particles, iterations
+        self._random = np.random.default_rng(seed)
+        self._refills, self._road = Refills.of(instance), Road.empty(instance)
+        self._history: list[Progress] = []
+        self._round = 0
+
+    def run(self, rounds: int) -> tuple[SwarmPlan, float]:
+        """The plan and its cost. Each round is an upper swarm, and the lower two levels again."""
+        hours, stations = len(self._instance.price), self._rules.n_stations
+        shares = np.ones((hours, len(self._rules.in_range), stations))
+        numbers, source = np.zeros((hours, stations)), 0
+        shares = self._lower(shares, numbers, source)
+        best = without_release = self._middle(self._schedule(shares[None], numbers[None], source))
+        source = int(without_release.station_costs[: max(stations - 1, 1)].argmax())
+        most = self._most_carried(source)
+        while self._round < rounds and most.any() and self._settings.seconds_left > 0:
+            self._round += 1
+            numbers = self._upper(shares, numbers, source, most)
+            shares = self._lower(shares, numbers, source)
+            played = self._middle(self._schedule(shares[None], numbers[None], source))
+            best = played if played.cost < best.cost else best
+        savings = self._share_out(without_release.cost - best.cost, best)
+        return SwarmPlan(self._rules, best.wishes, self._history, savings), best.cost
+
+    def _lower(self, shares: np.ndarray, numbers: np.ndarray, source: int) -> np.ndarray:
+        """Of the EVs that come to each station, the share that stops there (eqs. 4–8)."""
+        has_choice = np.arange(self._rules.n_stations) < self._rules.in_range[:, None] - 1
+        most = np.broadcast_to(has_choice, shares.shape).astype(float)
+        return self._fly(
+            "lower", shares * most, most, lambda all_: self._schedule(all_, numbers[None], source)
+        )
+
+    def _upper(
+        self, shares: np.ndarray, numbers: np.ndarray, source: int, most: np.ndarray
+    ) -> np.ndarray:
+        """The EVs that release energy, by hour and the station that serves them (eqs. 18–22)."""
+        return self._fly(
+            "upper", numbers, most, lambda all_: self._schedule(shares[None], all_, source)
+        )
+
+    def _most_carried(self, source: int) -> np.ndarray:
+        rules, stations = self._rules, np.arange(self._rules.n_stations)
+        reached = (stations > source) & (rules.distance < rules.sparing_level.max())
+        most = np.minimum(self._instance.sparing.sum(axis=1)[:, None], np.diff(rules.first_bay))
+        return most * (reached & rules.may_release).astype(float)
+
+    def _fly(
+        self,
+        level: str,
+        known: np.ndarray,
+        most: np.ndarray,
+        schedule_of: Callable[[np.ndarray], Schedule],
+    ) -> np.ndarray:
+        """One particle starts at the `known` position, and each other some way towards a rule
+        that is the same in every hour.
+        """
+        random, each = self._random, (self._particles, *(1,) * known.ndim)
+        steady = most * random.random((self._particles, 1, *known.shape[1:])) ** 2
+        scattered = steady + _SCATTER * most * random.normal(size=(self._particles, *known.shape))
+        way = np.linspace(0, 1, self._particles).reshape(each) if self._round else np.ones(each)
+        position = np.clip(known + way * (scattered - known), 0, most)
+        position[0] = known
+
+        def going(iteration: int) -> bool:
+            return iteration < self._iterations * most.any() and self._settings.seconds_left > 0
+
+        flight = fly(lambda all_: self._estimate(schedule_of(all_)), position, most, going, random)
+        self._history.append(Progress(self._round, level, flight.history))
+        return flight.best
+
+    def _schedule(self, shares: np.ndarray, numbers: np.ndarray, source: int) -> Schedule:
+        """An EV that has passed every other station in its range stops at the last."""
+        size, stations = max(len(shares), len(numbers)), np.arange(self._rules.n_stations)
+        goes_on = (1 - shares) * (stations < self._rules.in_range[:, None] - 1)
+        needing = self._instance.needing[..., None]
+        passing = np.rint(needing * goes_on.cumprod(axis=-1))
+        sent = -np.diff(passing, prepend=np.broadcast_to(needing, passing[..., :1].shape))
+        sent *= stations < self._rules.in_range[:, None]
+        sent, carried = (
+            np.broadcast_to(np.rint(part), (size, *part.shape[1:])).astype(np.int32, order="C")
+            for part in (sent, numbers)
+        )
+        return Schedule(sent, carried, source)
+
+    def _estimate(self, schedule: Schedule) -> np.ndarray:
+        costs = np.zeros(len(schedule.sent))
+        estimate(self._instance, self._refills.pace, schedule, self._road, costs)
+        return costs
+
+    def _middle(self, schedule: Schedule) -> _Played:
+        """Play the day, with a swarm for each station's power in each hour (eqs. 9–17)."""
+        instance, road, done, histories = self._instance, self._road, [], []
+        start(instance, road)
+        for hour in range(len(instance.price)):
+            book_hour(instance, schedule, 0, road)
+            for bays in itertools.starmap(slice, itertools.pairwise(self._rules.first_bay)):
+                level, due = road.book.level[bays], road.due[bays]
+                station = StationHour(instance, self._refills, hour, level, due)
+                road.batch.power[0, bays], history = station.choose_power(self._random)
+                histories.append(history)
+            play(instance, road)
+            done.append(Wishes.of(road.batch, 0))
+        self._history.append(Progress(self._round, "middle", np.sum(histories, axis=0).tolist()))
+        wishes = Wishes._make(map(np.array, zip(*done, strict=True)))
+        return _Played(schedule, wishes, -road.batch.station_ledger[0].sum(axis=1))
+
+    def _share_out(self, saving: float, played: _Played) -> np.ndarray:
+        """In proportion to what each release saves on top of those before it (eq. 19)."""
+        hours, bays = np.nonzero(played.wishes.release != NOBODY)
+        onward = self._rules.station_of[played.wishes.onward[hours, bays]]
+        schedule = played.schedule._replace(carried=np.zeros_like(played.schedule.carried))
+        costs = [self._estimate(schedule)[0]]
+        for place in zip(hours, onward, strict=True):
+            schedule.carried[0][place] += 1
+            costs.append(self._estimate(schedule)[0])
+        saved = np.maximum(-np.diff(costs), 0)
+        weights = saved if saved.any() else np.ones(len(saved))
+        return saving * weights / (weights.sum() or 1.0)

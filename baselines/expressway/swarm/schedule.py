@@ -1,0 +1,132 @@
+"""Plays the numbers of EVs that the lower and the upper level choose, by the road's own rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.expressway.plan import Instance
+from bss_env.core.compiled import inner, kernel
+from bss_env.expressway.booking import Book, book_release, book_swap, open_book, rank_bays
+from bss_env.expressway.dynamics import Hour, State, one, play_hour, start_day
+from bss_env.expressway.rules import Rules
+
+
+class Schedule(NamedTuple):
+    """The first axis is the particle."""
+
+    sent: np.ndarray  # [hour, kind, station], needing EVs
+    carried: np.ndarray  # [hour, station], EVs served there after they release energy at `source`
+    source: int
+
+
+class Road(NamedTuple):
+    """One environment to try schedules in."""
+
+    batch: State
+    book: Book
+    due: np.ndarray  # [bay], the hour in which its battery is to be handed over
+    due_by_rank: np.ndarray
+
+    @classmethod
+    def empty(cls, instance: Instance) -> "Road":
+        rules = instance.rules
+        due, due_by_rank = (np.zeros(rules.n_bays, dtype=np.uint16) for _ in range(2))
+        return cls(State.empty(1, rules), Book.empty(rules), due, due_by_rank)
+
+
+@kernel
+def estimate(
+    instance: Instance, pace: np.ndarray, schedule: Schedule, road: Road, costs: np.ndarray
+) -> None:
+    """Each particle's cost, if every battery keeps the `pace` of its cheapest refill."""
+    state, level = one(road.batch, 0), road.book.level
+    for particle in range(len(costs)):
+        start(instance, road)
+        costs[particle] = 0.0
+        for hour in range(len(instance.price)):
+            book_hour(instance, schedule, particle, road)
+            for bay in range(len(level)):
+                state.power[bay] = pace[hour, road.due[bay], np.uint16(level[bay])]
+            costs[particle] -= play(instance, road)
+
+
+@kernel
+def start(instance: Instance, road: Road) -> None:
+    state = one(road.batch, 0)
+    start_day(instance.rules, state, instance.price)
+    for bay in range(len(state.level)):
+        state.level[bay] = instance.level[bay]
+
+
+@kernel
+def play(instance: Instance, road: Road) -> float:
+    state = one(road.batch, 0)
+    now = state.tally[0].hour
+    hour = Hour(instance.price[now], instance.needing[now], instance.sparing[now])
+    return play_hour(instance.rules, state, hour)[0]
+
+
+@kernel
+def book_hour(instance: Instance, schedule: Schedule, particle: int, road: Road) -> None:
+    """Book the hour's EVs, and say when each battery is due after that."""
+    rules, state, book = instance.rules, one(road.batch, 0), road.book
+    hour, sent, carried = state.tally[0].hour, schedule.sent[particle], schedule.carried[particle]
+    open_book(rules, state, book)
+    _book_swaps(rules, state, book, sent[hour])
+    _book_releases(rules, state, book, instance.sparing[hour], schedule.source, carried[hour])
+    for station in range(rules.n_stations):
+        first, end = rules.first_bay[station], rules.first_bay[station + 1]
+        _set_due(sent, carried, schedule.source, station, hour, road.due_by_rank[: end - first])
+        rank_bays(book.level[first:end], book.fuller, book.rank)
+        for bay in range(end - first):
+            road.due[first + bay] = road.due_by_rank[book.rank[bay]]
+
+
+@inner
+def _book_swaps(rules: Rules, state: State, book: Book, sent: np.ndarray) -> None:
+    """EVs whose station has run out go to the nearest in their range that has not."""
+    for kind in range(len(sent)):
+        left = 0
+        for second_choice in (False, True):
+            for station in range(rules.in_range[kind]):
+                wanted = left if second_choice else sent[kind, station]
+                booked = min(wanted, book.stations[station].stock)
+                left += -booked if second_choice else wanted - booked
+                for _ in range(booked):
+                    book_swap(rules, state, book, kind, station)
+
+
+@inner
+def _book_releases(
+    rules: Rules, state: State, book: Book, sparing: np.ndarray, source: int, carried: np.ndarray
+) -> None:
+    """The fullest sparing EVs first, and the farthest stations."""
+    kind, used = len(sparing) - 1, 0
+    for there in range(rules.n_stations - 1, source, -1):
+        for _ in range(carried[there]):
+            while kind >= 0 and used >= sparing[kind]:
+                kind, used = kind - 1, 0
+            if kind < 0 or not book_release(rules, state, book, kind, source, there):
+                break
+            used += 1
+
+
+@inner
+def _set_due(
+    sent: np.ndarray, carried: np.ndarray, source: int, station: int, now: int, due: np.ndarray
+) -> None:
+    """The fullest go out first. A battery that is released later goes out an hour after that."""
+    wanted = ranked = 0
+    for hour in range(now + 1, len(sent)):
+        wanted += carried[hour, station]
+        for kind in range(sent.shape[1]):
+            wanted += sent[hour, kind, station]
+        while ranked < min(wanted, len(due)):
+            due[ranked] = hour
+            ranked += 1
+        if ranked == len(due):
+            return
+        for there in range(source + 1, carried.shape[1] * (station == source)):
+            wanted -= carried[hour, there]
+    for rank in range(ranked, len(due)):
+        due[rank] = len(sent)
