@@ -47,10 +47,15 @@ class Mpc(Baseline):
         instance = Instance(
             rules,
             known.prices[hours].copy(),
-            needing,
-            sparing,
+            _whole(needing),
+            _whole(sparing),
             levels_of(rules, known.soc),
             shortfall_price(rules, known.prices),
         )
         wishes = search(instance, Settings(_GAP, _SECONDS_AN_HOUR), whole_hours=1).wishes
         return self.env.to_full(GREEDY_ACTION) if wishes is None else write_full(rules, wishes)[0]
+
+
+def _whole(evs: np.ndarray) -> np.ndarray:
+    """Round each kind's running total, so that a trickle of EVs is not lost."""
+    return np.diff(np.rint(evs.cumsum(axis=0)), axis=0, prepend=0.0)

@@ -20,7 +20,7 @@ class Instance(NamedTuple):
 
     rules: Rules
     price: np.ndarray  # [hour]
-    needing: np.ndarray  # [hour, kind]. A forecast need not be whole.
+    needing: np.ndarray  # [hour, kind]
     sparing: np.ndarray  # [hour, kind]
     level: np.ndarray  # [bay]
     shortfall_price: float

@@ -18,12 +18,10 @@ class Knobs(NamedTuple):
     release: float = 0.0
     reserve: float = 0.0
     haste: float = 0.0
-    tilt: float = 0.0
-    trickle: float = 0.0
-    limit: float = 0.0
+    thrift: float = 0.0
 
 
-GREEDY_ACTION = Knobs(onward=-1.0, release=-1.0, trickle=1.0, limit=1.0)
+GREEDY_ACTION = Knobs(onward=-1.0, release=-1.0, reserve=1.0, haste=1.0)
 
 
 class Greedy(Baseline):

@@ -28,7 +28,7 @@ class Outlook(NamedTuple):
     def of(cls, scenario: ExpresswayScenario, needing: np.ndarray, control: str) -> "Outlook":
         return cls(
             np.concatenate([[0.0], np.cumsum(needing.sum(axis=1))]),
-            0.5 / max(abs(scenario.mean_price + scenario.energy_surcharge), 0.01),
+            0.5 / scenario.usual_price,
             4 / sum(scenario.batteries),
             control == "full",
             scenario.foresight,

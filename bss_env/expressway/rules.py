@@ -118,6 +118,12 @@ def may_trade(rules: Rules, kind: int, station: int, level: int, onward: int) ->
 
 
 @inner
+def worthwhile_distance(rules: Rules, kind: int) -> int:
+    """Beyond this, a sparing EV has too little left for rules of thumb to count on."""
+    return rules.sparing_level[kind] - rules.ready // 3
+
+
+@inner
 def shortfall_price(rules: Rules, price: np.ndarray) -> float:
     """The scenario's, or the cost of a kWh of normal charging at the day's mean price."""
     if rules.shortfall_price >= 0:

@@ -11,8 +11,11 @@ from bss_env.core.sources import SourcedScenario, is_inline, is_recorded, source
 from bss_env.errors import InputError
 
 MAX_STATIONS = 50
-MAX_BATTERIES = 5000
+MAX_BATTERIES = 3000
+MAX_STATION_BATTERIES = 500
 MAX_LEVELS = 500
+MAX_STATES = 4_000_000
+"""Hours × batteries × levels."""
 MAX_HOURS = 168
 MAX_KINDS = 16
 MAX_EVS = 100_000
@@ -25,14 +28,14 @@ Amount = Annotated[float, Field(ge=0, le=1e9)]
 Size = Annotated[float, Field(ge=1e-3, le=1e4)]
 Exponent = Annotated[float, Field(gt=0, le=10)]
 Distance = Annotated[float, Field(ge=0, le=10_000)]
-Count = Annotated[int, Field(ge=1, le=MAX_BATTERIES)]
+Count = Annotated[int, Field(ge=1, le=MAX_STATION_BATTERIES)]
 
 # Swaps by hour on the training dates of the highway logs of LH0605/BSS-Simulation-System (MIT,
 # Hao), each averaged with its neighbours at weights 1, 2, 1.
 _PROFILE = (6, 4, 2, 1, 1, 2, 5, 11, 20, 25, 26, 27, 26, 25, 24, 24, 24, 23, 20, 19, 19, 16, 12, 9)
 _FORMS = {
     "leg_km": "a distance from 0 to 10,000, or a list with one for each station",
-    "n_batteries": f"a whole number from 1 to {MAX_BATTERIES:,}, or a list with one for each station",
+    "n_batteries": f"a whole number from 1 to {MAX_STATION_BATTERIES}, or a list with one for each station",
     "initial_soc": "a fraction from 0 to 1, or a list with one for each battery",
     "shortfall_price": 'a price of 0 or more, or "refill"',
 }
@@ -164,6 +167,12 @@ class ExpresswayScenario(SourcedScenario):
     def _check_traffic(self) -> Self:
         if self.n_slots > MAX_HOURS:
             raise InputError(f"prices lists {self.n_slots} hours, but the limit is {MAX_HOURS}.")
+        states = self.n_slots * sum(self.batteries) * (self.level_of(self.max_soc) + 1)
+        if states > MAX_STATES:
+            raise InputError(
+                f"Hours × batteries × levels is {states:,}, but the limit is {MAX_STATES:,}. "
+                "Raise power_step_kw, or lower n_batteries or the number of prices."
+            )
         if self.arrival_soc[-1] >= self.spare_soc[0]:
             raise InputError(
                 f"arrival_soc reaches {self.arrival_soc[-1]}, but all of it must lie below "
@@ -212,6 +221,11 @@ class ExpresswayScenario(SourcedScenario):
     @property
     def n_slots(self) -> int:
         return len(self.prices) if is_inline(self.prices) else 24
+
+    @property
+    def usual_price(self) -> float:
+        """The unit of prices in observations and compact actions."""
+        return max(self.mean_price + self.energy_surcharge, 0.01)
 
     @property
     def handover_level(self) -> int:

@@ -10,7 +10,7 @@ from bss_env.core.simulator import Outcome, Simulator, Trace
 from bss_env.errors import InputError
 from bss_env.expressway.booking import Book
 from bss_env.expressway.compact import COMPACT_ACTIONS, read_compact
-from bss_env.expressway.guide import Guide
+from bss_env.expressway.guide import Guide, guide_for
 from bss_env.expressway.control import Wishes, full_action_names, read_full, write_full
 from bss_env.expressway.day import Days, ExpresswayDay, check_fit, day_of
 from bss_env.expressway.dynamics import LEDGER_LINES, Hour, State, one, play_hour, start_day
@@ -50,7 +50,7 @@ def _step(
             now = state.tally[0].hour
             hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
             if actions.shape[1] == len(COMPACT_ACTIONS):
-                read_compact(rules, guide, book, state, hour, actions[i])
+                read_compact(rules, guide, book, state, hour, days.price[i, now:], actions[i])
             else:
                 read_full(rules, state, actions[i])
             if play:
@@ -98,9 +98,10 @@ class ExpresswaySimulator(Simulator):
         self.observation_names = feature_names(scenario, control)
         full = control == "full"
         self.action_names = full_action_names(self._rules.n_bays) if full else COMPACT_ACTIONS
-        expected = forecast(scenario)[0]
-        self._guide, self._book = Guide.of(self._rules, expected), Book.empty(self._rules)
-        self._outlook = Outlook.of(scenario, expected, control)
+        needing, sparing = forecast(scenario)
+        self._guide = guide_for(scenario, self._rules, needing, sparing)
+        self._book = Book.empty(self._rules)
+        self._outlook = Outlook.of(scenario, needing, control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
         self._days = Days.empty(size, scenario)

@@ -42,20 +42,25 @@ class Arc(NamedTuple):
     cost: float
     kind: int = NOBODY  # Of the EV that brings the battery, or carries it on
     supply: int = NOBODY
+    power: int = 0
 
     @property
     def hour(self) -> int:
-        return next(node.hour for node in (self.tail, self.head) if node)
+        return self.tail.hour if self.tail else self.head.hour if self.head else 0
 
 
 class Network:
-    """Lists arcs by the tolls that `master` has found."""
+    """Lists arcs by the tolls that `master` has found.
+
+    Arcs between nodes that its LP uses are always listed, so that no list has a worse LP.
+    """
 
     def __init__(self, master: Master) -> None:
         self._master, self._instance, self._tolls = master, master.instance, master.tolls
         self._to_go = ToGo.empty(master.instance)
         fill_to_go(master.instance, master.tolls, self._to_go)
         self._before = self._to_go.before_release, self._to_go.before_swap, self._to_go.before_power
+        self._used = _used_nodes(master)
 
     def within(self, slack: float) -> list[Arc] | None:
         """The arcs of all lives with at most this regret, or None if there are over `MAX_ARCS`."""
@@ -64,11 +69,11 @@ class Network:
 
         def keep(offers: Iterator[tuple[Arc, float]], so_far: float) -> None:
             for arc, regret in offers:
-                if so_far + regret <= slack + _ROUNDING:
+                if so_far + regret <= slack + _ROUNDING or self._joins_used_nodes(arc):
                     arcs.append(arc)
                     if arc.head:
                         layer = regrets[arc.head[:2]]
-                        layer[arc.head] = min(layer.get(arc.head, np.inf), so_far + regret)
+                        layer[arc.head] = min(layer.get(arc.head, slack), so_far + regret)
 
         keep(self._starts(), 0.0)
         for hour in range(len(self._instance.price)):
@@ -78,6 +83,9 @@ class Network:
                     if len(arcs) > MAX_ARCS:
                         return None
         return arcs
+
+    def _joins_used_nodes(self, arc: Arc) -> bool:
+        return (not arc.tail or self._used[arc.tail]) and (not arc.head or self._used[arc.head])
 
     def _cost_from(self, node: Node) -> float:
         return self._before[node.phase][node.station, node.hour, node.level]
@@ -113,7 +121,11 @@ class Network:
             yield Arc(node, None, 0.0), -self._tolls.hand_over[node.station, node.hour] - best
 
     def _powers(self, node: Node, slack: float) -> Iterator[tuple[Arc, float]]:
-        """The arcs of the last hour bear the shortfall."""
+        """The arcs of the last hour bear the shortfall.
+
+        Where a station is on the edge of export, rounding needs arcs that draw a little more, or
+        give less, whatever their regret.
+        """
         instance, rules = self._instance, self._instance.rules
         hour, _, station, level = node
         power = np.arange(-min(rules.deepest, level), min(rules.fastest, rules.top - level) + 1)
@@ -123,6 +135,29 @@ class Network:
         regret = cost + later - self._tolls.export[station, hour] * power - self._cost_from(node)
         if hour + 1 == len(instance.price):
             cost += later
-        for at in np.flatnonzero(regret <= slack + _ROUNDING):
+        if self._tolls.export[station, hour] > 0:
+            best = self._to_go.power[station, hour, level]
+            ways_out = (power > best) & (power <= max(best + 1, 0))
+            regret[ways_out] = np.minimum(regret[ways_out], slack)
+        used = self._used[node] & self._used[hour + 1, RELEASE, station, level + power]
+        for at in np.flatnonzero((regret <= slack + _ROUNDING) | used):
             head = Node(hour + 1, RELEASE, station, level + int(power[at]))
-            yield Arc(node, head, float(cost[at])), regret[at]
+            yield Arc(node, head, float(cost[at]), power=head.level - level), regret[at]
+
+
+def _used_nodes(master: Master) -> np.ndarray:
+    """Flags, by `Node`."""
+    rules, starts, lives = master.instance.rules, master.starts, master.used_lives()
+    hours = len(master.instance.price)
+    used = np.zeros((hours + 1, POWER + 1, rules.n_stations, rules.top + 1), dtype=bool)
+    for start, end, _, stations, powers, _ in zip(*lives, strict=True):
+        phase, station, level = starts.origin[start], starts.station[start], starts.level[start]
+        for hour in range(starts.hour[start], end):
+            if stations[hour] != station:
+                used[hour, RELEASE, station, level] = True
+                level -= rules.distance[stations[hour]] - rules.distance[station]
+                phase, station = POWER, stations[hour]
+            used[hour, phase:, station, level] = True
+            phase, level = RELEASE, level + powers[hour]
+        used[end, phase:POWER, station, level] = True
+    return used

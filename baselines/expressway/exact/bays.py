@@ -17,7 +17,8 @@ def wishes_of(instance: Instance, arcs: list[Arc], counts: np.ndarray, hours: in
     """Those of the first `hours`, in which the counts must be whole."""
     moves: dict[int, list[Arc]] = defaultdict(list)
     for arc, count in zip(arcs, counts.tolist(), strict=False):
-        moves[arc.hour] += [arc] * round(count)
+        if count > 0.5:
+            moves[arc.hour] += [arc] * round(count)
     wishes, level = Wishes.idle(hours, instance.rules.n_bays), instance.level.astype(np.int64)
     for hour in range(hours):
         _place(instance.rules, moves[hour], level, Wishes._make(array[hour] for array in wishes))
@@ -44,8 +45,7 @@ def _place(rules: Rules, arcs: list[Arc], level: np.ndarray, wishes: Wishes) -> 
             serving = handing_over[arc.head.station].pop()
             wishes.swap[serving], level[serving] = arc.kind, arc.head.level
     for arc, bay in _in_bays(rules, arcs, POWER, level):
-        if arc.head:
-            wishes.power[bay] = arc.head.level - level[bay]
+        wishes.power[bay] = arc.power
     level += wishes.power
 
 def _in_bays(rules: Rules, arcs: list[Arc], phase: int, level: np.ndarray) -> Iterator[tuple[Arc, int]]:

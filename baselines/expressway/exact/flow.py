@@ -8,7 +8,7 @@ import numpy as np
 import pulp
 
 from baselines.expressway.exact.arcs import Arc
-from baselines.expressway.exact.lives import NEEDING, POWER, SPARING, Supplies
+from baselines.expressway.exact.lives import NEEDING, SPARING, Supplies
 from baselines.expressway.plan import Instance
 from baselines.milp import Model, value_of
 from baselines.solution import Settings
@@ -28,7 +28,8 @@ class Flow:
     """A column counts the batteries on an arc, and after the arcs, the unused EVs of a supply.
 
     The arcs themselves keep the limits on range, power and charge (eqs. 6, 8, 13–16, 21–22).
-    Those of the first `whole_hours` are integers: `whole` lists them, the earliest first.
+    Those of the first `whole_hours` are integers: `whole` lists them hour by hour, with discharge
+    last, since that can always give way.
     """
 
     def __init__(
@@ -36,7 +37,8 @@ class Flow:
     ) -> None:
         self.instance, self.arcs, self.whole_hours = instance, arcs, whole_hours
         hours = np.array([arc.hour for arc in arcs])
-        self.whole = np.argsort(hours, kind="stable")[: np.count_nonzero(hours < whole_hours)]
+        discharging = [arc.power < 0 for arc in arcs]
+        self.whole = np.lexsort((discharging, hours))[: np.count_nonzero(hours < whole_hours)]
         optional = np.flatnonzero(np.isfinite(supplies.unused_cost))
         self.costs = np.concatenate([[arc.cost for arc in arcs], supplies.unused_cost[optional]])
         self.rows = [
@@ -116,7 +118,7 @@ def _release_one_for_one(arcs: list[Arc]) -> Iterable[Terms]:
 def _never_export(arcs: list[Arc]) -> list[Row]:
     """What some of a station's batteries give, others take (eq. 12)."""
     terms = defaultdict(list)
-    for column, (tail, head, *_) in enumerate(arcs):
-        if tail and head and tail.phase == POWER and head.level != tail.level:
-            terms[tail.station, tail.hour].append((column, head.level - tail.level))
+    for column, arc in enumerate(arcs):
+        if arc.tail and arc.power:
+            terms[arc.tail.station, arc.tail.hour].append((column, arc.power))
     return [Row(row, or_more=True) for row in terms.values() if any(by < 0 for _, by in row)]

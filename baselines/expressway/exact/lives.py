@@ -80,6 +80,9 @@ class Lives(NamedTuple):
         release = np.full(shape, NOBODY, dtype=np.int16)
         return cls(start, np.zeros_like(start), np.zeros(len(start)), station, power, release)
 
+    def pick(self, which: np.ndarray) -> "Lives":
+        return Lives._make(array[which] for array in self)
+
 
 def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
     rules = instance.rules

@@ -22,6 +22,7 @@ from baselines.expressway.plan import Instance
 from bss_env.expressway.dynamics import NOBODY
 
 _GAIN = 1e-7  # A life must save this much to be worth a column.
+_SMOOTHING = 0.7
 _PRIMAL_SIMPLEX = 4
 
 
@@ -46,7 +47,9 @@ class Master:
         )
         self.tolls = Tolls(*map(np.zeros, shapes))
         self._highs = self._without_lives(int(ends[-1]))
-        self._add(self._idle_lives())
+        self._batches: list[Lives] = []
+        idle = self._idle_lives()
+        self._add(idle, self._columns(idle))
 
     def _without_lives(self, n_rows: int) -> highspy.Highs:
         highs = highspy.Highs()
@@ -75,27 +78,43 @@ class Master:
         deadline = time.perf_counter() + seconds
         while True:
             self._highs.run()
-            cost = self._highs.getObjectiveValue()
-            better = self._price(np.array(self._highs.getSolution().row_dual))
+            cost, duals = self._highs.getObjectiveValue(), self._highs.getSolution().row_dual
+            better = self._price(np.array(duals), _SMOOTHING) or self._price(np.array(duals), 0.0)
             close = cost - self.least_cost <= precision * abs(cost)
-            if close or not len(better.start) or time.perf_counter() > deadline:
+            if close or not better or time.perf_counter() > deadline:
                 return
-            self._add(better)
+            self._add(*better)
 
-    def _price(self, duals: np.ndarray) -> Lives:
-        """Raise the bound by these duals, and return the lives that would lower the LP."""
-        rows, starts = self._rows, self.starts
-        tolls = Tolls(duals[rows.hand_over], duals[rows.release], duals[rows.export].clip(0))
+    def _price(self, duals: np.ndarray, smoothing: float) -> tuple[Lives, sparse.csc_array] | None:
+        """Raise the bound, and return lives that would lower the LP, with their columns.
+
+        Duals swing from one LP to the next, so the tolls stay partly the best so far (Wentges).
+        """
+        rows = self._rows
+        latest = duals[rows.hand_over], duals[rows.release], duals[rows.export].clip(0)
+        tolls = Tolls._make(
+            smoothing * best + (1 - smoothing) * new
+            for best, new in zip(self.tolls, latest, strict=True)
+        )
         fill_to_go(self.instance, tolls, self._to_go)
-        costs, least = cheapest(starts, self.supplies, tolls, self._to_go)
+        least = cheapest(self.starts, self.supplies, tolls, self._to_go)[1]
         if (bound := float(least @ self.supplies.count)) > self.least_cost:
             self.least_cost, self.tolls = bound, tolls
-        lives = Lives.empty(np.flatnonzero(costs < duals[starts.supply] - _GAIN), self._hours)
-        follow(self.instance, starts, self._to_go, lives)
-        return lives
+        lives = Lives.empty(np.arange(len(self.starts.origin)), self._hours)
+        follow(self.instance, self.starts, self._to_go, lives)
+        columns = self._columns(lives)
+        better = np.flatnonzero(lives.cost < duals @ columns - _GAIN)
+        return (lives.pick(better), columns[:, better]) if len(better) else None
 
-    def _add(self, lives: Lives) -> None:
-        matrix, count = self._columns(lives), len(lives.start)
+    def used_lives(self) -> Lives:
+        """Those of the LP's last solution."""
+        counts = np.array(self._highs.getSolution().col_value)[len(self.supplies.count) :]
+        lives = Lives._make(map(np.concatenate, zip(*self._batches, strict=True)))
+        return lives.pick(np.flatnonzero(counts > 0))
+
+    def _add(self, lives: Lives, matrix: sparse.csc_array) -> None:
+        self._batches.append(lives)
+        count = len(lives.start)
         bounds = np.zeros(count), np.full(count, np.inf)
         self._highs.addCols(
             count, lives.cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data

@@ -16,9 +16,9 @@ from baselines.solution import NEGLIGIBLE, Settings
 from bss_env.errors import InputError
 from bss_env.expressway.control import Wishes
 
-_LP_SHARE_OF_GAP = 0.05
+_LP_SHARE_OF_GAP = 0.2
 _LP_SHARE_OF_TIME = 0.7
-_FIRST_SLACK = 2e-3  # Of the mean cost of a life
+_FIRST_SLACK = 5e-4  # Of the mean cost of a life
 _WIDENING = 4
 _DIVES = 2  # Before a MILP solver is called on, which is far slower to find a first plan
 
