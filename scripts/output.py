@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from baselines.exhibits import Exhibits, Table
 
+_MOST_ROWS, _FIRST_ROWS = 60, 10
+
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
@@ -32,13 +34,21 @@ def print_table(shown: "Table") -> None:
         [_cell(value) for value in column] for _, column in shown.frame.astype(object).items()
     ]
     for name, cells in zip(shown.frame.columns, columns, strict=True):
-        is_words = any(cell[:1].isalpha() for cell in cells)
+        is_words = any(
+            word.isalpha() and word != "to"
+            for cell in cells
+            for word in cell.replace("_", " ").split()
+        )
         table.add_column(Text(str(name)), justify="left" if is_words else "right")
-    for row in zip(*columns, strict=True):
+    rows = list(zip(*columns, strict=True))
+    hidden = len(rows) - _FIRST_ROWS if len(rows) > _MOST_ROWS else 0
+    for row in rows[: len(rows) - hidden]:
         table.add_row(*map(Text, row))
     console = Console(highlight=False)
     console.print(Text(shown.title, style="bold"))
     Console(width=max(console.width, 200), highlight=False).print(table)
+    if hidden:
+        console.print(f"and {hidden:,} more rows. --json and --out have them all.")
     if shown.note:
         console.print(Text(shown.note))
     console.print()

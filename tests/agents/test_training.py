@@ -49,7 +49,8 @@ def test_shaping_moves_reward_within_a_day_and_adds_none():
     steps = [envs.step(actions) for actions in np.random.default_rng(0).uniform(-1, 1, (12, 2, 3))]
     returns = [info["episode"]["r"] for info in steps[-1][3]]
     assert sum(step[1] for step in steps) == pytest.approx(returns, abs=1e-3)
-    assert steps[-1][1].min() > min(info["ledger"]["shortfall"] for info in steps[-1][3]) / 2
+    # Part of the shortfall was felt before the last step.
+    assert all(steps[-1][1] > [0.9 * info["ledger"]["shortfall"] for info in steps[-1][3]])
 
 
 def test_ppo_learns_to_beat_greedy():

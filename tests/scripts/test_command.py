@@ -101,7 +101,7 @@ def test_inspect_says_how_a_file_is_read(bss):
         ("solve station --set efficiency", "KEY=VALUE"),
         ("solve station --scenario urbn", "urban"),
         ("solve station --prices none.csv", "none.csv"),
-        ("solve station --method best", "optimal"),
+        ("solve station --method optimum", "optimal"),
         ("solve station --option gap=wide", "gap"),
         ("solve station --option method=milp", "method"),
         ("benchmark station --policy gredy", 'Did you mean "greedy"'),
