@@ -62,10 +62,14 @@ class Scenario(Strict):
 
     @classmethod
     def _read(cls, path: Path) -> dict[str, Any]:
+        text = read_text(path)
         try:
-            keys = tomllib.loads(read_text(path))
+            keys = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"{path} is not valid TOML: {error}.") from None
+            hint = " Type its no-break spaces again as plain ones." * ("\xa0" in text)
+            raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+        if not keys:
+            raise InputError(f'{path} sets no key. For the defaults, use the preset "paper".')
         if (version := keys.pop("format", FORMAT)) != FORMAT:
             raise InputError(f"{path} has format {version!r}, not {FORMAT}. Upgrade bss-env.")
         for key in cls.path_keys:

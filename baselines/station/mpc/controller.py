@@ -77,7 +77,8 @@ class Mpc(Baseline):
         for first in range(slot, rules.n_slots, self._block):
             _roll(rules, schedule, self._days, state, self._then, first)
             state = self._then
-            self._choose(state, slice(first, first + self._block), self._counts(first))
+            choices = [*self._counts(first), (schedule.accepted, [-1.0, 0.0])]
+            self._choose(state, slice(first, first + self._block), choices)
 
     def _improve_slot(self, known: Known) -> None:
         schedule, slot, queue = self._schedule, known.slot, len(known.queue_soc)

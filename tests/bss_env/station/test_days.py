@@ -112,9 +112,13 @@ def test_a_wrong_scenario_is_refused_by_its_cause(keys, message):
         StationEnv(**keys)
 
 
-def test_a_scenario_file_of_a_later_format_is_refused(tmp_path):
-    (tmp_path / "new.toml").write_text("format = 2")
-    with pytest.raises(InputError, match="Upgrade"):
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("format = 2", "Upgrade"), ("\n", "sets no key"), ("min_soc =\xa00.1", "line 1.*no-break")],
+)
+def test_a_scenario_file_that_cannot_be_read_is_refused(tmp_path, text, message):
+    (tmp_path / "new.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=message):
         StationEnv(tmp_path / "new.toml")
 
 
