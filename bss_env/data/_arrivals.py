@@ -7,26 +7,26 @@ import pandas as pd
 
 from bss_env.data import _zones
 from bss_env.data._choice import choose
-from bss_env.data._messages import Repairs
+from bss_env.data._exports import recognise
+from bss_env.data._messages import Repairs, quoted
 from bss_env.data._numbers import read_numbers
 from bss_env.data._overlaps import COPY, number_logs
 from bss_env.data._sources import Source, load_tables
 from bss_env.data._spelling import NO_VALUE, NUMBER
 from bss_env.data._table import Table, as_numpy, first_true, matches
-from bss_env.data._timeline import (
-    TimeColumns,
-    clock_columns,
-    date_columns,
-    has_times,
-    read_timelines,
-)
+from bss_env.data._time_columns import TimeColumns, clock_columns, date_columns, has_times
+from bss_env.data._timeline import read_timelines
+from bss_env.data._units import PRICE
 from bss_env.errors import InputError
 
 _OPTION = "--column (arrival_column in a scenario)"
 SOC_NAMES = (
-    r"\bsoc\b|state ?of ?charge|(battery|charge) (level|pct|percent|%)|^(charge|battery)$"
+    r"\bsoc\b|state ?of ?charge|(battery|charge) (level|pct|percent|%)"
     r"|(start|arrival|initial)soc|soc(start|arrival|in)\b|ladezustand|电量 %"
 )
+_NOT_A_SHARE = r"\b([km]?wh|ah|delta|gain(ed)?|added|change|diff\w*)\b"
+_PERHAPS_SOC = r"%|percent|^(charge|battery|level)$"
+_COUNT_NAMES = r"^(n |num |number of )?(count|swaps|arrivals|customers|vehicles|evs)$"
 ARRIVING = r"arriv|ankunft|到达|到站"
 _STARTING = r"start|begin|initial|\bconnect|plug ?in|entry|before|\b(in|old|from|von)\b|开始"
 _LEAVING = (
@@ -78,16 +78,16 @@ def read_log(
     timezone: str | None,
     repairs: Repairs,
 ) -> Log:
-    layouts = [(table, _arrival_columns(table, column)) for table in tables]
+    layouts = [(table, _arrival_columns(table, column, repairs)) for table in tables]
+    for table, time in layouts:
+        _check_rows_are_customers(table, time)
     timelines = read_timelines(layouts, dayfirst, timezone, repairs, intervals=False)
     charges = [_read_soc(table, time, repairs) for table, time in layouts]
     times = np.concatenate([timeline.times for timeline in timelines])
     soc = np.concatenate([values for values, _ in charges])
 
-    if tables[0].header == ["time", "soc", "log"] and len(tables) == 1:
-        logs = np.unique(as_numpy(tables[0].columns[2]), return_inverse=True)[
-            1
-        ]  # an earlier result
+    if tables[0].header == ["time", "soc", "log"] and len(tables) == 1:  # an earlier result
+        logs = np.unique(as_numpy(tables[0].columns[2]), return_inverse=True)[1]
     else:
         names = [table.name for table in tables]
         logs = number_logs([timeline.times for timeline in timelines], names, repairs)
@@ -109,7 +109,24 @@ def _on_arrival(table: Table, columns: list[int]) -> list[int]:
     return table.named(ARRIVING, rest) or table.named(_STARTING, rest) or rest
 
 
-def _arrival_columns(table: Table, wanted: str | None) -> TimeColumns:
+def _check_rows_are_customers(table: Table, time: TimeColumns) -> None:
+    others = [column for column in range(len(table.header)) if column not in time.used()]
+    are_prices = bool(others) and all(PRICE.unit_in(table.header[c], False) for c in others)
+    if are_prices or recognise(table).column or recognise(table).name == "ENTSO-E":
+        raise InputError(
+            f"{table.name}: this is a table of prices or loads, not a log of customers. "
+            "Give a file with one row for each customer."
+        )
+    for column in table.named(_COUNT_NAMES, others):
+        if (
+            table.looks_like(column, r"\d+$")
+            and (many := ~matches(table.columns[column], "^1$")).any()
+        ):
+            way_out = "Give one row for each customer, or rename the column if it is no count."
+            raise table.refusal(first_true(many), column, "counts customers", way_out)
+
+
+def _arrival_columns(table: Table, wanted: str | None, repairs: Repairs) -> TimeColumns:
     dates, clocks = date_columns(table), clock_columns(table)
     bare = [column for column in dates if not has_times(table, column)]
     timed = [column for column in dates if column not in bare]
@@ -117,7 +134,10 @@ def _arrival_columns(table: Table, wanted: str | None) -> TimeColumns:
     if wanted is not None:
         found = [choices[choose(wanted, [table.header[c] for c in choices], table.name, _OPTION)]]
     else:
-        found = _on_arrival(table, choices) or choices
+        found = _on_arrival(table, choices)
+        if not found:
+            found, what = choices, "named for the end of a visit read as the time of arrival"
+            repairs.add(1, "column", what, f"{table.name}, {table.names(choices)}")
     if len(found) > 1:
         raise InputError(
             f"{table.name}: the time of arrival could be any of {table.names(found)}. "
@@ -132,7 +152,11 @@ def _arrival_columns(table: Table, wanted: str | None) -> TimeColumns:
 def _soc_column(table: Table, time: TimeColumns, repairs: Repairs) -> int | None:
     others = [c for c in range(len(table.header)) if c not in time.used() and table.sample(c)]
     if table.has_header:
-        found = _on_arrival(table, table.named(SOC_NAMES, others))
+        named, energies = table.named(SOC_NAMES, others), table.named(_NOT_A_SHARE, others)
+        found = _on_arrival(table, [column for column in named if column not in energies])
+        if not found and (near := named + table.named(_PERHAPS_SOC, others)):
+            what = 'not read; name it "arrival soc" if it is the state of charge on arrival'
+            repairs.add(1, "column", what, f"{table.name}, {quoted(table.header[near[0]])}")
         if len(found) > 1:
             raise InputError(
                 f"{table.name}: the charge on arrival could be any of {table.names(found)}. "
@@ -154,7 +178,7 @@ def _read_soc(table: Table, time: TimeColumns, repairs: Repairs) -> tuple[np.nda
     column = _soc_column(table, time, repairs)
     if column is None:
         return np.full(len(table.lines), np.nan), None
-    values = read_numbers(table, column, "state of charge", (*NO_VALUE, "n/a"), grouped=False)
+    values = read_numbers(table, column, "state of charge", (*NO_VALUE, "n/a"), share=True)
     signed = matches(table.columns[column], "%")
     bare = values[~signed & ~np.isnan(values)]
     # One 1.2 among fractions is a mistake, not a sign that all the others are below 1%.

@@ -26,7 +26,7 @@ def price_days(series: pd.Series, slot_minutes: int) -> tuple[list[dt.date], np.
     if not dates:
         span = f", from {series.index.min()} to {series.index.max()}," if len(series) else ""
         raise InputError(
-            f"The {series.name or 'values'}{span} covers no whole day. "
+            f"The {series.name or 'series'}{span} covers no whole day. "
             "Give a value for every interval from 00:00 to 24:00 of at least one date."
         )
     repairs.warn()
@@ -70,6 +70,9 @@ def whole_days(
         )
     if len(left_out := np.setdiff1d(every_day, days[whole])):
         repairs.add(len(left_out), "day", "with holes left out", _date(left_out[0]))
+    if (absent := np.diff(every_day) - 1).any():
+        first = _date(every_day[np.argmax(absent > 0)] + 1)
+        repairs.add(absent.sum(), "day", "without any value left out", first)
 
     shape = (int(whole.sum()), _DAY_MINUTES // slot_minutes, slot_minutes // cell_minutes)
     by_slot = values[np.maximum(latest[whole], 0)].reshape(shape)

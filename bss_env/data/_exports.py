@@ -37,6 +37,8 @@ def recognise(table: Table) -> Export:
         if found := re.match(r"mtu (cet|eet|wet|utc)\b|time (cet|eet|wet) [cew]est", name):
             zone = _ENTSOE_ZONES.get(found[1] or found[2], "UTC")
             return Export("ENTSO-E", zone=zone, dayfirst=True, no_value=(*NO_VALUE, "n/a"))
+    if "start date" in names and any(name.endswith(" resolutions") for name in names):
+        return Export("SMARD", zone="Europe/Berlin")
     if {"datum von", "datum bis"} <= set(names) or {"datum", "anfang", "ende"} <= set(names):
         return Export("SMARD", zone="Europe/Berlin", dayfirst=True)
     return Export()

@@ -2,15 +2,17 @@
 
 import codecs
 import glob
+import io
 import os
 import re
 import stat
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 from bss_env.data import _limits
 from bss_env.data._messages import check_limit
-from bss_env.errors import InputError, MissingFileError
+from bss_env.errors import DataWarning, InputError, MissingFileError
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -39,11 +41,12 @@ _BINARY_FORMATS = {
     b"%PDF": "a PDF document. Export the data as CSV",
 }
 _SAMPLE_BYTES = 4096
+_UTF8_SAMPLE_BYTES = 1_000_000
 
 
 def expand_paths(paths: Paths) -> list[Path]:
     """The files meant by one or several files, folders or patterns, each file once."""
-    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
+    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes | io.IOBase)
     files: dict[str, Path] = {}
     for entry in paths if several else [paths]:  # type: ignore[union-attr]
         if not isinstance(entry, str | os.PathLike):
@@ -138,7 +141,7 @@ def as_utf8(content: bytes, name: object) -> bytes:
         try:
             content.decode()
         except UnicodeDecodeError:
-            content = content.decode(_code_page(content), "replace").encode()
+            content = content.decode(_code_page(content, name), "replace").encode()
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
@@ -153,8 +156,19 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _code_page(content: bytes) -> str:
+def _code_page(content: bytes, name: object) -> str:
+    sample = content[:_SAMPLE_BYTES]
     for code_page, words in _CODE_PAGE_WORDS.items():
-        if re.search(words, content[:_SAMPLE_BYTES].decode(code_page, "replace")):
+        if re.search(words, sample.decode(code_page, "replace")):
             return code_page
+    text = content[:_UTF8_SAMPLE_BYTES].decode(errors="replace")
+    if len(re.findall("[\xa0-\u017f€]", text)) >= max(1, text.count("\ufffd")):
+        return "utf-8"  # with a stray byte
+    if re.search(rb"[\x80-\xff]{4}", sample):  # Western words have no such runs
+        warnings.warn(
+            f"{name}: its code page is unclear, so letters beyond English may be wrong. "
+            "Save it as UTF-8.",
+            DataWarning,
+            stacklevel=2,
+        )
     return "cp1252"

@@ -15,7 +15,7 @@ from bss_env.data._series import read_series
 from bss_env.data._sources import Source, load_tables
 from bss_env.data._spelling import NUMBER, words
 from bss_env.data._table import Table
-from bss_env.data._timeline import clock_columns, date_columns, interval_columns
+from bss_env.data._time_columns import clock_columns, date_columns, interval_columns
 from bss_env.data._units import LOAD, PRICE, Quantity
 
 Summary = dict[str, int | float | str]
@@ -88,10 +88,8 @@ def _is_irregular(table: Table) -> bool:
     column = columns.date if columns.clock is None else columns.clock
     clocks = [re.search(r"\d:(\d\d)(?::(\d\d))?", cell) for cell in table.sample(column)]
     off_grid = [int(x[1]) % 5 or int(x[2] or 0) for x in clocks if x]
-    has_unit = any(PRICE.unit_in(name, False) for name in table.header)
-    return 2 * np.count_nonzero(off_grid) > len(off_grid) and not (
-        has_unit and len(table.header) == 2
-    )
+    only_prices = len(table.header) == 2 and any(PRICE.unit_in(x, False) for x in table.header)
+    return 2 * sum(map(bool, off_grid)) > len(off_grid) and not only_prices
 
 
 def _series_summary(series: pd.Series, quantity: Quantity, repairs: Repairs) -> Summary:

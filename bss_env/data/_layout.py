@@ -59,16 +59,16 @@ def table_from_rows(
     width = len(header) or grid.width()
     check_limit(name, width, _limits.MAX_COLUMNS, "columns")
     check_limit(name, width * len(grid.lines), _limits.MAX_CELLS, "cells")
-    remarks = _remarks(grid.column(date_column), grid.column(0), header[date_column:][:1])
+    remarks = _remarks(grid, date_column, header)
     first = f"{name}, {line_word} {grid.lines[first_true(remarks)]}"
     repairs.add(remarks.sum(), "row", "of headings, comments or totals left out", first)
     grid = _Grid(grid.cells, grid.starts[~remarks], grid.counts[~remarks], grid.lines[~remarks])
     if not len(grid.lines):
         raise EmptyTableError(f"{name}: there are no rows of data. Check the export.")
-    if separator and (overflow := grid.filled_beyond(width)).any():
+    if separator and (overflow := _overflowing(grid, header, width, separator)).any():
         raise InputError(
             f"{name}, line {grid.lines[first_true(overflow)]}: more cells than the header has "
-            f"names ({width}). Name every column, and quote any cell that holds {separator!r}."
+            f"names. Name every column, and quote any cell that holds {separator!r}."
         )
     names = header or [""] * width
     return Table(
@@ -93,10 +93,11 @@ def _first_data_row(head: list[Row], name: str, line_word: str) -> tuple[int, in
         if len(head) <= 1 and not any(cell[:1].isdigit() for _, cells in head for cell in cells):
             cause = "has no rows of data" if head else "is empty"
             raise EmptyTableError(f"{name}: the file {cause}. Check the export.")
-        line, cells = head[min(1, len(head) - 1)]
+        numbered = (row for row in head if any(cell[:1].isdigit() for cell in row[1]))
+        line, cells = next(numbered, head[-1])
         raise NoDatesError(
-            f"{name}, {line_word} {line}: no date in {quoted(' '.join(cells))} or in the rows "
-            "around it. Give each row a time stamp such as 2024-01-31 08:00."
+            f"{name}, {line_word} {line}: no date in {quoted(' '.join(cells).strip())} or in the "
+            "rows around it. Give each row a time stamp such as 2024-01-31 08:00."
         )
     usual = dated.most_common(1)[0][0]
     column = usual.index("d")
@@ -136,11 +137,29 @@ def _title_and_header(
     return titles, [header[0].lstrip("# "), *header[1:]]
 
 
-def _remarks(dates: pa.Array, first_cells: pa.Array, date_heading: list[str]) -> np.ndarray:
+def _overflowing(grid: "_Grid", header: list[str], width: int, separator: str) -> np.ndarray:
+    """Which rows have too many cells, as when a number's own comma has split it in two."""
+    overflow, n_names = grid.filled_beyond(width), len(shape(header))
+    if separator == "," and n_names > 1:
+        after = grid.column(n_names)
+        overflow |= matches(after, "^[0-9]+$") & matches(grid.column(n_names - 1), "^-?[0-9.]+$")
+        longer = grid.counts > max(width, grid.counts.min())
+        if longer.any():  # the second half may have moved into a column that is otherwise empty
+            last = matches(grid.column(n_names - 1), "^[0-9]")
+            overflow |= longer & last & ~last[~longer].any()
+    return overflow
+
+
+def _remarks(grid: "_Grid", date_column: int, header: list[str]) -> np.ndarray:
     """Which rows are comments, repeats of the header, or a footer such as a total."""
+    dates, first_cells = grid.column(date_column), grid.column(0)
     remarks = matches(first_cells, "^#") & ~matches(dates, r"^[0-9]")
-    if any(date_heading):
-        remarks |= as_numpy(pc.equal(dates, date_heading[0]))
+    if any(header[date_column:][:1]):
+        # Under another header, the columns or the unit may differ. That row stays, to be refused.
+        rows = np.flatnonzero(as_numpy(pc.equal(dates, header[date_column])))
+        for column, heading in enumerate(header if len(rows) else []):
+            rows = rows[as_numpy(pc.equal(grid.column(column).take(rows), heading))]
+        remarks[rows] = True
     for row in range(len(dates) - 1, max(0, len(dates) - 1 - _FOOTER_ROWS), -1):
         date, label = dates[row].as_py(), first_cells[row].as_py()
         if date[:1].isdigit() or shape([date]) == "d" or shape([date or label]) != "t":

@@ -21,18 +21,21 @@ def _written_with(decimal: str) -> str:
 
 
 def read_numbers(
-    table: Table, column: int, noun: str, no_value: Sequence[str], *, grouped: bool = True
+    table: Table, column: int, noun: str, no_value: Sequence[str], *, share: bool = False
 ) -> np.ndarray:
-    """A column as floats, with NaN where it has no value. Only if `grouped` may 1,234 be 1234."""
+    """A column as floats, with NaN where it has no value.
+
+    A `share` may have a percent sign, but neither a currency nor a thousands separator.
+    """
     text = table.text(column)
     absent = is_among(text, no_value)
-    text = _undecorated(pc.if_else(absent, "0", text))
+    text = _undecorated(pc.if_else(absent, "0", text), "%" if share else CURRENCY)
     fits = {mark: matches(text, _written_with(mark)) for mark in ".,"}
-    way_out = "Fill it in or remove that day."
+    way_out = "Correct it or leave it empty." if share else "Fill it in or remove that day."
     if not (either := fits["."] | fits[","]).all():
         raise table.refusal(first_true(~either), column, f"is not a {noun}", way_out)
 
-    if not grouped:
+    if share:
         fits = {".": fits["."] & ~matches(text, ","), ",": fits[","] & ~matches(text, r"\.")}
     decimal = _decimal_mark(table, column, text, fits)
     if not fits[decimal].all():
@@ -45,12 +48,12 @@ def read_numbers(
     return np.where(as_numpy(absent), np.nan, values)
 
 
-def _undecorated(text: pa.Array) -> pa.Array:
-    """Without currency and percent signs, and with a plain leading minus for any other."""
+def _undecorated(text: pa.Array, signs: str) -> pa.Array:
+    """Without these signs, and with a plain leading minus for any other."""
     if matches(text, r"^-?[0-9.,]+$").all():
         return text
     for pattern, plain in (
-        (rf" ?(?:{CURRENCY}|%) ?", ""),
+        (rf" ?(?:{signs}) ?", ""),
         (r"^\+ ?", ""),
         (r"^[-−–] ?", "-"),
         (r"^\((.*)\)$", r"-\1"),
@@ -74,9 +77,11 @@ def _decimal_mark(table: Table, column: int, text: pa.Array, fits: dict[str, np.
         return "."
     if len(elsewhere := _marks_in_table(table)) == 1:
         return elsewhere.pop()
-    if matches(text, r"^-?[0-9]{3}$").any():
-        return other  # 987 beside 1,012
-    if (table.separator == ";") == (mark == ",") and table.separator in (",", ";"):
+    if (table.separator, mark) == (",", "."):
+        return mark
+    if any(_passes_a_thousand(table, c, mark) for c in range(len(table.header))):
+        return other
+    if (table.separator, mark) == (";", ","):
         return mark
     if mark == "." and table.separator != ";" and not _has_dotted_dates(table):
         return mark
@@ -97,6 +102,13 @@ def _marks_in_table(table: Table) -> set[str]:
                 fitting = [mark for mark in ".," if re.match(_written_with(mark), cell)]
                 marks.update(fitting if len(fitting) == 1 else [])
     return marks
+
+
+def _passes_a_thousand(table: Table, column: int, mark: str) -> bool:
+    """Whether a column has numbers such as 987 beside 1,012, and no small ones."""
+    cells = table.columns[column]
+    below, above = matches(cells, "^[1-9][0-9]{2}$"), matches(cells, f"^[1-9][{mark}][0-9]{{3}}$")
+    return bool(below.any() and above.any() and not matches(cells, "^[1-9]$").any())
 
 
 def _has_dotted_dates(table: Table) -> bool:

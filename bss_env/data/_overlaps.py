@@ -1,6 +1,5 @@
 """Decides what it means when several arrival logs hold the same date."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +12,10 @@ from bss_env.data._zones import as_datetime
 COPY = -1
 # A log that runs a little past midnight continues the next one, and is no rival to it.
 _LEAST_OVERLAP = 0.25
+_KEPT_APART = (
+    "kept apart from another file's log of the same date and hours; "
+    "put both in one file to add them up"
+)
 
 
 def number_logs(times: Sequence[np.ndarray], names: Sequence[str], repairs: Repairs) -> np.ndarray:
@@ -29,30 +32,30 @@ def number_logs(times: Sequence[np.ndarray], names: Sequence[str], repairs: Repa
     for _, day in shared.groupby("day"):
         labels, files = day.index.to_numpy(), day["file"].to_numpy()
         parts = np.split(labels, np.flatnonzero(np.diff(files)) + 1)
-        records: list[Counter[float]] = []
-        spans: list[tuple[float, float]] = []
+        records: list[np.ndarray] = []
         for part in sorted(parts, key=len, reverse=True):
-            customers, span = Counter(every[part].tolist()), (every[part].min(), every[part].max())
-            place = f"{as_datetime(span[0]):%Y-%m-%d} in {names[rows['file'].iloc[part[0]]]}"
-            if any(customers <= record for record in records):
-                logs[part] = COPY
-                repairs.add(len(part), "customer", "also in another file left out", place)
+            first = f"{as_datetime(every[part[0]]):%Y-%m-%d} in {names[rows['file'].iloc[part[0]]]}"
+            for record in records:
+                copies = _copies(every[part], record)
+                logs[part[copies]], part = COPY, part[~copies]
+                repairs.add(copies.sum(), "customer", "also in another file left out", first)
+            if not len(part):
                 continue
-            log = next((i for i, x in enumerate(spans) if not _overlap(x, span)), len(spans))
-            if log == len(spans):
-                records.append(Counter())
-                spans.append(span)
-                what = (
-                    "kept apart from another file's log of the same date and hours; "
-                    "put both in one file to add them up"
-                )
-                repairs.add(log > 0, "day", what, place)
-            logs[part] = log
-            records[log] += customers
-            spans[log] = (min(spans[log][0], span[0]), max(spans[log][1], span[1]))
+            apart = (i for i, record in enumerate(records) if not _overlap(record, every[part]))
+            logs[part] = log = next(apart, len(records))
+            if log == len(records):
+                records.append(np.empty(0))
+                repairs.add(log > 0, "day", _KEPT_APART, first)
+            records[log] = np.append(records[log], every[part])
     return logs
 
 
-def _overlap(one: tuple[float, float], other: tuple[float, float]) -> bool:
-    shared = min(one[1], other[1]) - max(one[0], other[0])
-    return shared > _LEAST_OVERLAP * max(one[1] - one[0], other[1] - other[0])
+def _copies(times: np.ndarray, record: np.ndarray) -> np.ndarray:
+    """Two exports of one log agree on every customer in the time that they both cover."""
+    inside = (times >= record.min()) & (times <= record.max())
+    return inside & np.isin(times[inside], record).all()
+
+
+def _overlap(one: np.ndarray, other: np.ndarray) -> bool:
+    shared = min(one.max(), other.max()) - max(one.min(), other.min())
+    return bool(shared > _LEAST_OVERLAP * max(np.ptp(one), np.ptp(other)))

@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bss_env.data import _zones
+from bss_env.data._choice import short_name
 from bss_env.data._days import interval_minutes
 from bss_env.data._exports import recognise
 from bss_env.data._messages import Repairs, quoted
 from bss_env.data._numbers import read_numbers
 from bss_env.data._sources import Source, load_tables
+from bss_env.data._spelling import words
 from bss_env.data._table import Table, first_true
-from bss_env.data._timeline import Timeline, interval_columns, read_timelines
+from bss_env.data._time_columns import interval_columns
+from bss_env.data._timeline import Timeline, read_timelines
 from bss_env.data._units import LOAD, PRICE, Quantity, Unit
 from bss_env.data._values import pick_unit, pick_values
 from bss_env.errors import InputError
@@ -83,31 +86,35 @@ def read_series(
     timezone: str | None,
     repairs: Repairs,
 ) -> Reading:
-    times = [interval_columns(table) for table in tables]
+    times = [interval_columns(table, prefer_utc=timezone is not None) for table in tables]
     picks = [pick_values(t, time, quantity, column) for t, time in zip(tables, times, strict=True)]
     layouts = [(pick[0], time) for pick, time in zip(picks, times, strict=True)]
     timelines = read_timelines(layouts, dayfirst, timezone, repairs, intervals=True)
 
-    parts, units = [], []
-    for (table, index, _), timeline in zip(picks, timelines, strict=True):
+    parts: list[pd.DataFrame] = []
+    units: list[Unit] = []
+    for (table, index, name), timeline in zip(picks, timelines, strict=True):
         values = read_numbers(table, index, quantity.noun, recognise(table).no_value)
         rows = _rows_with_values(table, index, timeline, values, quantity, repairs)
         units.append(pick_unit(table, index, quantity, unit))
+        if any(units[-1].clashes_with(other) for other in set(units)):
+            raise InputError(
+                f"{table.name}: the prices are in {units[-1].name}, but those of an earlier file "
+                "are in another currency. Convert them to one."
+            )
+        if words(short_name(name)) != words(short_name(picks[0][2])):
+            what = f"read from a column with another name than {quoted(picks[0][2])}"
+            repairs.add(1, "file", what, f"{table.name}, {quoted(name)}")
         starts = timeline.times[rows]
         part = {"time": starts, "value": _converted(values[rows], starts, units[-1], quantity)}
         part |= {"offset": timeline.offsets[rows], "row": rows}
         parts.append(pd.DataFrame(part).assign(file=len(parts)))
 
     zones = {timeline.zone for timeline in timelines}
-    if len(zones - {None}) > 1:
-        raise InputError(
-            f"{tables[0].name}: the files follow different clocks "
-            f"({', '.join(sorted(filter(None, zones)))}). Choose one with --timezone."
-        )
     zone = zones.pop() if len(zones) == 1 else None
     merged = _in_order(pd.concat(parts, ignore_index=True), [p[0] for p in picks], zone, repairs)
-    index = _zones.as_index(merged["time"].to_numpy())
-    series = pd.Series(merged["value"].to_numpy(), index, name=quantity.series_name)
+    stamps = _zones.as_index(merged["time"].to_numpy())
+    series = pd.Series(merged["value"].to_numpy(), stamps, name=quantity.series_name)
     if zone:
         series.attrs["timezone"] = zone
     return Reading(series, picks[0][2], ", ".join(dict.fromkeys(unit.name for unit in units)))
@@ -180,13 +187,14 @@ def _in_order(
         kept = shared[~copies]
         clashes = kept.groupby("time").cumcount() > may_repeat[~copies].astype(int)
         if clashes.any():
-            label = int(clashes.idxmax())
+            label = clashes.index[first_true(clashes.to_numpy())]
             time = rows["time"].iloc[label]
             raise InputError(
                 f"{place(label)}: {_zones.as_datetime(time):%Y-%m-%d %H:%M} already has another "
                 f"value ({place(first_true(rows['time'].to_numpy() == time))}). Keep one value for "
                 "each time, or give --timezone if the clocks went back then."
             )
-        repairs.add(copies.sum(), "duplicate row", "left out", place(int(copies.idxmax())))
+        first = place(copies.index[first_true(copies.to_numpy())])
+        repairs.add(copies.sum(), "duplicate row", "left out", first)
         rows = rows.drop(shared.index[copies])
     return rows.sort_values("time", kind="stable")

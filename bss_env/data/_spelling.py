@@ -36,9 +36,9 @@ _DATE = "|".join(
 _HALF_DAY = r" ?[ap]\.?m\.?"
 _CLOCK = (
     rf"[0-9]{{1,2}}(?:[:.h][0-9]{{2}}(?:[:.][0-9]{{2}}(?:[.,][0-9]+)?)?(?:{_HALF_DAY})?|{_HALF_DAY})"
-    r"|[0-9]{4}(?:[0-9]{2})?"
+    r"|(?:[0-9]{2}){1,3}"
 )
-_OFFSET = r"(?:utc|gmt)?[-+][0-9]{2}(?::?[0-9]{2})?|z|\(?(?:utc|uhr|[a-z]{2,3}t)\)?"
+_OFFSET = r"(?:utc|gmt)?[-+][0-9]{2}(?::?[0-9]{2})?|z|\(?(?:utc|uhr|[a-z]{2,3}t|mes?z)\)?"
 _UNTIL = r"(?: ?[-–] ?| to | bis )[0-9][^,;|\t]*"
 
 # A date, perhaps with a time of day, its offset from UTC and the end of its interval.
@@ -50,8 +50,8 @@ TIME_OF_DAY = (
     rf"^(?P<clock>[0-9]{{1,2}}(?:[:h][0-9]{{2}}(?::[0-9]{{2}}(?:[.,][0-9]+)?)?(?:{_HALF_DAY})?"
     rf"|{_HALF_DAY})) ?(?P<offset>{_OFFSET})?(?:{_UNTIL})?$"
 )
-# A spreadsheet's day number (1982 to 2064), or Unix time in seconds or milliseconds.
-SERIAL = r"^(?:[345][0-9]{4}(?:[.,][0-9]+)?|[12][0-9]{9}(?:[0-9]{3})?(?:\.[0-9]+)?)$"
+# A spreadsheet's day number (1982 to 2064), or Unix time (2001 to 2033) in s or ms.
+SERIAL = r"^(?:[345][0-9]{4}(?:[.,][0-9]+)?|1[0-9]{9}(?:[0-9]{3})?(?:\.[0-9]+)?)$"
 CURRENCY = r"[$€£¥₹]|eur|usd|cad|gbp|aud|nzd|chf|pln|dkk|nok|sek|czk|cny|rmb|jpy|inr|zł|kr\.?|元"
 NUMBER = (
     rf"^[-+−–(]? ?(?:{CURRENCY})? ?[-−(]?[.,]?[0-9][0-9.,'’ ]*(?:e[-+]?[0-9]+)?"

@@ -1,7 +1,7 @@
 """A table of text that remembers where each row came from. Every source is read into one."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -71,6 +71,11 @@ class Table:
         """Whether at least half of a column's values match."""
         sample = self.sample(column)
         return 2 * sum(bool(re.match(pattern, cell)) for cell in sample) >= max(1, len(sample))
+
+    def repeats(self, columns: Iterable[int]) -> bool:
+        """Whether rows often agree in all of these columns."""
+        keys = pc.binary_join_element_wise(*(self.columns[column] for column in columns), " ")
+        return len(pc.unique(keys)) < 0.75 * len(keys)
 
     def named(self, pattern: str, among: Sequence[int]) -> list[int]:
         """Those of the columns whose name, as plain words, matches."""

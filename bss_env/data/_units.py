@@ -19,9 +19,13 @@ _PRICE_WORDS = r"price|preis|prix|precio|prezzo|prijs|pris|cena|tarif|\b(lb?mp|r
 _LOAD_WORDS = r"load|demand|power|consumption|verbrauch|leistung|\blast\b|负荷"
 _PER = r"(?:/|per|pro|je)"
 _HUNDREDTHS = (
-    rf"¢(?![^ /)\]])|(?<![a-z])(?:(?:euro|us)?cents?|pence|öre|øre)(?![a-z])"
+    rf"¢(?![^ /)\]])|(?<![a-z])(?:(?:euro|us)?cents?|pence|öre|øre|rappen|paise|snt|groszy?"
+    rf"|centimes?)(?![a-z])|[\[(](?:c|ct|p|rp\.?)[\])]"
     rf"|(?<![a-z])(?:c|cts?|c€|€c|€ct|p|gr|rp\.|ore|分)\.? ?{_PER}? ?[kmg]wh"
 )
+# Multiples that we do not convert. The user is asked for the unit instead.
+_SCALED = r"\bmills?\b|10+ ?[kmg]wh|\b[kmt](?:eur|usd|[€$£])|thousand|[千厘万]"
+_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN", "元": "CNY", "rmb": "CNY"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,12 @@ class Unit:
     size: float  # in kWh for a price's energy, and in kW or kWh for a load
     hundredths: bool = False  # a price in cents
     is_energy: bool = False  # a load given as the energy of each interval
+    currency: str | None = None
+
+    def clashes_with(self, other: "Unit") -> bool:
+        """Whether the two name different currencies. A sign such as $ may stand for several."""
+        codes = {x for x in (self.currency, other.currency) if x and re.fullmatch("[A-Z]{3}", x)}
+        return len(codes) > 1
 
 
 def _plain(text: str) -> str:
@@ -45,13 +55,14 @@ def _price_unit(text: str, is_option: bool) -> Unit | None:
     hundredths = bool(re.search(_HUNDREDTHS, plain))
     # "Volume (MWh)" is an energy, not a price for one.
     is_price = re.search(rf"(?:{_PER}|{CURRENCY}) ?[kmg]wh|{_PRICE_WORDS}", plain) or hundredths
-    if len(sizes) != 1 or not (is_price or is_option):
+    if len(sizes) != 1 or not (is_price or is_option) or re.search(_SCALED, plain):
         return None
     prefix = sizes.pop()
     energy = ("k" if prefix == "k" else prefix.upper()) + "Wh"
-    currency = re.search(rf"({CURRENCY}) ?{_PER}? ?[kmg]wh", plain)
-    money = "cents/" if hundredths else f"{currency[1].upper()}/" if currency else "per "
-    return Unit(money + energy, _IN_KILO[prefix], hundredths)
+    found = re.search(rf"({CURRENCY}) ?{_PER}? ?[kmg]wh", plain)
+    currency = _SIGNS.get(found[1], found[1].upper()) if found else None
+    money = "cents/" if hundredths else f"{currency}/" if currency else "per "
+    return Unit(money + energy, _IN_KILO[prefix], hundredths, currency=currency)
 
 
 def _load_unit(text: str, is_option: bool) -> Unit | None:

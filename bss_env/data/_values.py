@@ -4,20 +4,20 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from bss_env.data._choice import choose, offered
 from bss_env.data._exports import recognise
-from bss_env.data._messages import quoted
-from bss_env.data._spelling import NUMBER, STAMP, TIME_OF_DAY
-from bss_env.data._table import Table, as_numpy, distinct
-from bss_env.data._timeline import TimeColumns
-from bss_env.data._units import PRICE, Quantity, Unit, says_cents
+from bss_env.data._messages import listed, quoted
+from bss_env.data._spelling import CURRENCY, NUMBER, STAMP, TIME_OF_DAY
+from bss_env.data._table import Table, distinct
+from bss_env.data._time_columns import TimeColumns
+from bss_env.data._units import LOAD, PRICE, Quantity, Unit, says_cents
 from bss_env.errors import InputError
 
-_AREA_NAMES = r"zone|area|region|node|name|location|country|market|hub|point|bzn|gebiet"
+_AREA_NAMES = r"zone|area|region|node|name|location|country|market|hub|point|bzn|gebiet|sequence"
 _COUNTER_NAMES = r"^(id|index|no|nr|row|unnamed 0|column 1)$"
+_EXTRA_NAMES = r"\b(fees?|tax|vat|levy|surcharge|cap|forecast)\b"
 _MOST_AREAS = 200
 
 
@@ -38,9 +38,9 @@ def pick_values(
             "If this is a log of customers, give it as arrivals."
         )
     numeric = [column for column in others if table.looks_like(column, NUMBER)]
-    likely = _likely(table, numeric, quantity) or _likely(table, others, quantity)
-    if area := _area_column(table, time, [c for c in others if c not in numeric]):
-        return _pick_area(table, area[0], likely, quantity, wanted)
+    likely = _likely(table, numeric, others, quantity)
+    if (area := _area_column(table, time, [c for c in others if c not in numeric])) is not None:
+        return _pick_area(table, area, likely, quantity, wanted)
     if wanted is None:
         wanted = recognise(table).column
     if wanted is not None:
@@ -58,21 +58,29 @@ def _several(table: Table, names: list[str], quantity: Quantity) -> InputError:
     )
 
 
-def _likely(table: Table, columns: list[int], quantity: Quantity) -> list[int]:
-    by_name = table.named(quantity.words, columns)
-    hinted = [c for c in columns if c in by_name or quantity.unit_in(table.header[c], False)]
-    counters = table.named(_COUNTER_NAMES, columns)
-    return hinted or [column for column in columns if column not in counters] or columns
+def _likely(table: Table, numeric: list[int], others: list[int], quantity: Quantity) -> list[int]:
+    """Those that are named for the quantity, even if they are empty, or else any with numbers."""
+    by_name, extras = table.named(quantity.words, others), table.named(_EXTRA_NAMES, others)
+    hinted = [c for c in others if c in by_name or quantity.unit_in(table.header[c], False)]
+    if set(hinted) <= set(extras):
+        hinted = []
+    counters = table.named(_COUNTER_NAMES, numeric)
+    return (
+        [column for column in hinted if column in numeric]
+        or [c for c in hinted if not table.sample(c) or quantity.unit_in(table.header[c], False)]
+        or [column for column in numeric if column not in counters]
+        or numeric
+        or others
+    )
 
 
-def _area_column(table: Table, time: TimeColumns, texts: list[int]) -> list[int]:
+def _area_column(table: Table, time: TimeColumns, texts: list[int]) -> int | None:
     """The column, if any, that tells apart the rows of one time."""
     for column in table.named(_AREA_NAMES, texts):
-        if 1 < len(set(pc.unique(table.columns[column]).to_pylist()) - {""}) <= _MOST_AREAS:
-            stamps = pc.binary_join_element_wise(*(table.columns[c] for c in time.used()), " ")
-            if len(pc.unique(stamps)) < 0.75 * len(stamps):
-                return [column]
-    return []
+        n_areas = len(set(pc.unique(table.columns[column]).to_pylist()) - {""})
+        if 1 < n_areas <= _MOST_AREAS and table.repeats(time.used()):
+            return column
+    return None
 
 
 def _pick_area(
@@ -93,6 +101,13 @@ def _pick_area(
 def pick_unit(table: Table, column: int, quantity: Quantity, given: str | None) -> Unit:
     """The unit that the file states or the user gives. The two must agree."""
     name, stated = table.header[column], _stated_unit(table, column, quantity)
+    other = LOAD if quantity is PRICE else PRICE
+    foreign = None if table.named(quantity.words, [column]) else other.unit_in(name, False)
+    if foreign and not foreign.is_energy and not quantity.unit_in(name, False):
+        raise InputError(
+            f"{table.name}: column {quoted(name)} holds a {other.noun}, not a {quantity.noun}. "
+            f"Give another file, or choose another column with {quantity.column_option}."
+        )
     unit = stated if given is None else quantity.unit_in(str(given), True)
     if unit is None:
         cause = (
@@ -107,6 +122,7 @@ def pick_unit(table: Table, column: int, quantity: Quantity, given: str | None) 
         in_cents = quantity is PRICE and says_cents(name)
         return replace(unit, hundredths=True) if in_cents else unit
     same_money = unit.hundredths == stated.hundredths or unit.name.startswith("per ")
+    same_money &= not unit.clashes_with(stated)
     if (unit.size, unit.is_energy) != (stated.size, stated.is_energy) or not same_money:
         raise InputError(
             f"{table.name}: column {quoted(name)} is in {stated.name}, but {quantity.unit_option} "
@@ -117,24 +133,24 @@ def pick_unit(table: Table, column: int, quantity: Quantity, given: str | None) 
 
 def _stated_unit(table: Table, column: int, quantity: Quantity) -> Unit | None:
     """From the column's name, a column of units, the publisher's custom, or the title."""
-    if unit := quantity.unit_in(table.header[column], False):
-        return unit
+    in_name = quantity.unit_in(table.header[column], False)
     for other in table.named(r"^(units?|einheit|uom|currency)\b", range(len(table.header))):
-        units = _units_in(table.columns[other], quantity)
-        if len(units) > 1:
+        spellings = {
+            cell.lower() for cell in table.columns[other].unique()[:_MOST_AREAS].to_pylist()
+        }
+        units = {unit for spelling in spellings if (unit := quantity.unit_in(spelling, True))}
+        currencies = [spelling for spelling in spellings if re.fullmatch(CURRENCY, spelling)]
+        if len(units) > 1 or len(currencies) > 1:
             raise InputError(
                 f"{table.name}: column {quoted(table.header[other])} has several units "
-                f"({', '.join(sorted(unit.name for unit in units))}). Keep the rows of one."
+                f"({listed(sorted(spellings - {''}))}). Keep the rows of one."
             )
-        if units:
+        if units and not in_name:
             return units.pop()
+    if in_name:
+        return in_name
     export = recognise(table)
     if custom := (export.price_unit if quantity is PRICE else export.load_unit):
         return quantity.unit_in(custom, True)
     # "Load of a 120 kW charger" names a rating, not the unit.
     return quantity.unit_in(re.sub(r"(?i)\d ?[kmg]wh?", "", table.title), False)
-
-
-def _units_in(cells: pa.Array, quantity: Quantity) -> set[Unit]:
-    spellings = as_numpy(pc.unique(cells)[:_MOST_AREAS])
-    return {unit for spelling in spellings if (unit := quantity.unit_in(spelling, True))}

@@ -5,6 +5,7 @@ A time is a count of seconds since 1970 on some wall clock.
 
 import datetime as dt
 import difflib
+import re
 import zoneinfo
 from functools import cache
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bss_env.data._messages import quoted
+from bss_env.data._spelling import words
 from bss_env.errors import InputError
 
 # Where a file names no zone, a gap or a repeat is a clock change only if it is one in these.
@@ -27,6 +29,17 @@ _USUAL_ZONES = (
     "Pacific/Auckland",
     "Asia/Jerusalem",
 )
+_ABBREVIATIONS = {
+    "utc|gmt": "UTC",
+    "ces?t|mes?z": "Europe/Brussels",
+    "ees?t": "Europe/Helsinki",
+    "ept|edt": "America/New_York",
+    "est": "Etc/GMT+5",
+    "cpt": "America/Chicago",
+    "ppt|pdt": "America/Los_Angeles",
+    "aest": "Australia/Brisbane",
+    "jst": "Asia/Tokyo",
+}
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
@@ -38,6 +51,17 @@ def _zone_names() -> dict[str, str]:
 def known_zone(name: object) -> str | None:
     """A zone's proper name, given in any letter case, or None if there is no such zone."""
     return _zone_names().get(str(name).strip().lower()) if name else None
+
+
+def zone_in(text: str) -> str | None:
+    """The zone that a heading names, as in "Time (CET)", "UTC+8" or "Europe/Paris"."""
+    if found := re.search(r"(?i)(?:utc|gmt) ?([-+]\d\d?)(?::?(\d\d))?", text):
+        if found[2] not in (None, "00"):
+            return "Asia/Kolkata" if (int(found[1]), found[2]) == (5, "30") else None
+        return known_zone(f"Etc/GMT{-int(found[1]):+}")  # these names have the opposite sign
+    zones = [known_zone(name) for name in re.findall(r"\w+/\w+", text)]
+    zones += [zone for x, zone in _ABBREVIATIONS.items() if re.search(rf"\b({x})\b", words(text))]
+    return next(filter(None, zones), None)
 
 
 def checked_zone(name: object) -> str | None:
@@ -54,9 +78,8 @@ def checked_zone(name: object) -> str | None:
 
 
 def as_index(times: np.ndarray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex((times * 1000).round().astype("datetime64[ms]"), name="time").as_unit(
-        "ns"
-    )
+    stamps = (times * 1000).round().astype("datetime64[ms]")
+    return pd.DatetimeIndex(stamps, name="time").as_unit("ns")
 
 
 def as_seconds(index: pd.DatetimeIndex) -> np.ndarray:
