@@ -7,11 +7,16 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, islice, product
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from bss_env.data import _limits
 from bss_env.data._files import as_utf8
-from bss_env.data._layout import SAMPLE_ROWS, Row, shape, table_from_rows
+from bss_env.data._grid import Block, Grid
+from bss_env.data._layout import SAMPLE_ROWS, find_table, shape
 from bss_env.data._messages import Repairs, check_limit
-from bss_env.data._table import Table
+from bss_env.data._table import Table, as_numpy, matches
 from bss_env.errors import InputError
 
 _ONE_COLUMN = "\x1f"
@@ -21,6 +26,8 @@ _ROW_IN_ONE_CELL = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*\n?')
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\])]{0,30}[\])]| [AaPp][Mm]\b)?)')
 _END = "\x00end"  # no text holds a NUL
 _SNIFFED_CELLS = 40
+_BLOCK_BYTES = 1_000_000
+_BLOCK_ROWS = 500
 
 
 def read_delimited(content: bytes, name: str, repairs: Repairs) -> Table:
@@ -32,14 +39,46 @@ def read_delimited(content: bytes, name: str, repairs: Repairs) -> Table:
     check_limit(
         name, content.count(separator.strip().encode() or b"\n"), _limits.MAX_CELLS, "cells"
     )
-    rows = _rows(_lines(content, name), separator, wrapped, name)
-    return table_from_rows(rows, name, repairs, separator)
+    grid = Grid.collect(_blocks(content, separator, wrapped, name), name)
+    return find_table(grid, name, repairs, separator)
 
 
-def _lines(content: bytes, name: str) -> Iterator[str]:
+def _blocks(content: bytes, separator: str, wrapped: bool, name: str) -> Iterator[Block]:
+    """Arrow splits the lines while they are plain. From the first that is not, `csv` takes over."""
+    start, line = 0, 1
+    while start < len(content) and separator != " " and not wrapped:
+        end = content.rfind(b"\n", start, start + _BLOCK_BYTES)
+        if end < 0 or not (block := _plain_block(content[start:end], separator, line)):
+            break
+        yield block
+        start, line = end + 1, line + len(block.lines)
+    rows = _rows(_lines(content, name, start, line), separator, wrapped, name, line)
+    while batch := list(islice(rows, _BLOCK_ROWS)):
+        numbers, cells = zip(*batch, strict=True)
+        flat = pa.array(list(chain.from_iterable(cells)), pa.string())
+        yield Block(flat, np.array(list(map(len, cells))), np.array(numbers))
+
+
+def _plain_block(text: bytes, separator: str, first_line: int) -> Block | None:
+    """The rows, unless a line is too long or a quoted cell holds a separator or a quote."""
+    lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
+    if pc.max(pc.binary_length(lines)).as_py() > _limits.MAX_LINE_CHARACTERS:
+        return None
+    if b'"' in text:
+        cell = f'(?:"[^"{separator}]*"|[^"{separator}]*)'
+        if not matches(lines, f"^{cell}(?:[{separator}]{cell})*$").all():
+            return None
+        lines = pc.replace_substring(lines, '"', "")
+    rows = pc.split_pattern(lines, separator)
+    return Block(rows.flatten(), as_numpy(rows.value_lengths()), first_line + np.arange(len(rows)))
+
+
+def _lines(content: bytes, name: str, start: int = 0, first_line: int = 1) -> Iterator[str]:
     longest = _limits.MAX_LINE_CHARACTERS
-    stream = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n")
-    for number, line in enumerate(iter(partial(stream.readline, longest + 1), ""), 1):
+    raw = io.BytesIO(content)
+    raw.seek(start)
+    stream = io.TextIOWrapper(raw, "utf-8", newline="\n")
+    for number, line in enumerate(iter(partial(stream.readline, longest + 1), ""), first_line):
         if len(line) > longest:
             check_limit(f"{name}, line {number}", len(line), longest, "characters in a line")
         yield line
@@ -83,9 +122,11 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _rows(lines: Iterable[str], separator: str, wrapped: bool, name: str) -> Iterator[Row]:
+def _rows(
+    lines: Iterable[str], separator: str, wrapped: bool, name: str, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
     reader = _split(chain(map(_unwrapped, lines) if wrapped else lines, [_END]), separator)
-    line = 1
+    line = first_line
     try:
         for cells in reader:
             if cells and cells[-1].endswith(_END):
@@ -93,7 +134,8 @@ def _rows(lines: Iterable[str], separator: str, wrapped: bool, name: str) -> Ite
                     return
                 break
             yield line, cells
-            line = getattr(reader, "line_num", line) + 1  # a quoted cell may span lines
+            # A quoted cell may span lines.
+            line = first_line + getattr(reader, "line_num", line + 1 - first_line)
     except csv.Error:
         pass  # the open cell outgrew the csv module's limit
     raise InputError(f"{name}, line {line}: a quotation mark is never closed. Close or remove it.")

@@ -142,7 +142,7 @@ def as_utf8(content: bytes, name: object) -> bytes:
             content.decode()
         except UnicodeDecodeError:
             content = content.decode(_code_page(content, name), "replace").encode()
-    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content
 
 
 def _wide_encoding(content: bytes) -> str | None:

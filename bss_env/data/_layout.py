@@ -2,26 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from bss_env.data import _limits
+from bss_env.data._grid import PADDING, Grid
 from bss_env.data._messages import Repairs, check_limit, quoted
 from bss_env.data._spelling import NUMBER, SERIAL, STAMP, TIME_OF_DAY
 from bss_env.data._table import EmptyTableError, NoDatesError, Table, as_numpy, first_true, matches
 from bss_env.errors import InputError
 
-Row = tuple[int, list[str]]  # its line, and its cells
+_Row = tuple[int, list[str]]  # its line, and its cells
 
 SAMPLE_ROWS = 120
 _FOOTER_ROWS = 10
-_BATCH_ROWS = 500
-_PADDING = " \t\n\r\xa0\u2009\u202f\u200b\u3000\ufeff'"
 _UNIT_CELL = re.compile(r"[\[(]?(in )?(\S{0,8} ?(/|per) ?)?[kmg]wh?[\])]?|[\[(]?%[\])]?", re.I)
 
 
@@ -31,7 +27,7 @@ def shape(cells: Sequence[str], serials: bool = False) -> str:
 
 
 def _kind(cell: str, serials: bool) -> str:
-    text = " ".join(cell[:200].strip(_PADDING).lower().split())
+    text = " ".join(cell[:200].strip(PADDING).lower().split())
     if not text:
         return "_"
     if re.match(SERIAL if serials else STAMP, text):
@@ -39,31 +35,25 @@ def _kind(cell: str, serials: bool) -> str:
     return "n" if re.match(NUMBER, text) or re.match(TIME_OF_DAY, text) else "t"
 
 
-def table_from_rows(
-    rows: Iterable[Row], name: str, repairs: Repairs, separator: str | None = None
-) -> Table:
+def find_table(grid: Grid, name: str, repairs: Repairs, separator: str | None = None) -> Table:
     """The table in a text file's rows, or in a worksheet's, which have no separator."""
     line_word = "line" if separator else "row"
-    filled = (row for row in rows if "".join(row[1]).strip(_PADDING))
-    head = [
-        (line, [cell.strip(_PADDING) for cell in cells])
-        for line, cells in islice(filled, SAMPLE_ROWS)
-    ]
+    head = [(int(line), grid.row(row)) for row, line in enumerate(grid.lines[:SAMPLE_ROWS])]
     start, date_column = _first_data_row(head, name, line_word)
     above = [cells for _, cells in head[:start]]
     titles, header = _title_and_header(above, head[start][1], date_column)
     if separator == " " and 0 < len(header) == len(head[start][1]) - 1:
         header.insert(date_column + 1, "")  # one name for a date and its time of day
-    grid = _Grid.collect(chain(head[start:], filled), name)
+    grid = grid.take(slice(start, None))
 
-    width = len(header) or grid.width()
+    width = len(header) or int(grid.counts.max())
     check_limit(name, width, _limits.MAX_COLUMNS, "columns")
-    check_limit(name, width * len(grid.lines), _limits.MAX_CELLS, "cells")
+    check_limit(name, width * len(grid), _limits.MAX_CELLS, "cells")
     remarks = _remarks(grid, date_column, header)
     first = f"{name}, {line_word} {grid.lines[first_true(remarks)]}"
     repairs.add(remarks.sum(), "row", "of headings, comments or totals left out", first)
-    grid = _Grid(grid.cells, grid.starts[~remarks], grid.counts[~remarks], grid.lines[~remarks])
-    if not len(grid.lines):
+    grid = grid.take(~remarks)
+    if not len(grid):
         raise EmptyTableError(f"{name}: there are no rows of data. Check the export.")
     if separator and (overflow := _overflowing(grid, header, width, separator)).any():
         raise InputError(
@@ -83,7 +73,7 @@ def table_from_rows(
     )
 
 
-def _first_data_row(head: list[Row], name: str, line_word: str) -> tuple[int, int]:
+def _first_data_row(head: list[_Row], name: str, line_word: str) -> tuple[int, int]:
     """Where the data begin, and which column holds their dates."""
     stamps, serials = ([shape(cells, flag) for _, cells in head] for flag in (False, True))
     n_stamps, n_serials = (sum("d" in letters for letters in x) for x in (stamps, serials))
@@ -137,7 +127,7 @@ def _title_and_header(
     return titles, [header[0].lstrip("# "), *header[1:]]
 
 
-def _overflowing(grid: "_Grid", header: list[str], width: int, separator: str) -> np.ndarray:
+def _overflowing(grid: Grid, header: list[str], width: int, separator: str) -> np.ndarray:
     """Which rows have too many cells, as when a number's own comma has split it in two."""
     overflow, n_names = grid.filled_beyond(width), len(shape(header))
     if separator == "," and n_names > 1:
@@ -150,7 +140,7 @@ def _overflowing(grid: "_Grid", header: list[str], width: int, separator: str) -
     return overflow
 
 
-def _remarks(grid: "_Grid", date_column: int, header: list[str]) -> np.ndarray:
+def _remarks(grid: Grid, date_column: int, header: list[str]) -> np.ndarray:
     """Which rows are comments, repeats of the header, or a footer such as a total."""
     dates, first_cells = grid.column(date_column), grid.column(0)
     remarks = matches(first_cells, "^#") & ~matches(dates, r"^[0-9]")
@@ -166,50 +156,3 @@ def _remarks(grid: "_Grid", date_column: int, header: list[str]) -> np.ndarray:
             break
         remarks[row] = True
     return remarks
-
-
-def _trimmed(cells: str) -> pa.Array:
-    """Cells that are joined by NULs, which is the quickest way to hand them to Arrow."""
-    array = pc.split_pattern(pa.array([cells]), "\0").flatten()
-    edges = (" \0", "\0 ", *_PADDING[1:])
-    is_padded = cells != cells.strip(" ") or any(edge in cells for edge in edges)
-    return pc.utf8_trim(array, _PADDING) if is_padded else array
-
-
-@dataclass(frozen=True)
-class _Grid:
-    """Rows of any length, held as one Arrow array: a tenth of the memory of Python's strings."""
-
-    cells: pa.Array
-    starts: np.ndarray
-    counts: np.ndarray
-    lines: np.ndarray
-
-    @classmethod
-    def collect(cls, rows: Iterator[Row], name: str) -> "_Grid":
-        batches, lines, lengths, n_cells = [], [], [], 0
-        while batch := list(islice(rows, _BATCH_ROWS)):
-            batches.append(_trimmed("\0".join(["\0".join(cells) for _, cells in batch])))
-            lines += [line for line, _ in batch]
-            lengths += [len(cells) for _, cells in batch]
-            n_cells += len(batches[-1])
-            check_limit(name, len(lines), _limits.MAX_ROWS, "rows")
-            check_limit(name, n_cells, _limits.MAX_CELLS, "cells")
-        counts = np.array(lengths)
-        cells = pa.concat_arrays([*batches, pa.array([""])])  # the last pads short rows
-        return cls(cells, np.cumsum(counts) - counts, counts, np.array(lines))
-
-    def width(self) -> int:
-        return int(self.counts.max())
-
-    def column(self, column: int) -> pa.Array:
-        padding = len(self.cells) - 1
-        return self.cells.take(np.where(column < self.counts, self.starts + column, padding))
-
-    def filled_beyond(self, width: int) -> np.ndarray:
-        if self.width() <= width:
-            return np.zeros(len(self.lines), bool)
-        filled = as_numpy(pc.not_equal(self.cells, ""))
-        before = np.concatenate([[0], np.cumsum(filled, dtype=np.int32)])
-        ends = self.starts + self.counts
-        return before[ends] > before[np.minimum(self.starts + width, ends)]

@@ -1,13 +1,9 @@
 """Turns whatever the user gave, files or pandas objects, into tables."""
 
-import datetime as dt
 import io
-import warnings
-import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,14 +13,12 @@ import pyarrow.compute as pc
 from bss_env.data import _limits
 from bss_env.data._delimited import read_delimited
 from bss_env.data._files import Paths, expand_paths, read_bytes
-from bss_env.data._layout import Row, table_from_rows
 from bss_env.data._messages import Repairs, check_limit, quoted
-from bss_env.data._table import EmptyTableError, NoDatesError, Table
+from bss_env.data._table import EmptyTableError, Table
+from bss_env.data._workbooks import read_workbook
 from bss_env.errors import InputError
 
 Source = Paths | pd.DataFrame | pd.Series
-
-_ROWS_IN_A_SHEET = 1_048_576
 
 
 def load_tables(source: Source, repairs: Repairs) -> list[Table]:
@@ -54,7 +48,8 @@ def load_tables(source: Source, repairs: Repairs) -> list[Table]:
 def _from_file(path: Path, repairs: Repairs) -> Table:
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(content, str(path), repairs)
+        with _refusing_damage(str(path), "an xlsx workbook"):
+            return read_workbook(content, str(path), repairs)
     if content.startswith(b"PAR1"):
         return _from_parquet(content, str(path))
     return read_delimited(content, str(path), repairs)
@@ -65,58 +60,12 @@ def _refusing_damage(name: str, kind: str) -> Iterator[None]:
     """The libraries raise errors of many kinds on a damaged file. The user needs just one."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # a Rust library's panic is no Exception
         raise InputError(
             f"{name}: cannot be read as {kind} ({quoted(error)}). Save it again, or as CSV."
         ) from error
-
-
-def _from_workbook(content: bytes, name: str, repairs: Repairs) -> Table:
-    """The first visible sheet that holds a table with dates."""
-    import openpyxl
-
-    with _refusing_damage(name, "an xlsx workbook"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = archive.infolist()
-        if not any(member.filename.startswith("xl/") for member in members):
-            raise InputError(f"{name}: this archive is no xlsx workbook. Unpack it or save as CSV.")
-        unpacked = sum(member.file_size for member in members)
-        check_limit(name, unpacked, _limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        with closing(book):
-            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            refusals = []
-            for index, sheet in enumerate(sheets):
-                place = f"{name}, sheet {quoted(sheet.title)}" if len(sheets) > 1 else name
-                try:
-                    table = table_from_rows(_sheet_rows(sheet, place), place, repairs)
-                except NoDatesError as error:
-                    refusals.append(error)
-                    continue
-                rest = [other for other in sheets[index + 1 :] if (other.max_row or 2) > 1]
-                repairs.add(len(rest), "later sheet", "not read", f"after {place}")
-                return table
-            raise min(refusals, key=lambda error: isinstance(error, EmptyTableError))
-
-
-def _sheet_rows(sheet: Any, name: str) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers state a wrong size
-    n_cells = 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        n_cells += len(values)
-        check_limit(name, number, _ROWS_IN_A_SHEET, "rows")
-        check_limit(name, n_cells, _limits.MAX_CELLS, "cells")
-        yield number, [_cell_text(value) for value in values]
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, dt.timedelta):  # a time of day in a format that allows 24:00
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else str(value).replace("\0", "")
 
 
 def _from_parquet(content: bytes, name: str) -> Table:
@@ -170,11 +119,16 @@ def _column_text(column: pd.Series) -> pa.Array:
     """Arrow writes floats so that they read back exactly, and zoned stamps with their offsets."""
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
-    if column.dtype.kind in "iufM":
+    if column.dtype.kind == "m":  # times of day
+        seconds = column.dt.total_seconds().round()
+        column = seconds.map(
+            lambda s: f"{s // 3600:.0f}:{s // 60 % 60:02.0f}:{s % 60:02.0f}", "ignore"
+        )
+    if column.dtype.kind in "iufM" or isinstance(column.dtype, pd.StringDtype):
         text = pa.array(column, from_pandas=True).cast(pa.string())
     else:
         cells = zip(column, column.isna(), strict=True)
-        text = pa.array(["" if absent else _cell_text(cell) for cell, absent in cells], pa.string())
+        text = pa.array(["" if absent else str(cell) for cell, absent in cells], pa.string())
     if isinstance(text, pa.ChunkedArray):
         text = text.combine_chunks()
     return pc.utf8_trim_whitespace(text.fill_null(""))

@@ -32,6 +32,7 @@ _OFFSET_HOURS |= {"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "jst": 9, "uhr": 
 _OFFSET_HOURS |= {"est": -5, "edt": -4, "pst": -8, "pdt": -7}
 _MOST_OFFSETS = 4
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d+)")
+_MONTH_NAME = re.compile("|".join(f"({name})" for name in MONTH_NAMES))
 _EXAMPLE = "Write it like 2024-01-31 08:00, or remove the row."
 
 
@@ -159,8 +160,9 @@ def proven_order(columns: Iterable[StampColumn]) -> bool | None:
 
 def read_clocks(table: Table, column: int, repairs: Repairs) -> Clocks:
     """A column of times of day."""
-    # A spreadsheet shows a bare time on its day zero, and 24:00 on the day after.
-    text = pc.replace_substring_regex(table.text(column), r"^1900-01-01 00:00:00$", "24:00")
+    # A spreadsheet holds 24:00 as its first date, or as a duration of one day.
+    midnight = r"^(1900-01-01|1899-12-31) 00:00:00(\.0+)?$|^1 day, 0:00:00$"
+    text = pc.replace_substring_regex(table.text(column), midnight, "24:00")
     parts = _extract(table, column, text, TIME_OF_DAY, "is not a time of day")
     return _clocks(table, column, parts, repairs)
 
@@ -198,10 +200,9 @@ def _clocks(table: Table, column: int, parts: pa.Array, repairs: Repairs) -> Clo
 
 def _date(spelling: str, dayfirst: bool) -> dt.date | None:
     numbers = re.findall(r"\d+", spelling)
-    named = [i for i, name in enumerate(MONTH_NAMES, 1) if re.search(name, spelling)]
-    if named:
+    if named := _MONTH_NAME.search(spelling):
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        month = str(named[0])
+        month = str(named.lastindex)
     elif len(numbers) == 1:
         year, month, day = spelling[:4], spelling[4:6], spelling[6:]
     elif len(numbers[0]) == 4:

@@ -103,5 +103,11 @@ PRICE = Quantity(
     "MWh, kWh or ct/kWh",
 )
 LOAD = Quantity(
-    "load", "load in kW", _LOAD_WORDS, _load_unit, "--column", "--unit", "kW, MW or kWh"
+    "load",
+    "load in kW",
+    _LOAD_WORDS,
+    _load_unit,
+    "--column (load_column in a scenario)",
+    "--unit (load_unit in a scenario)",
+    "kW, MW or kWh",
 )

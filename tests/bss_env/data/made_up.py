@@ -19,7 +19,7 @@ def save(folder, content, name="data.csv", encoding="utf-8"):
 
 
 def day_lines(row="{time:%Y-%m-%d %H:%M},{price}", header=HEADER):
-    """The made-up day. `row` may use time, price, comma (the price with a decimal comma), ending."""
+    """The made-up day. `row` may use time, price, comma (with a decimal comma) and ending."""
     rows = [
         row.format(time=time, price=price, comma=str(price).replace(".", ","), ending=time.hour + 1)
         for time, price in zip(HOURS, PRICES, strict=True)

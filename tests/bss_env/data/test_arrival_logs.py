@@ -62,7 +62,7 @@ def test_an_impossible_charge_is_refused(tmp_path, charges):
 
 def test_unclear_time_columns_are_asked_about(tmp_path):
     path = save(tmp_path, ["booked,served", f"{EARLY},{LATE}"])
-    with pytest.raises(InputError, match='"booked", "served". Choose one with --column'):
+    with pytest.raises(InputError, match=r'"booked", "served"\. Choose one with --column'):
         read_arrivals(path)
     assert times_of(read_arrivals(path, column="SERV")) == [LATE]
 
@@ -117,3 +117,42 @@ def test_customers_exported_twice_count_once(tmp_path):
     save(tmp_path, [EARLY, LATE], "b.dat")
     with pytest.warns(DataWarning, match="1 customer also in another file"):
         assert times_of(read_arrivals(tmp_path)) == ["2022-06-01 12:00:00", EARLY, LATE]
+
+
+def test_exports_that_share_some_hours_make_one_day(tmp_path):
+    save(tmp_path, [f"2022-06-02 {hour}:00" for hour in range(13)], "a.dat")
+    save(tmp_path, [f"2022-06-02 {hour}:00" for hour in range(5, 24)], "b.dat")
+    with pytest.warns(DataWarning, match="8 customers also in another file"):
+        frame = read_arrivals(tmp_path)
+    assert (list(frame["time"].dt.hour), list(frame)) == (list(range(24)), ["time", "soc"])
+
+
+@pytest.mark.parametrize("name", ["SoC (kWh)", "SoC delta", "end SoC", "Battery", "left %"])
+def test_a_column_that_may_not_be_the_charge_on_arrival_is_reported_and_not_read(tmp_path, name):
+    with pytest.warns(DataWarning, match='name it "arrival soc"'):
+        frame = read_arrivals(save(tmp_path, [f"time,{name}", f"{EARLY},30"]))
+    assert frame["soc"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("swaps", "counts customers"), ("EUR/MWh", "not a log of customers")]
+)
+def test_a_table_whose_rows_are_not_customers_is_refused(tmp_path, name, message):
+    with pytest.raises(InputError, match=message):
+        read_arrivals(save(tmp_path, [f"time,{name}", f"{EARLY},3"]))
+
+
+@pytest.mark.parametrize(
+    ("lines", "repair"),
+    [
+        (["departure", EARLY, LATE], "named for the end of a visit"),
+        ([EARLY, "2022-06-02"], "1 date without a time of day"),
+    ],
+)
+def test_a_doubtful_time_of_arrival_is_reported(tmp_path, lines, repair):
+    with pytest.warns(DataWarning, match=repair):
+        assert len(read_arrivals(save(tmp_path, lines))) == 2
+
+
+def test_a_bare_log_may_hold_unix_times(tmp_path):
+    assert times_of(read_arrivals(save(tmp_path, ["1654157730"]))) == [EARLY]

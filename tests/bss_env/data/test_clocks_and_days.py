@@ -78,7 +78,8 @@ def test_both_passes_of_the_repeated_hour_are_kept_when_their_prices_are_equal(t
 def test_hours_may_be_numbered_straight_through_a_clock_change(tmp_path, date, hours):
     rows = [f"{date},{number},1" for number in range(1, len(hours) + 1)]
     path = save(tmp_path, ["date,hour,€/kWh", *rows, "2024-12-01,24,1"])
-    assert list(read_prices(path).index.hour[:-1]) == hours
+    with pytest.warns(DataWarning, match="1 day read as numbered straight"):
+        assert list(read_prices(path).index.hour[:-1]) == hours
 
 
 def test_half_hours_may_be_numbered(tmp_path):
@@ -131,6 +132,12 @@ def test_prices_without_a_whole_day_are_refused():
         ("time (UTC)", "12:00", None, "12:00"),
         ("time (UTC)", "12:00", "Europe/Berlin", "14:00"),
         ("MTU (CET/CEST)", "12:00", "Europe/London", "11:00"),
+        ("Zeit (MEZ)", "12:00", "UTC", "10:00"),
+        ("Date (GMT+1)", "12:00", None, "12:00"),
+        ("Date (GMT+1)", "12:00", "UTC", "11:00"),
+        ("time (Asia/Tokyo)", "12:00", "UTC", "03:00"),
+        ("All times in UTC\ntime", "12:00", "Europe/Berlin", "14:00"),
+        ("time", "12:00 AEST", "UTC", "02:00"),
     ],
 )
 def test_times_move_only_from_a_known_clock_to_a_named_one(tmp_path, name, stamp, timezone, hour):
@@ -169,3 +176,92 @@ def test_files_that_overlap_give_each_price_once(tmp_path):
     save(tmp_path, lines_of(prices[:49]), "b.csv")
     with pytest.warns(DataWarning, match="25 duplicate rows"):
         assert list(read_prices(tmp_path)) == list(range(73))
+
+
+@pytest.mark.parametrize(
+    ("columns", "parts"),
+    [
+        ("Hour,Interval", (1, 2, 3, 4)),
+        ("Hour,Minute", (0, 15, 30, 45)),
+        ("Hour,Minute", (15, 30, 45, 60)),
+    ],
+)
+def test_an_hour_may_have_numbered_parts(tmp_path, columns, parts):
+    rows = [f"2024-01-31,{hour},{part},1" for hour in range(1, 25) for part in parts]
+    prices = read_prices(save(tmp_path, [f"Date,{columns},$/MWh", *rows]))
+    assert list(prices.index) == list(counting("2024-01-31", 96, "15min").index)
+
+
+@pytest.mark.parametrize(
+    "clocks",
+    [
+        [f"{hour % 24}:00" for hour in range(1, 25)],
+        [f"{hour}:59" for hour in range(24)],
+        [f"{hour}:59:59" for hour in range(24)],
+    ],
+)
+def test_stamps_that_close_their_day_are_the_ends_of_intervals(tmp_path, clocks):
+    rows = [f"2024-01-31 {clock},{hour}" for hour, clock in enumerate(clocks)]
+    with pytest.warns(DataWarning, match="24 stamps read as the end"):
+        prices = read_prices(save(tmp_path, ["time,€/kWh", *rows]))
+    assert prices.to_dict() == counting("2024-01-31", 24).to_dict()
+
+
+@pytest.mark.parametrize("date", ["2024-03-30", "2024-10-26"])
+def test_ends_give_the_same_prices_as_starts_across_changes_of_clock_and_step(tmp_path, date):
+    hours = counting(date, 24, timezone="Europe/Berlin")
+    quarters = counting(hours.index[-1] + pd.Timedelta("1h"), 200, "15min")
+    ends = pd.concat([hours.shift(freq="1h"), quarters.shift(freq="15min")])
+    with pytest.warns(DataWarning, match="read as the end"):
+        prices = read_prices(save(tmp_path, lines_of(ends, "%Y-%m-%dT%H:%M%z", "end,€/kWh")))
+    assert list(prices.items()) == list(read_prices(pd.concat([hours, quarters])).items())
+
+
+def test_the_end_of_a_range_is_not_taken_for_an_offset(tmp_path):
+    path = save(tmp_path, ["time,€/kWh", "2024-01-31 04:00-05:00,1", "2024-01-31 05:00-06:00,1"])
+    assert first_time(path, timezone="UTC") == "2024-01-31 04:00:00"
+
+
+@pytest.mark.parametrize(("timezone", "hour"), [(None, 13), ("Europe/London", 12)])
+def test_of_a_local_and_a_utc_column_the_second_serves_for_a_named_zone(tmp_path, timezone, hour):
+    path = save(tmp_path, ["HourUTC,HourDK,€/kWh", "2024-01-31 12:00,2024-01-31 13:00,1"])
+    assert first_time(path, timezone=timezone) == f"2024-01-31 {hour}:00:00"
+
+
+def test_stamps_of_different_zones_need_a_named_one(tmp_path):
+    path = save(tmp_path, ["time,€/kWh", "2024-01-31 12:00Z,1", "2024-01-31 21:00+08:00,2"])
+    with pytest.raises(InputError, match=r"line 3: .*--timezone"):
+        read_prices(path)
+    assert list(read_prices(path, timezone="UTC").index.hour) == [12, 13]
+
+
+@pytest.mark.parametrize(
+    ("stamp", "repair"),
+    [
+        ("01.02.2024 00:00", "with dots read day first"),
+        ("01.02.24 00:00", "with the year last|with dots"),
+        ("2024-02-01 00:00 BST", "read without the time zone"),
+    ],
+)
+def test_what_custom_alone_settles_is_reported(tmp_path, stamp, repair):
+    path = save(tmp_path, ["time,€/kWh", f"{stamp},1"])
+    with pytest.warns(DataWarning, match=repair):
+        assert first_time(path) == "2024-02-01 00:00:00"
+
+
+def test_dotted_dates_that_run_on_only_if_the_month_is_first_are_asked_about(tmp_path):
+    with pytest.raises(InputError, match="--dayfirst or --monthfirst"):
+        read_prices(save(tmp_path, lines_of(counting("2024-03-01", 72), "%m.%d.%Y %H:%M")))
+
+
+def test_dates_that_a_spreadsheet_half_swapped_are_refused(tmp_path):
+    early, late = counting("2024-03-11", 48), counting("2024-03-13", 48)
+    text = lines_of(late, "%d/%m/%Y %H:%M")[1:]
+    assert len(read_prices(save(tmp_path, lines_of(early) + text))) == 96
+    with pytest.raises(InputError, match=r"line 2: .*swapped by a spreadsheet"):
+        read_prices(save(tmp_path, lines_of(early, "%Y-%d-%m %H:%M") + text))
+
+
+def test_days_that_are_absent_altogether_are_counted():
+    with pytest.warns(DataWarning, match=r"3 days without any value .*2024-01-02"):
+        price_days(pd.concat([counting("2024-01-01", 24), counting("2024-01-05", 24)]), 60)

@@ -1,7 +1,7 @@
 import pytest
 
 from bss_env.data import read_load, read_prices
-from bss_env.errors import InputError
+from bss_env.errors import DataWarning, InputError
 from tests.bss_env.data.made_up import PER_KWH, day_lines, save
 
 ZONES = "time,East [EUR/MWh],Northeast [EUR/MWh],Dänemark 1 [EUR/MWh],Dänemark 2 [EUR/MWh]"
@@ -65,6 +65,11 @@ def test_the_price_and_the_load_are_told_apart_by_their_names(tmp_path):
         ("price", "ct/kWh", 0.02),
         ("price in cents", "kWh", 0.02),
         ("price [ct/kWh]", "kWh", 0.02),
+        ("Preis (ct)", "kWh", 0.02),
+        ("Rappen/kWh", None, 0.02),
+        ("paise/kWh", None, 0.02),
+        ("€/MWh", "EUR/MWh", 0.002),
+        ("$/MWh", "CAD/MWh", 0.002),
     ],
 )
 def test_prices_are_converted_to_whole_money_per_kwh(tmp_path, name, unit, per_kwh):
@@ -84,6 +89,12 @@ def test_loads_are_converted_to_kw(tmp_path, name, unit, load_kw):
     [
         ("price", None, "does not state its unit. Give --unit"),
         ("Volume (MWh)", None, "does not state its unit"),
+        ("mills/kWh", None, "does not state its unit"),
+        ("price in EUR/100 kWh", None, "does not state its unit"),
+        ("kEUR/MWh", None, "does not state its unit"),
+        ("电价(元/千千瓦时)", None, "does not state its unit"),
+        ("€/MWh", "USD/MWh", "is in EUR/MWh, but --unit"),
+        ("Load (MW)", "MWh", "holds a load, not a price"),
         ("price", "EUR", '"EUR" is not a unit of price'),
         ("EUR/MWh", "kWh", 'is in EUR/MWh, but --unit .* says "kWh"'),
         ("ct/kWh", "EUR/kWh", "is in cents/kWh, but --unit"),
@@ -103,6 +114,9 @@ def test_a_unit_is_never_guessed(tmp_path, name, unit, message):
         (['{},"1,234"', '{},"0,5"'], 1.234),
         (["{};1.234", "{};2.345,5"], 1234),
         (["{};1.234;0,5"], 1234),
+        (["{},98.123", "{},100"], 98.123),
+        (["{};98,123", "{};100"], 98.123),
+        (['{},"16,687",987', '{},"16,702","1,012"'], 16687),
     ],
 )
 def test_the_file_settles_what_a_mark_before_three_digits_means(tmp_path, rows, first_kw):
@@ -140,10 +154,40 @@ def test_a_mark_that_nothing_settles_is_refused(tmp_path, row):
             "{time:%d.%m.%Y %H:%M};30.01.2024 00:00;1,5;{comma}",
             "polen",
         ),
+        (
+            "Start date;End date;Poland [€/MWh] Original resolutions",
+            "{time:%b %d, %Y %I:%M %p};Jan 30, 2024 1:00 AM;{price}",
+            None,
+        ),
     ],
-    ids=["IESO", "ENTSO-E", "newer ENTSO-E", "SMARD"],
+    ids=["IESO", "ENTSO-E", "newer ENTSO-E", "SMARD", "SMARD in English"],
 )
 def test_a_known_export_needs_no_unit(tmp_path, header, row, column):
     prices = read_prices(save(tmp_path, day_lines(row, header)), column)
     assert list(prices) == pytest.approx(PER_KWH)
     assert list(prices.index.hour) == list(range(24))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "message"),
+    [
+        ("Price EUR/MWh,Volume", [",3", ",3"], '"Price EUR/MWh" has no values'),
+        ("Spot,Fee EUR/MWh", ["50,3", "50,3"], 'any of "Spot", "Fee EUR/MWh"'),
+        ("Price,Currency", ["50,EUR", "50,PLN"], "several units"),
+        ("Price", ["50%", "50%"], "is not a price"),
+    ],
+)
+def test_numbers_that_may_not_be_the_prices_are_not_taken(tmp_path, header, cells, message):
+    rows = [f"2024-01-31 0{hour}:00,{row}" for hour, row in enumerate(cells)]
+    with pytest.raises(InputError, match=message):
+        read_prices(save(tmp_path, [f"time,{header}", *rows]), unit="MWh")
+
+
+def test_files_must_agree_on_the_currency_and_should_on_the_column(tmp_path):
+    save(tmp_path, ["time,France [EUR/MWh]", "2024-01-31 00:00,1"], "a.csv")
+    save(tmp_path, ["time,Poland [€/kWh]", "2024-01-31 01:00,1"], "b.csv")
+    with pytest.warns(DataWarning, match="1 file read from a column with another name"):
+        assert list(read_prices(tmp_path)) == [0.001, 1]
+    save(tmp_path, ["time,Poland [zł/MWh]", "2024-01-31 01:00,1"], "b.csv")
+    with pytest.raises(InputError, match=r"b\.csv: .*PLN/MWh.*another currency"):
+        read_prices(tmp_path)

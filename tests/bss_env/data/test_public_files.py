@@ -1,5 +1,6 @@
 """Published files give the figures that were worked out from them independently."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,12 @@ from bss_env.data import read_arrivals, read_load, read_prices
 from bss_env.data._days import arrival_days, price_days
 from bss_env.errors import DataWarning
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
+DATA = Path(os.environ.get("BSS_ENV_TEST_DATA", Path(__file__).parents[4] / "shared" / "data"))
 
 pytestmark = [
-    pytest.mark.skipif(not DATA.is_dir(), reason="the public data files are not here"),
+    pytest.mark.skipif(
+        not DATA.is_dir(), reason="BSS_ENV_TEST_DATA names no folder of public data"
+    ),
     pytest.mark.filterwarnings("ignore:1 hour .* by the clocks"),
 ]
 

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import os
 import random
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ import pytest
 
 from bss_env.data import inspect, read_arrivals, read_prices
 from bss_env.errors import InputError
-from tests.bss_env.data.made_up import save
+from tests.bss_env.data.made_up import counting, save
 
 DATES = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%B %d, %Y")
 CLOCKS = ("%H:%M:%S", "%I:%M:%S %p")
@@ -78,6 +80,12 @@ def random_log(rng):
     return random_file(rng, times, "SoC", soc * scale), times, soc
 
 
+def packed(rng, series):
+    stream = io.BytesIO()
+    rng.choice([pd.DataFrame.to_excel, pd.DataFrame.to_parquet])(series.to_frame(), stream)
+    return stream.getvalue()
+
+
 def damaged(rng, content):
     for _ in range(rng.randint(1, 6)):
         at = rng.randint(0, min(len(content), rng.choice([80, 10_000])))
@@ -106,14 +114,48 @@ def test_a_log_in_a_random_form_reads_back(tmp_path, seed):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(10))
+def test_a_table_in_a_random_workbook_or_parquet_file_reads_back(tmp_path, seed):
+    rng = random.Random(seed)
+    content, times, expected = random_prices(rng)
+    prices = read_prices(save(tmp_path, content))
+    again = read_prices(save(tmp_path, packed(rng, prices), "data.bin"))
+    assert list(again.index) == list(times)
+    assert again.to_numpy() == pytest.approx(expected)
+
+
+def random_damage(rng):
+    """A damaged text file or, now and then, a damaged workbook or Parquet file."""
+    if rng.random() < 0.9:
+        return damaged(rng, rng.choice([random_prices, random_log])(rng)[0])
+    content = packed(rng, counting(random_day(rng), 24))
+    if not content.startswith(b"PK"):
+        return damaged(rng, content)
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as book, zipfile.ZipFile(result, "w") as copy:
+        victim = rng.choice([*book.namelist(), *["xl/worksheets/sheet1.xml"] * 9])
+        for name in book.namelist():
+            copy.writestr(
+                name, damaged(rng, book.read(name)) if name == victim else book.read(name)
+            )
+    return result.getvalue()
+
+
+@pytest.mark.filterwarnings("error", "ignore::bss_env.errors.DataWarning")
+@pytest.mark.parametrize("seed", range(int(os.environ.get("BSS_ENV_FUZZ_SEEDS", 10))))
 def test_a_damaged_table_is_read_or_refused_in_one_line_that_names_it(tmp_path, seed):
     rng = random.Random(seed)
     for _ in range(40):
-        path = save(tmp_path, damaged(rng, rng.choice([random_prices, random_log])(rng)[0]))
+        path = save(tmp_path, random_damage(rng))
+        reader = rng.choice([inspect, inspect, read_prices, read_arrivals])
         try:
-            found = inspect(path, timezone=rng.choice([None, "Europe/Berlin"]))
+            found = reader(path, timezone=rng.choice([None, "Europe/Berlin"]))
         except InputError as error:
             assert str(error).startswith(str(path))
             assert len(str(error).splitlines()) == 1
         else:
-            assert found.dates[0] <= found.dates[1]
+            if reader is inspect:
+                assert found.dates[0] <= found.dates[1]
+            elif reader is read_prices:
+                assert found.index.is_monotonic_increasing and np.isfinite(found).all()
+            else:
+                assert found["soc"].dropna().between(0, 1).all()

@@ -1,15 +1,17 @@
+import datetime as dt
 import io
 import subprocess
 import sys
 import zipfile
 
+import openpyxl
 import pandas as pd
 import pytest
 
-from bss_env.data import _limits, read_arrivals, read_prices
+from bss_env.data import _delimited, _limits, read_arrivals, read_prices
 from bss_env.data._files import read_text
-from bss_env.errors import InputError, MissingFileError
-from tests.bss_env.data.made_up import HEADER, counting, day_lines, save
+from bss_env.errors import DataWarning, InputError, MissingFileError
+from tests.bss_env.data.made_up import HEADER, PER_KWH, counting, day_lines, save
 
 
 @pytest.mark.parametrize("line", [2, 3, 12, 25])
@@ -60,9 +62,69 @@ def test_a_table_that_is_no_series_of_prices_is_refused(tmp_path, rows, message)
         read_prices(save(tmp_path, [HEADER, *rows]))
 
 
-def test_a_mistyped_first_line_of_a_log_is_not_taken_for_a_header(tmp_path):
-    with pytest.raises(InputError, match=r"line 1: .* is not a date"):
-        read_arrivals(save(tmp_path, ["2022-6-2 8;15", "2022-6-2 9:15"]))
+@pytest.mark.parametrize("stamp", ["2022-6-2 8;15", "2022-6-2 8:1", "222-6-2 8:15", "2022-6-2 08"])
+def test_a_mistyped_first_line_of_a_log_is_not_taken_for_a_header(tmp_path, stamp):
+    with pytest.raises(InputError, match=r"line 1: .* (is not a|has no such) (date|time of day)"):
+        read_arrivals(save(tmp_path, [stamp, "2022-6-2 9:15"]))
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ([HEADER + ",", "2024-01-31 00:00,50,25"], "line 2: more cells"),
+        (
+            [HEADER + ",Note", "2024-01-31 00:00,9.5,", "2024-01-31 01:00,1,234.5,"],
+            "line 3: more cells",
+        ),
+        ([*day_lines(), "Time,ct/kWh", "2024-02-01 00:00,5"], 'line 26: "Time" is not a date'),
+        (["Date," + ",".join(map(str, range(24))), "2024-01-31" + ",5" * 24], "for each hour"),
+        (["Day,Time,Half,€/kWh", "2024-01-31,3:00,PM,5"], '"PM" stands apart'),
+        (["Title 2024,,", "Date,Hour,HOEP"], 'line 2: no date in "Date Hour HOEP"'),
+    ],
+)
+def test_a_layout_that_would_be_misread_is_refused(tmp_path, lines, message):
+    with pytest.raises(InputError, match=message):
+        read_prices(save(tmp_path, lines))
+
+
+@pytest.mark.parametrize("note", ["plain", '"quoted"', '"a, b"', '"a\nb"'])
+def test_lines_are_counted_across_blocks(tmp_path, monkeypatch, note):
+    monkeypatch.setattr(_delimited, "_BLOCK_BYTES", 100)
+    lines = day_lines(header=HEADER + ",Note")
+    lines[9] += f",{note}"
+    assert list(read_prices(save(tmp_path, lines))) == pytest.approx(PER_KWH)
+    with pytest.raises(InputError, match=f'line {27 + note.count(chr(10))}: "x"'):
+        read_prices(save(tmp_path, [*lines, "", "2024-02-01 00:00,x"]))
+
+
+def test_a_workbooks_rows_are_counted_as_a_spreadsheet_counts_them(tmp_path):
+    book = openpyxl.Workbook()
+    for row, price in enumerate(["EUR/MWh", 1, "x"], 4):
+        book.active[f"C{row}"] = "Time" if row == 4 else dt.datetime(2024, 1, 31, row)
+        book.active[f"D{row}"] = price
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match='row 6: "x"'):
+        read_prices(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(("cell", "things"), [("XFD2", "columns"), ("ZZ1048576", "cells")])
+def test_a_stray_cell_far_out_is_refused_before_its_sheet_is_loaded(tmp_path, cell, things):
+    book = openpyxl.Workbook()
+    for row in (["Time", "EUR/kWh"], [dt.datetime(2024, 1, 31, 1), 5]):
+        book.active.append(row)
+    book.active[cell].number_format = "0.00"  # a format alone takes no room
+    book.save(tmp_path / "a.xlsx")
+    assert list(read_prices(tmp_path / "a.xlsx")) == [5]
+    book.active[cell] = 1
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match=f"{things}, which is the limit"):
+        read_prices(tmp_path / "a.xlsx")
+
+
+def test_too_many_files_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(_limits, "MAX_FILES", 2)
+    with pytest.raises(InputError, match="more than 2 files"):
+        read_prices([save(tmp_path, day_lines(), f"{name}.csv") for name in "abc"])
 
 
 @pytest.mark.parametrize(
@@ -132,6 +194,15 @@ def test_packed_files_are_measured_by_what_they_unpack_to(tmp_path, monkeypatch)
 def test_text_saved_by_a_windows_editor_reads_as_plain_text(tmp_path, encoding):
     path = save(tmp_path, "# 5 € in Zürich\r\nn = 1\r\n", "a.toml", encoding)
     assert read_text(path) == "# 5 € in Zürich\nn = 1\n"
+
+
+def test_a_stray_byte_does_not_spoil_the_rest_of_a_text(tmp_path):
+    assert read_text(save(tmp_path, "Dänemark # ".encode() + b"\xe9")) == "Dänemark # \ufffd"
+
+
+def test_an_unclear_code_page_is_reported(tmp_path):
+    with pytest.warns(DataWarning, match="code page is unclear"):
+        read_text(save(tmp_path, 'name = "换电站"', encoding="gbk"))
 
 
 def test_finding_and_decoding_files_does_not_import_pandas():

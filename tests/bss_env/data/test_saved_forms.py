@@ -96,6 +96,9 @@ FORMS = {
     "hours from 1": day_lines("{time:%Y-%m-%d},{ending},{price}", "Date,Hour,$/MWh"),
     "hour ranges": day_lines("{time:%Y-%m-%d},{time:%H}-{ending},{price}", "Date,Hours,$/MWh"),
     "date and time apart": day_lines("{time:%Y-%m-%d},{time:%H:%M},{price}", "Day,Time,$/MWh"),
+    "time ranges": day_lines(
+        "{time:%Y-%m-%d},{time:%H:%M}-{ending:02}:00,{price}", "Day,Time,$/MWh"
+    ),
     "end before start": day_lines("2024-02-01 01:00," + STAMP + ",{price}", "End,Start,$/MWh"),
 }
 
@@ -115,7 +118,8 @@ def test_the_layout_does_not_matter(tmp_path, form):
         "%Y%m%d %H%M",
         "%Y年%m月%d日 %H:%M",
         "%d.%m.%Y %H:%M",
-        "%d.%m.%y %H.%M",
+        "%d.%m.%Y %H.%M",
+        "%Y-%m-%dT%H",
         "%d/%m/%Y %H:%M",
         "%m/%d/%Y %I:%M:%S %p",
         "%m/%d/%y %I %p",
@@ -162,11 +166,42 @@ def test_a_workbook_is_read_from_its_first_sheet_with_dates(tmp_path):
     assert_is_the_day(read_prices(tmp_path / "prices.XLSX"))
 
 
+@pytest.mark.parametrize("last", [dt.timedelta(hours=24), dt.time(0), 1])
+def test_a_workbook_may_end_its_day_at_24(tmp_path, last):
+    book = openpyxl.Workbook()
+    book.active.append(["Date", "Time", "EUR/MWh"])
+    for time, price in zip([*map(dt.time, range(1, 24)), last], PRICES, strict=True):
+        book.active.append([dt.date(2024, 1, 31), time, price])
+    if last == 1:
+        book.active["B25"].number_format = "h:mm"
+    book.save(tmp_path / "prices.xlsx")
+    with pytest.warns(DataWarning, match="24 stamps read as the end"):
+        assert_is_the_day(read_prices(tmp_path / "prices.xlsx"))
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"time": HOURS},
+        {"date": HOURS.date, "hour": range(1, 25)},
+        {"date": 20240131, "hour": range(24)},
+        {"time": HOURS.as_unit("ms").astype(int)},
+    ],
+)
+def test_a_workbook_holds_times_as_dates_or_as_numbers(tmp_path, times, header):
+    pd.DataFrame(times | {"price": PRICES}).to_excel(
+        tmp_path / "a.xlsx", index=False, header=header
+    )
+    assert_is_the_day(read_prices(tmp_path / "a.xlsx", unit="MWh"))
+
+
 def test_parquet_and_pandas_objects_are_tables(tmp_path):
     frame = pd.DataFrame({"time": HOURS, "price_eur_mwh": PRICES})
     frame.set_index("time").to_parquet(tmp_path / "prices.parquet")
     by_hour = frame.assign(time=HOURS.date, hour=range(1, 25))
-    for source in (tmp_path / "prices.parquet", frame, frame.astype(str), by_hour):
+    by_span = frame.assign(time=HOURS.date, clock=HOURS - HOURS[0])
+    for source in (tmp_path / "prices.parquet", frame, frame.astype(str), by_hour, by_span):
         assert_is_the_day(read_prices(source))
     assert_is_the_day(read_prices(pd.Series(PRICES, HOURS), unit="MWh"))
 
