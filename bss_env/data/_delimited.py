@@ -34,13 +34,21 @@ def read_delimited(content: bytes, name: str, repairs: Repairs) -> Table:
     content = as_utf8(content, name)
     if re.match(rb"\s*(<[!?a-zA-Z]|\{|\[\s*[\[{])", content):
         raise InputError(f"{name}: this is HTML, XML or JSON, not a table. Export the data as CSV.")
-    check_limit(name, content.count(b"\n") - SAMPLE_ROWS, _limits.MAX_ROWS, "rows")
+    check_limit(name, content.count(b"\n"), _limits.MAX_ROWS, "rows")
     separator, wrapped = _dialect(content, name)
-    check_limit(
-        name, content.count(separator.strip().encode() or b"\n"), _limits.MAX_CELLS, "cells"
-    )
+    check_limit(name, _count_separators(content, separator), _limits.MAX_CELLS, "cells")
     grid = Grid.collect(_blocks(content, separator, wrapped, name), name)
     return find_table(grid, name, repairs, separator)
+
+
+def _count_separators(content: bytes, separator: str) -> int:
+    if separator != " ":
+        return content.count(separator.encode())
+    codes, count = np.frombuffer(content, np.uint8), 0
+    for start in range(0, len(codes), _BLOCK_BYTES):
+        spaces = codes[start : start + _BLOCK_BYTES] == ord(" ")
+        count += int(np.count_nonzero(spaces[1:] > spaces[:-1]))  # a run of spaces counts once
+    return count
 
 
 def _blocks(content: bytes, separator: str, wrapped: bool, name: str) -> Iterator[Block]:

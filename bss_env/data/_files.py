@@ -141,7 +141,7 @@ def as_utf8(content: bytes, name: object) -> bytes:
         try:
             content.decode()
         except UnicodeDecodeError:
-            content = content.decode(_code_page(content, name), "replace").encode()
+            content = _from_code_page(content, name).encode()
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content
 
 
@@ -156,14 +156,16 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _code_page(content: bytes, name: object) -> str:
+def _from_code_page(content: bytes, name: object) -> str:
     sample = content[:_SAMPLE_BYTES]
     for code_page, words in _CODE_PAGE_WORDS.items():
         if re.search(words, sample.decode(code_page, "replace")):
-            return code_page
+            return content.decode(code_page, "replace")
     text = content[:_UTF8_SAMPLE_BYTES].decode(errors="replace")
     if len(re.findall("[\xa0-\u017f€]", text)) >= max(1, text.count("\ufffd")):
-        return "utf-8"  # with a stray byte
+        # UTF-8, to which another program has added a few letters.
+        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        return content.decode(errors="surrogateescape").translate(strays)
     if re.search(rb"[\x80-\xff]{4}", sample):  # Western words have no such runs
         warnings.warn(
             f"{name}: its code page is unclear, so letters beyond English may be wrong. "
@@ -171,4 +173,4 @@ def _code_page(content: bytes, name: object) -> str:
             DataWarning,
             stacklevel=2,
         )
-    return "cp1252"
+    return content.decode("cp1252", "replace")

@@ -35,6 +35,7 @@ class Grid:
         """The rows that hold anything."""
         arrays, rows, n_rows, n_cells = [], [np.empty((3, 0), np.int64)], 0, 0
         for cells, counts, lines in blocks:
+            check_limit(name, counts.max(), _limits.MAX_COLUMNS, "columns")
             arrays.append(pc.utf8_trim(cells, PADDING))
             starts = np.cumsum(counts) - counts
             filled = _any_filled(arrays[-1], starts, starts + counts)

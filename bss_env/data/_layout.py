@@ -47,7 +47,6 @@ def find_table(grid: Grid, name: str, repairs: Repairs, separator: str | None = 
     grid = grid.take(slice(start, None))
 
     width = len(header) or int(grid.counts.max())
-    check_limit(name, width, _limits.MAX_COLUMNS, "columns")
     check_limit(name, width * len(grid), _limits.MAX_CELLS, "cells")
     remarks = _remarks(grid, date_column, header)
     first = f"{name}, {line_word} {grid.lines[first_true(remarks)]}"

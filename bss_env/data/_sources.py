@@ -79,12 +79,17 @@ def _from_parquet(content: bytes, name: str) -> Table:
         stated = sum(group.total_byte_size for group in groups)
         check_limit(name, stated, _limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
         # A repeated text is stored once, so the stated size says little about the real one.
-        batches, unpacked = [], 0
-        for batch in file.iter_batches(batch_size=2048):
-            unpacked += batch.nbytes
-            check_limit(name, unpacked, _limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
-            batches.append(batch)
-        return _from_pandas(pa.Table.from_batches(batches, file.schema_arrow).to_pandas(), name)
+        texts = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
+        packed = pq.ParquetFile(io.BytesIO(content), read_dictionary=texts).read(use_threads=False)
+        unpacked = sum(_unpacked_bytes(part) for column in packed.columns for part in column.chunks)
+        check_limit(name, unpacked, _limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
+        return _from_pandas(packed.to_pandas(), name)
+
+
+def _unpacked_bytes(cells: pa.Array) -> int:
+    if not pa.types.is_dictionary(cells.type):
+        return int(cells.nbytes)
+    return pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
 
 
 def _check_size(name: str, n_rows: int, n_columns: int) -> None:
@@ -119,6 +124,10 @@ def _column_text(column: pd.Series) -> pa.Array:
     """Arrow writes floats so that they read back exactly, and zoned stamps with their offsets."""
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        names = _column_text(pd.Series(column.cat.categories))
+        codes = column.cat.codes.to_numpy()
+        return names.take(pa.array(codes, mask=codes < 0)).fill_null("")
     if column.dtype.kind == "m":  # times of day
         seconds = column.dt.total_seconds().round()
         column = seconds.map(

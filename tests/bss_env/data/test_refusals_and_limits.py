@@ -171,6 +171,7 @@ def test_too_many_rows_or_too_long_a_line_is_refused(tmp_path, line, count, mess
 def test_the_limits_hold_for_every_kind_of_source(tmp_path, monkeypatch, limit):
     frame = counting("2024-01-31", 24).to_frame().assign(a="x", b="y", c="z")
     frame.to_csv(tmp_path / "a.csv")
+    frame.to_csv(tmp_path / "a.txt", sep=" ")
     frame.to_excel(tmp_path / "a.xlsx")
     frame.to_parquet(tmp_path / "a.parquet")
     monkeypatch.setattr(_limits, limit, 4)
@@ -185,7 +186,9 @@ def test_packed_files_are_measured_by_what_they_unpack_to(tmp_path, monkeypatch)
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 200_000)
     pd.DataFrame({"note": ["x" * 1000] * 200}).to_parquet(tmp_path / "a.parquet")
-    for path in (save(tmp_path, packed.getvalue(), "a.xlsx"), tmp_path / "a.parquet"):
+    pd.DataFrame({"note": ["x" * 1000] * 200}, dtype="category").to_parquet(tmp_path / "b.parquet")
+    save(tmp_path, packed.getvalue(), "a.xlsx")
+    for path in tmp_path.iterdir():
         with pytest.raises(InputError, match="bytes when unpacked"):
             read_prices(path)
 
@@ -197,7 +200,7 @@ def test_text_saved_by_a_windows_editor_reads_as_plain_text(tmp_path, encoding):
 
 
 def test_a_stray_byte_does_not_spoil_the_rest_of_a_text(tmp_path):
-    assert read_text(save(tmp_path, "Dänemark # ".encode() + b"\xe9")) == "Dänemark # \ufffd"
+    assert read_text(save(tmp_path, "Dänemark # ".encode() + b"\xe9")) == "Dänemark # é"
 
 
 def test_an_unclear_code_page_is_reported(tmp_path):

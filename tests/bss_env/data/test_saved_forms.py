@@ -201,7 +201,8 @@ def test_parquet_and_pandas_objects_are_tables(tmp_path):
     frame.set_index("time").to_parquet(tmp_path / "prices.parquet")
     by_hour = frame.assign(time=HOURS.date, hour=range(1, 25))
     by_span = frame.assign(time=HOURS.date, clock=HOURS - HOURS[0])
-    for source in (tmp_path / "prices.parquet", frame, frame.astype(str), by_hour, by_span):
+    frame.astype(str).assign(note=[None, "a"] * 12).to_parquet(tmp_path / "text.parquet")
+    for source in (*tmp_path.iterdir(), frame, frame.astype(str), by_hour, by_span):
         assert_is_the_day(read_prices(source))
     assert_is_the_day(read_prices(pd.Series(PRICES, HOURS), unit="MWh"))
 
