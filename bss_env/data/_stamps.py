@@ -32,6 +32,7 @@ _OFFSET_HOURS |= {"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "jst": 9, "uhr": 
 _OFFSET_HOURS |= {"est": -5, "edt": -4, "pst": -8, "pdt": -7}
 _MOST_OFFSETS = 4
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d+)")
+_PLAIN_STAMP = r"^\d{4}-\d\d-\d\d[ t]\d\d:\d\d(:\d\d(\.\d{1,9})?)?$"
 _MONTH_NAME = re.compile("|".join(f"({name})" for name in MONTH_NAMES))
 _EXAMPLE = "Write it like 2024-01-31 08:00, or remove the row."
 
@@ -49,7 +50,11 @@ class StampColumn:
         text = table.text(column)
         if not table.looks_like(column, STAMP) and table.looks_like(column, SERIAL):
             text = self._serials_as_text(text)
-        parts = _extract(table, column, text, STAMP, "is not a date")
+        if matches(text, _PLAIN_STAMP).all():  # slicing is ten times faster than the full pattern
+            fields = [pc.utf8_slice_codeunits(text, *span) for span in ((0, 10), (11, 30), (0, 0))]
+            parts = pa.StructArray.from_arrays(fields, ["date", "clock", "offset"])
+        else:
+            parts = _extract(table, column, text, STAMP, "is not a date")
         self._spellings, self._spelling_of_row = distinct(parts.field("date"))
         self._year_last = {
             index: found
