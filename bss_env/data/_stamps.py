@@ -106,14 +106,6 @@ class StampColumn:
         unclear = {i: x for i, x in self._year_last.items() if int(x[1]) != int(x[3])}
         if proven is not None or not unclear:
             return proven is not False
-        # Dots mean day first, unless the other order brings the dates closer together.
-        day_first, month_first = (
-            _span([_date(spelling, order) for spelling in self._spellings])
-            for order in (True, False)
-        )
-        if day_first <= month_first and all(found[2] == "." for found in unclear.values()):
-            self._report(list(unclear), "with dots read day first")
-            return True
         cause = "may be day first or month first, and no other date settles it"
         way_out = "Give --dayfirst or --monthfirst (dayfirst in a scenario or in Python)."
         raise self._refusal(min(unclear), cause, way_out)

@@ -238,20 +238,20 @@ def test_stamps_of_different_zones_need_a_named_one(tmp_path):
 @pytest.mark.parametrize(
     ("stamp", "repair"),
     [
-        ("01.02.2024 00:00", "with dots read day first"),
-        ("01.02.24 00:00", "with the year last|with dots"),
-        ("2024-02-01 00:00 BST", "read without the time zone"),
+        ("02.02.24 00:00", "with the year last"),
+        ("2024-02-02 00:00 BST", "read without the time zone"),
     ],
 )
 def test_what_custom_alone_settles_is_reported(tmp_path, stamp, repair):
     path = save(tmp_path, ["time,€/kWh", f"{stamp},1"])
     with pytest.warns(DataWarning, match=repair):
-        assert first_time(path) == "2024-02-01 00:00:00"
+        assert first_time(path) == "2024-02-02 00:00:00"
 
 
-def test_dotted_dates_that_run_on_only_if_the_month_is_first_are_asked_about(tmp_path):
+@pytest.mark.parametrize("spelling", ["%m.%d.%Y %H:%M", "%d.%m.%Y %H:%M"])
+def test_dotted_dates_that_nothing_settles_are_asked_about(tmp_path, spelling):
     with pytest.raises(InputError, match="--dayfirst or --monthfirst"):
-        read_prices(save(tmp_path, lines_of(counting("2024-03-01", 72), "%m.%d.%Y %H:%M")))
+        read_prices(save(tmp_path, lines_of(counting("2024-03-01", 72), spelling)))
 
 
 def test_dates_that_a_spreadsheet_half_swapped_are_refused(tmp_path):
