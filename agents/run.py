@@ -94,7 +94,7 @@ class Run(BaseCallback):
 
     def finish(self, progress: Callable[[int, int, float], None] | None) -> Agent:
         self._progress, learner = progress, self._learner
-        with _one_thread():
+        with one_thread():
             left = self._recipe.steps - learner.num_timesteps
             learner.learn(max(left, 0), self, log_interval=None, reset_num_timesteps=False)
             best = self._validate()
@@ -134,7 +134,7 @@ class Run(BaseCallback):
 
 
 @contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Networks this small gain little from threads, and lose much when the cores are shared."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)

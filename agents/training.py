@@ -54,6 +54,12 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 """Stable-Baselines3's arguments, and the number of `envs` and `steps`."""
 
 
+def chosen_hyperparameters(
+    env: gym.Env[Any, Any], algo: str, own: Mapping[str, Any]
+) -> dict[str, Any]:
+    return {**DEFAULTS[algo], **catalog_of(env).training.get(algo, {}), **own}
+
+
 def train(
     env_id: str,
     *,
@@ -82,7 +88,7 @@ def train(
     check_choice("algo", algo, list(DEFAULTS))
     env_id = resolve_id(env_id)
     env = bare(gym.make(env_id, **arguments))
-    chosen = {**DEFAULTS[algo], **catalog_of(env).training.get(algo, {}), **(hyperparameters or {})}
+    chosen = chosen_hyperparameters(env, algo, hyperparameters or {})
     usual_steps = chosen.pop("steps")
     steps = usual_steps if steps is None else steps
     check_whole("steps", steps, 1, 10**12)

@@ -2,12 +2,12 @@
 
 import dataclasses
 import math
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bss_env.core.compiled import clock
 from bss_env.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Settings:
     time_limit: float = DEFAULT_TIME_LIMIT
     solver: str | None = None
     write_model: Path | None = None
-    started: float = dataclasses.field(default_factory=time.perf_counter, compare=False)
+    started: float = dataclasses.field(default_factory=clock, compare=False)
 
     def __post_init__(self) -> None:
         if not 0 <= self.gap < 1:
@@ -39,7 +39,7 @@ class Settings:
 
     @property
     def seconds_left(self) -> float:
-        return self.time_limit - (time.perf_counter() - self.started)
+        return self.time_limit - (clock() - self.started)
 
     def closes(self, value: float, bound: float) -> bool:
         return relative_gap(value, bound) <= self.gap

@@ -3,7 +3,6 @@
 import inspect
 import math
 import os
-import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from baselines.solution import (
     Solution,
     relative_gap,
 )
+from bss_env.core.compiled import clock
 from bss_env.core.scenario import suggest
 from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError
@@ -55,7 +55,7 @@ def solve(
     _check_options(method, catalog.methods[method], options)
     settings = Settings(gap, time_limit, solver, None if write_model is None else Path(write_model))
     plan, value, bound = catalog.methods[method](inner.scenario, inner.day, settings, **options)
-    seconds = time.perf_counter() - settings.started
+    seconds = clock() - settings.started
     ledger = replay(inner, plan).ledger
     proves = not math.isnan(bound)
     return Solution(

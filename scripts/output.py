@@ -61,7 +61,7 @@ def _cell(value: Any) -> str:
         return ""
     if isinstance(value, float):
         return f"{value + 0.0:,.2f}" if abs(value) >= 1 or value == 0 else f"{value:.4g}"
-    return str(value)
+    return f"{value:,}" if isinstance(value, int) and abs(value) >= 10_000 else str(value)
 
 
 def print_exhibits(exhibits: "Exhibits") -> None:

@@ -1,5 +1,6 @@
 """What every registered problem promises, whatever its rules."""
 
+import contextlib
 import copy
 import pickle
 import subprocess
@@ -109,8 +110,9 @@ def test_a_seed_gives_one_day_under_either_control_and_another_in_each_split(env
 @every_problem
 @every_control
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-def test_the_vector_environment_is_its_single_ones_step_for_step(env_id, control, mode):
-    native = gym.make_vec(env_id, 3, control=control, autoreset_mode=mode)
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_the_vector_environment_is_its_single_ones_step_for_step(env_id, control, mode, threads):
+    native = gym.make_vec(env_id, 3, control=control, autoreset_mode=mode, threads=threads)
     singles = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, control=control)
     np.testing.assert_array_equal(native.reset(seed=11)[0], singles.reset(seed=11)[0])
     act, kept = random_actions(native), []
@@ -127,6 +129,15 @@ def test_the_vector_environment_is_its_single_ones_step_for_step(env_id, control
             )
     for returned, as_it_was in kept:
         assert_alike(returned, as_it_was)
+
+
+@every_problem
+def test_environments_in_other_processes_agree_with_the_native_ones(env_id):
+    native, apart = gym.make_vec(env_id, 2), gym.make_vec(env_id, 2, "async")
+    with contextlib.closing(apart):
+        assert_alike(native.reset(seed=1), apart.reset(seed=1))
+        for actions in map(random_actions(native), range(n_steps(env_id) + 2)):
+            assert_alike(native.step(actions), apart.step(actions))
 
 
 def assert_alike(ours, theirs):

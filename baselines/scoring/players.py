@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from baselines.catalog import bare, catalog_of
 from baselines.policy import Baseline
 from baselines.solving import make_policy
 from bss_env import DiscreteActions, InputError
+from bss_env.core.compiled import clock
 
 EnvMaker = Callable[..., gym.Env[Any, Any]]
 """Makes the benchmark's environment, with these arguments changed."""
@@ -34,16 +34,16 @@ class Player:
     def play(self, seed: int, day: Any) -> Played:
         """`seconds` is the time that the policy took to decide, solving included."""
         observation, _ = self.env.reset(seed=seed, options={"day": day})
-        started = time.perf_counter()
+        started = clock()
         if callable(reset := getattr(self.policy, "reset", None)):
             reset()
-        seconds = time.perf_counter() - started
+        seconds = clock() - started
         predict = _predictor(self.policy)
         state, first, ended = None, True, False
         while not ended:
-            started = time.perf_counter()
+            started = clock()
             action, state = predict(observation, state, first)
-            seconds += time.perf_counter() - started
+            seconds += clock() - started
             observation, _, ended, truncated, info = self.env.step(action)
             if truncated and not ended:
                 raise InputError("A wrapper cut the day short, so it cannot meet the day's bound.")

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from bss_env.core.chance import SPLITS, next_keys
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import FixedCall, kernel
 from bss_env.core.simulator import OBSERVATION_LIMIT, Outcome, Simulator
 from bss_env.errors import InputError
 
@@ -37,6 +37,9 @@ def _first_not_finite(values: np.ndarray) -> int:
     return -1
 
 
+_call_first_not_finite = FixedCall(_first_not_finite)
+
+
 class Batch:
     """A simulator, and each of its environments' sequence of days."""
 
@@ -46,13 +49,11 @@ class Batch:
         check_choice("control", control, CONTROLS)
         check_choice("split", split, SPLITS)
         self.simulator = simulator_type(scenario, size, control, split)
-        self.size = size
         self.everyone = np.ones(size, dtype=np.bool_)
         features = len(self.simulator.observation_names)
         self.observation_space = Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (features,), np.float32)
         self.action_space = Box(-1.0, 1.0, (len(self.simulator.action_names),), np.float32)
         self._observation_shape = (size, features)
-        self._cut_shape = (size, len(self.simulator.cut_names))
         self._split = SPLITS.index(split)
         self._seeds = np.frombuffer(secrets.token_bytes(8 * size), dtype=np.uint64).copy()
         self._drawn = np.zeros(size, dtype=np.uint64)
@@ -77,12 +78,12 @@ class Batch:
         self.simulator.observe(self.everyone, observations)
         return observations
 
-    def new_outcome(self) -> Outcome:
+    def new_outcome(self, size: int) -> Outcome:
         return Outcome(
-            np.empty(self._observation_shape, dtype=np.float32),
-            np.zeros(self.size),
-            np.zeros(self.size, dtype=np.bool_),
-            np.zeros(self._cut_shape),
+            np.empty((size, self._observation_shape[1]), dtype=np.float32),
+            np.zeros(size),
+            np.zeros(size, dtype=np.bool_),
+            np.zeros((size, len(self.simulator.cut_names))),
         )
 
     def checked(self, action: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -96,8 +97,8 @@ class Batch:
                 f"The action has shape {actions.shape}, but this environment's control "
                 f"takes {shape}."
             )
-        actions = actions.reshape(self.size, shape[-1])
-        if (at := _first_not_finite(actions)) >= 0:
+        actions = actions.reshape(-1, shape[-1])
+        if (at := _call_first_not_finite(actions)) >= 0:
             index, column = divmod(at, shape[-1])
             where = f" of environment {index}" if len(shape) > 1 else ""
             raise InputError(

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import time
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,7 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
+_KERNELS: set[Callable[..., Any]] = set()
 
 
 # Reference counting is off, because it would cost more than a step of the dynamics does.
@@ -29,6 +31,7 @@ def kernel(function: _Function) -> _Function:
     # Numba drops its cache only when the function's own file changes, and would go on running
     # the old code of a function that it calls. The cache's file name comes from this name.
     function.__qualname__ += _fingerprint(Path(function.__code__.co_filename).parent)
+    _KERNELS.add(function)
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder can be written to.
@@ -51,23 +54,37 @@ def _fingerprint(folder: Path) -> str:
     return f"_{checksum:08x}"
 
 
-class _Notice(event.Listener):
-    """Says once why a first call is slow. Python shows the line unless logging is set up not to."""
+class _Compiling(event.Listener):
+    """Times the compilation of kernels, and says once why a first call is slow."""
 
-    given = False
+    def __init__(self) -> None:
+        self.seconds = self._started = 0.0
+        self._depth = 0
 
-    def on_start(self, _: Any) -> None:
-        if not self.given:
-            self.given = True
-            logging.getLogger("bss_env").warning(
-                "Compiling the simulator. This takes some seconds, and is cached for next time."
-            )
+    def on_start(self, started: Any) -> None:
+        if not self._depth and started.data["dispatcher"].py_func not in _KERNELS:
+            return
+        if not self._depth:
+            if not self.seconds:
+                logging.getLogger("bss_env").warning(
+                    "Compiling. This takes some seconds, and is cached for next time."
+                )
+            self._started = time.perf_counter()
+        self._depth += 1
 
     def on_end(self, _: Any) -> None:
-        """Nothing is left to say."""
+        if self._depth == 1:
+            self.seconds += time.perf_counter() - self._started
+        self._depth = max(self._depth - 1, 0)
 
 
-_NOTICE = _Notice()
+_COMPILING = _Compiling()
+event.register("numba:compile", _COMPILING)
+
+
+def clock() -> float:
+    """Seconds on a clock that stops while kernels compile, which is no part of any time limit."""
+    return time.perf_counter() - _COMPILING.seconds
 
 
 class FixedCall:
@@ -79,6 +96,5 @@ class FixedCall:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._entry is None:
-            with event.install_listener("numba:compile", _NOTICE):
-                self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
+            self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
         return self._entry(*arguments)

@@ -52,8 +52,13 @@ def fresh_folder(stem: Path, name: str) -> Path:
 
 def to_json(value: Any) -> str:
     """Strict JSON, in which NaN and infinity are null."""
-    loose = json.dumps(value, default=lambda other: other.tolist())
+    loose = json.dumps(value, default=_plain)
     return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's values as Python's, and anything else, such as a date, as text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def write_table(path: Path, table: "pd.DataFrame") -> None:

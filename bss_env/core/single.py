@@ -45,7 +45,7 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         self.action_space = self._batch.action_space
         self.observation_names = self._simulator.observation_names
         self.action_names = self._simulator.action_names
-        self._outcome = self._batch.new_outcome()
+        self._outcome = self._batch.new_outcome(1)
         self._actions: list[np.ndarray] = []
         self._episodes = 0
         self._running = False
@@ -151,7 +151,7 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         # The actions are replayed, so that a step need not record anything.
         batch = Batch(self.simulator_type, self.scenario, 1, self.control, self.split)
         batch.begin(batch.everyone, self.day)
-        outcome = batch.new_outcome()
+        outcome = batch.new_outcome(1)
         snapshots = [batch.simulator.snapshot(0)]
         for actions in self._actions:
             batch.simulator.step(actions, batch.everyone, outcome)

@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from bss_env.core.batch import Batch, check_choice
+from bss_env.core.batch import Batch, check_choice, check_whole
+from bss_env.core.shards import MAX_THREADS, Shards, usual_threads
 from bss_env.core.simulator import Simulator
 from bss_env.errors import InputError
 
@@ -19,7 +20,8 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
     """Many environments in one compiled call. A subclass names its `simulator_type`.
 
     It takes the single environment's arguments, and Gymnasium's three `autoreset_mode`s. Seeded
-    `s`, environment `i` sees the days of a single environment seeded `s + i`.
+    `s`, environment `i` sees the days of a single environment seeded `s + i`. By default a large
+    batch is divided among `threads`, which changes no result.
     """
 
     metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -33,20 +35,27 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         control: str = "compact",
         split: str = "train",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
         render_mode: None = None,
         **keys: Any,
     ) -> None:
         if render_mode is not None:
             raise InputError('To render a vector environment, pass vectorization_mode="sync".')
-        if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= MAX_ENVS:
-            raise InputError(f"num_envs is {num_envs!r}, but it must be from 1 to {MAX_ENVS:,}.")
+        check_whole("num_envs", num_envs, 1, MAX_ENVS)
+        threads = usual_threads(num_envs) if threads is None else threads
+        check_whole("threads", threads, 1, MAX_THREADS)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.scenario: Any = self.simulator_type.scenario_type.load(scenario, **keys)
         self.num_envs, self.control, self.split = int(num_envs), control, split
-        self._batch = Batch(self.simulator_type, self.scenario, self.num_envs, control, split)
+        self._shards = Shards(
+            lambda size: Batch(self.simulator_type, self.scenario, size, control, split),
+            self.num_envs,
+            threads,
+        )
+        self._batch = self._shards.first  # For what all the batches have in common
         self._simulator = self._batch.simulator
         self.observation_names = self._simulator.observation_names
         self.action_names = self._simulator.action_names
@@ -55,6 +64,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._started = False
+        self._everyone = np.ones(self.num_envs, dtype=np.bool_)
         self._ended = np.zeros(self.num_envs, dtype=np.bool_)
 
     def reset(
@@ -65,7 +75,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Options: `reset_mask` picks the environments, and `day` gives them all one day."""
         options = options or {}
-        mask = np.array(options.get("reset_mask", self._batch.everyone), dtype=np.bool_)
+        mask = np.array(options.get("reset_mask", self._everyone), dtype=np.bool_)
         if mask.shape != (self.num_envs,) or not (self._started or mask.all()):
             raise InputError(f"reset_mask needs {self.num_envs} flags, all true the first time.")
         if isinstance(seed, int | np.integer):
@@ -76,11 +86,13 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
                 raise InputError(f"There are {len(seed)} seeds for {self.num_envs} environments.")
             for index, own in enumerate(seed):
                 if mask[index] and own is not None:
-                    self._batch.seed(index, own)
-        self._batch.begin(mask, options.get("day"))
+                    self._shards.seed(index, own)
+        observations = self._batch.new_outcome(self.num_envs).observation
+        self._shards.begin(mask, observations, options.get("day"))
+        self._shards.observe(~mask, observations)
         self._started = True
         self._ended &= ~mask
-        return self._batch.observe(), {}
+        return observations, {}
 
     def step(
         self, actions: Any
@@ -88,19 +100,23 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         if not self._started:
             raise gym.error.ResetNeeded("There are no days yet. Call reset() first.")
         actions = self._batch.checked(actions, (self.num_envs, len(self.action_names)))
-        outcome = self._batch.new_outcome()
+        outcome = self._batch.new_outcome(self.num_envs)
         stepping = ~self._ended
-        if self._ended.any():
+        if restarting := np.count_nonzero(self._ended):
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded(
                     f"The day of environment {self._ended.argmax()} has ended. "
                     'Call reset(options={"reset_mask": terminated}) first.'
                 )
-            self._restart(self._ended, outcome.observation)
-        self._simulator.step(actions, stepping, outcome)
-        info = _masked(dict(zip(self._simulator.cut_names, outcome.cut.T, strict=True)), stepping)
+            self._shards.begin(self._ended, outcome.observation)
+        info: dict[str, Any] = {}
+        if restarting < self.num_envs:
+            self._shards.step(actions, stepping, outcome)
+            info = _masked(
+                dict(zip(self._simulator.cut_names, outcome.cut.T, strict=True)), stepping
+            )
         done = outcome.done
-        if done.any():
+        if np.count_nonzero(done):
             info = self._end_days(info, done, outcome.observation)
         if self.autoreset_mode != AutoresetMode.SAME_STEP:
             self._ended[:] = done
@@ -108,19 +124,15 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
 
     def worth(self) -> np.ndarray:
         """Roughly what each environment's stock is worth: a potential to shape rewards with."""
-        return self._simulator.worth()
-
-    def _restart(self, mask: np.ndarray, observations: np.ndarray) -> None:
-        self._batch.begin(mask)
-        self._simulator.observe(mask, observations)
+        return self._shards.worth()
 
     def _end_days(
         self, info: dict[str, Any], done: np.ndarray, observations: np.ndarray
     ) -> dict[str, Any]:
         """Add the settlement to `info`, laid out as Gymnasium's own vector environments do."""
         simulator = self._simulator
-        ledger = dict(zip(simulator.ledger_lines, simulator.ledger.T * done, strict=True))
-        service = {name: figure * done for name, figure in simulator.service().items()}
+        ledger = dict(zip(simulator.ledger_lines, self._shards.ledger().T * done, strict=True))
+        service = {name: figure * done for name, figure in self._shards.service().items()}
         settlement = _masked({"ledger": _masked(ledger, done), **service}, done)
         if self.autoreset_mode != AutoresetMode.SAME_STEP:
             return info | settlement
@@ -128,7 +140,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         final_info = _masked({name: cut * done for name, cut in cuts.items()}, done) | settlement
         final_obs = np.full(self.num_envs, None, dtype=object)
         final_obs[done] = np.fromiter(observations[done], dtype=object)
-        self._restart(done, observations)
+        self._shards.begin(done, observations)
         going = {} if done.all() else _masked({n: cut * ~done for n, cut in cuts.items()}, ~done)
         return going | _masked({"final_obs": final_obs, "final_info": final_info}, done)
 

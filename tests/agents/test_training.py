@@ -24,11 +24,15 @@ def quick(steps=960, **arguments):
     return agents.train(ID, steps=steps, hyperparameters=QUICK, **SMALL | arguments)
 
 
-def test_the_adapter_is_stable_baselines_own_vector_environment_step_for_step():
+@pytest.mark.parametrize("kind", ["DummyVecEnv", "SubprocVecEnv"])
+def test_the_adapter_is_stable_baselines_own_vector_environment_step_for_step(kind):
+    from stable_baselines3.common import vec_env
     from stable_baselines3.common.env_util import make_vec_env
 
     ours = agents.make_vec_env(ID, 3, seed=4, **SMALL)
-    theirs = make_vec_env(lambda: gym.make(ID, **SMALL), 3, seed=4)
+    theirs = make_vec_env(
+        lambda: gym.make(f"bss_env:{ID}", **SMALL), 3, seed=4, vec_env_cls=getattr(vec_env, kind)
+    )
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     ends = 0
     for actions in np.random.default_rng(0).uniform(-1, 1, (30, 3, 3)):
@@ -40,6 +44,7 @@ def test_the_adapter_is_stable_baselines_own_vector_environment_step_for_step():
             np.testing.assert_equal(info, expected)
             assert episode == pytest.approx({"r": monitored["r"], "l": 12}, abs=1e-4)
             ends += 1
+    theirs.close()
     assert ends == 6
 
 

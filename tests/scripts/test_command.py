@@ -82,6 +82,20 @@ def test_a_users_function_is_a_policy_and_a_second_run_keeps_the_first(bss):
     assert len(list(Path("runs").glob("*/report.html"))) == 2
 
 
+def test_speed_times_each_size_and_control_and_a_peer_in_its_interpreter(bss):
+    peer = Path("python")
+    peer.write_text('#!/bin/sh\necho \'{"peer 1.0": {"1": 123.4}}\'')
+    peer.chmod(0o755)
+    rows = json.loads(bss(f"speed station --seconds 0 --steps-only --json --peer python {SMALL}"))[
+        "tables"
+    ]["steps"]
+    rates = {row.pop("simulator"): row for row in rows}
+    assert rates["peer 1.0"] == {"1": 123, "16": None, "256": None, "4096": None}
+    for control in ("compact", "full"):
+        assert [rate > 0 for rate in rates[f"station, {control}"].values()] == [True] * 4
+    assert "has none of the peers" in bss("speed station --peer", sys.executable, status=2)
+
+
 def test_inspect_says_how_a_file_is_read(bss):
     Path("p.csv").write_text(
         "time;price EUR/MWh\n" + "".join(f"13.03.2024 {h}:00;50,5\n" for h in range(24))

@@ -1,0 +1,36 @@
+"""Times PPO's training, and the part of it that the environment takes."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from agents.run import Recipe, Run, one_thread
+from agents.training import chosen_hyperparameters
+from baselines.catalog import bare
+from bss_env.core.compiled import clock
+
+_UPDATES = 4
+
+
+def time_training(env_id: str, **arguments: Any) -> tuple[float, float]:
+    """Steps a second, and the share of the time in the environment, its adapter and the shaping."""
+    env = bare(gym.make(env_id, **arguments))
+    chosen = chosen_hyperparameters(env, "ppo", {})
+    del chosen["steps"]
+    steps = _UPDATES * chosen["envs"] * chosen["n_steps"]
+    run = Run(Recipe(env_id, env, "ppo", steps, 0, chosen), None, False)
+    shaped: Any = run._envs.venv
+    step_wait, spent = shaped.step_wait, []
+
+    def timed() -> Any:
+        started = clock()
+        result = step_wait()
+        spent.append(clock() - started)
+        return result
+
+    with one_thread():
+        run._learner.learn(1)
+        shaped.step_wait, started = timed, clock()
+        run._learner.learn(steps)
+    seconds = clock() - started
+    return steps / seconds, sum(spent) / seconds

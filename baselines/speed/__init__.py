@@ -1,0 +1,1 @@
+"""Times the environments, the solvers and the peers."""
