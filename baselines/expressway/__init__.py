@@ -1,11 +1,11 @@
 """The expressway's solvers and rules."""
 
 from baselines.catalog import Catalog
+from baselines.exhibits import Exhibits
 from baselines.expressway import methods
 from baselines.expressway.mpc import Mpc
 from baselines.expressway.rules import Greedy, Steady
 from baselines.policy import Random
-from baselines.exhibits import Exhibits
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
 
@@ -24,4 +24,13 @@ CATALOG = Catalog(
     rules=("steady", "greedy", "random"),
     reproduce="baselines.expressway.reproduce:reproduce",
     exhibit=_exhibit,
+    training={
+        "ppo": {
+            "envs": 256,
+            "n_steps": 48,
+            "gae_lambda": 0.7,
+            "learning_rate": 1e-3,
+            "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -1.2},
+        }
+    },
 )

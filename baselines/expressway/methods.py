@@ -5,8 +5,8 @@ import numpy as np
 from baselines.expressway.exact.search import search, whole_flow
 from baselines.expressway.plan import ExpresswayPlan, Instance
 from baselines.expressway.rules import GREEDY_ACTION
-from baselines.solution import NO_BOUND, Answer, Settings
 from baselines.expressway.swarm.hierarchy import Hierarchy
+from baselines.solution import NO_BOUND, Answer, Settings
 from bss_env.core.batch import check_whole
 from bss_env.errors import InputError
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv, ExpresswayScenario
@@ -52,7 +52,9 @@ def pso(
     return Answer(plan, -cost, NO_BOUND)
 
 
-def _greedy(scenario: ExpresswayScenario, day: ExpresswayDay, step_kw: float) -> tuple[Wishes, float]:
+def _greedy(
+    scenario: ExpresswayScenario, day: ExpresswayDay, step_kw: float
+) -> tuple[Wishes, float]:
     """What is returned if time runs out at once."""
     env = ExpresswayEnv(scenario)
     env.reset(options={"day": day})

@@ -41,7 +41,7 @@ def levels_of(rules: Rules, soc: np.ndarray) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class ExpresswayPlan:
-    """`wishes` has the arrays `power` (in steps), `swap`, `release` and `onward`, as [hour, bay]."""
+    """`wishes` holds `power` (in steps), `swap`, `release` and `onward`, as [hour, bay]."""
 
     rules: Rules = dataclasses.field(repr=False)
     wishes: Wishes

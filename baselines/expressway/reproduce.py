@@ -57,7 +57,7 @@ class _Costs(NamedTuple):
 def reproduce(say: Callable[[str], None]) -> Exhibits:
     runs: dict[str, dict[str, _Run]] = {method: {} for method in _METHODS}
     for mode, keys in MODES.items():
-        env = ExpresswayEnv(ExpresswayScenario(**keys))
+        env = ExpresswayEnv(ExpresswayScenario.load("paper", **keys))
         env.reset(seed=SEED)
         for method in _METHODS:
             say(f"Solving {mode} by {method}")
@@ -84,7 +84,9 @@ def reproduce(say: Callable[[str], None]) -> Exhibits:
 
 
 def _costs(run: _Run) -> _Costs:
-    by_station = np.column_stack([part(run.trace).sum(axis=0) for part in (_energy_cost, _wear_cost)])
+    by_station = np.column_stack(
+        [part(run.trace).sum(axis=0) for part in (_energy_cost, _wear_cost)]
+    )
     return _Costs(by_station, -run.solution.replayed)
 
 
@@ -143,8 +145,8 @@ def _table_4(scenario: ExpresswayScenario, run: _Run) -> Table:
         "Table 4: five EVs that release energy (predicted)",
         frame.reset_index("source"),
         f"Ours are evenly spaced among {len(ours)} EVs, whose rewards run from "
-        f"${ours.reward.min():.2f} to ${ours.reward.max():.2f} and sum to ${ours.reward.sum():.2f}. "
-        "They have driven 80 km, so they bring 0.1 less than the paper's.",
+        f"${ours.reward.min():.2f} to ${ours.reward.max():.2f} and sum to "
+        f"${ours.reward.sum():.2f}. After 80 km they bring 0.1 less than the paper's.",
     )
 
 
@@ -171,7 +173,9 @@ def _hourly(
         for axes, (mode, run) in zip(row, modes.items(), strict=True):
             for station, amounts in enumerate(measure(run.trace).T):
                 colour = (BLUE, ORANGE, GREEN)[station]
-                axes.stairs(amounts, baseline=None, color=colour, lw=1.5, label=f"station {station}")
+                axes.stairs(
+                    amounts, baseline=None, color=colour, lw=1.5, label=f"station {station}"
+                )
             axes.set(title=f"{mode}, {method}", xlabel="Hour", ylabel=label, xlim=(0, 24))
             axes.xaxis.set_major_locator(MultipleLocator(3))
             axes.label_outer()

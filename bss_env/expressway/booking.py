@@ -85,7 +85,7 @@ def book_release(rules: Rules, state: State, book: Book, kind: int, here: int, t
     if found == NOBODY or book.stations[there].stock == 0:
         return False
     bay = first + found
-    taken = np.int64(state.level[bay])
+    taken = state.level[bay]
     if not may_trade(rules, kind, here, taken, there):
         return False
     book.level[bay] = rules.sparing_level[kind] - rules.distance[here]

@@ -62,7 +62,7 @@ def _strain(load: float) -> float:
 
 @inner
 def _dispatch(rules: Rules, book: Book, state: State, needing: np.ndarray, toll: float) -> None:
-    """The emptiest EVs first, each to the least strain in its range. Each leg adds `toll` to that."""
+    """The emptiest EVs first, each to the least strain in its range. Each leg adds `toll`."""
     for kind in range(len(needing)):
         for _ in range(needing[kind]):
             best, least = NOBODY, math.inf

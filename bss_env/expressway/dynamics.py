@@ -30,7 +30,9 @@ _RELEASE = np.dtype([("bay", np.uint16), ("kind", np.int16), ("onward", np.uint1
 class State(NamedTuple):
     """A batch, whose first axis is the environment, or one environment of it (see `one`)."""
 
-    tally: np.ndarray  # One record, which stays in an array because compiled code can return no other
+    tally: (
+        np.ndarray
+    )  # One record, which stays in an array because compiled code can return no other
     level: np.ndarray  # [bay]
     swapped_in: np.ndarray  # [bay], the last hour in which it served an EV
     ledger: np.ndarray  # [line]
@@ -144,9 +146,9 @@ def _swap(rules: Rules, state: State, needing: np.ndarray) -> int:
     One that is not served counts against the last station that it could reach.
     """
     tally, level, waiting, cut = state.tally[0], state.level, state.tally[0].waiting, 0
-    for kind in range(len(needing)):
-        waiting[kind] = needing[kind]
-        tally.arrived += needing[kind]
+    for each in range(len(needing)):
+        waiting[each] = needing[each]
+        tally.arrived += needing[each]
     for number in range(tally.n_swaps):
         wish = state.swaps[number]
         bay, kind = wish.bay, np.uint16(wish.kind)
@@ -161,9 +163,9 @@ def _swap(rules: Rules, state: State, needing: np.ndarray) -> int:
             wish.kind = NOBODY
             cut += 1
     tally.served += tally.n_swaps - cut
-    for lost in range(len(needing)):
-        last = max(rules.in_range[lost] - 1, 0)
-        state.station_ledger[last, UNSERVED] -= rules.unserved_price * waiting[lost]
+    for each in range(len(needing)):
+        last = max(rules.in_range[each] - 1, 0)
+        state.station_ledger[last, UNSERVED] -= rules.unserved_price * waiting[each]
     return cut
 
 

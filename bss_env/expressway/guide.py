@@ -29,7 +29,9 @@ class Guide(NamedTuple):
     at_once: np.ndarray  # [level], the even power that is ready as soon as any
 
 
-def guide_for(scenario: ExpresswayScenario, rules: Rules, needing: np.ndarray, sparing: np.ndarray) -> Guide:
+def guide_for(
+    scenario: ExpresswayScenario, rules: Rules, needing: np.ndarray, sparing: np.ndarray
+) -> Guide:
     """`needing` and `sparing` are the forecast. The last few guides are kept, and shared."""
     return _kept(_Question(scenario, needing.tobytes(), (rules, needing, sparing)))
 
@@ -47,7 +49,9 @@ def _kept(question: _Question) -> Guide:
     stations = np.arange(rules.n_stations)
     evs = np.column_stack([needing, sparing.sum(axis=1) * _RELEASING_SHARE * rules.may_release])
     onward = (stations > 0) & (rules.distance <= worthwhile_distance(rules, -1))
-    shares = _fair_shares(rules, evs.sum(axis=0), np.vstack([stations < rules.in_range[:, None], onward]))
+    shares = _fair_shares(
+        rules, evs.sum(axis=0), np.vstack([stations < rules.in_range[:, None], onward])
+    )
     rates, premiums = evs @ shares, _PREMIUMS * scenario.usual_price
     shortfall = rules.shortfall_price - scenario.usual_price
     shortfall = rules.refill_wear_per_kwh if rules.shortfall_price < 0 else shortfall
@@ -67,7 +71,11 @@ def _kept(question: _Question) -> Guide:
 
 def _fair_shares(rules: Rules, evs: np.ndarray, reached: np.ndarray) -> np.ndarray:
     """[kind, station]: the emptiest kind first, each part goes where there are fewest to a bay."""
-    bays, sent, shares = np.diff(rules.first_bay), np.zeros(rules.n_stations), np.zeros(reached.shape)
+    bays, sent, shares = (
+        np.diff(rules.first_bay),
+        np.zeros(rules.n_stations),
+        np.zeros(reached.shape),
+    )
     for kind in np.flatnonzero(reached.any(axis=1)):
         turns = np.arange(_SHARING_PARTS)[:, None] * max(evs[kind], 1e-9) / _SHARING_PARTS
         crowding = np.where(reached[kind], (sent + turns) / bays, np.inf)
@@ -83,7 +91,9 @@ def _pace(
     """[hour, premium, rank, level] for one station. Costs leave out energy at the usual price."""
     levels, powers = np.arange(rules.top + 1), np.arange(-rules.deepest, rules.fastest + 1)
     after, unready = levels[:, None] + powers, levels < rules.ready
-    wear = np.where((after >= 0) & (after <= np.maximum(levels, rules.ready)[:, None]), rules.wear, np.inf)
+    wear = np.where(
+        (after >= 0) & (after <= np.maximum(levels, rules.ready)[:, None]), rules.wear, np.inf
+    )
     pace = np.zeros((len(rates), len(premiums), bays, len(levels)), dtype=np.int16)
     later = np.tile(shortfall * rules.step_kwh * np.maximum(rules.ready - levels, 0), (bays, 1))
     for hour in reversed(range(len(rates))):

@@ -85,7 +85,9 @@ class Rules(NamedTuple):
         )
 
 
-def hourly_wear(scenario: ExpresswayScenario, power_kw: np.ndarray | np.floating, soc: np.ndarray) -> np.ndarray:
+def hourly_wear(
+    scenario: ExpresswayScenario, power_kw: np.ndarray | np.floating, soc: np.ndarray
+) -> np.ndarray:
     """The cost of an hour at a power and a state of charge (eqs. 5 and 11)."""
     by_power = scenario.power_wear * np.abs(power_kw) ** scenario.power_exponent
     by_depth = scenario.depth_wear * np.maximum(1 - soc, 0) ** scenario.depth_exponent

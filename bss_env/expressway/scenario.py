@@ -35,7 +35,7 @@ Count = Annotated[int, Field(ge=1, le=MAX_STATION_BATTERIES)]
 _PROFILE = (6, 4, 2, 1, 1, 2, 5, 11, 20, 25, 26, 27, 26, 25, 24, 24, 24, 23, 20, 19, 19, 16, 12, 9)
 _FORMS = {
     "leg_km": "a distance from 0 to 10,000, or a list with one for each station",
-    "n_batteries": f"a whole number from 1 to {MAX_STATION_BATTERIES}, or a list with one for each station",
+    "n_batteries": f"a whole number from 1 to {MAX_STATION_BATTERIES}, or one for each station",
     "initial_soc": "a fraction from 0 to 1, or a list with one for each battery",
     "shortfall_price": 'a price of 0 or more, or "refill"',
 }
@@ -127,7 +127,7 @@ class ExpresswayScenario(SourcedScenario):
             )
         if isinstance(self.initial_soc, tuple) and len(self.initial_soc) != bays:
             raise InputError(
-                f"initial_soc lists {len(self.initial_soc)} batteries, but n_batteries gives {bays}."
+                f"initial_soc lists {len(self.initial_soc)} batteries, but n_batteries has {bays}."
             )
         return self
 

@@ -10,11 +10,11 @@ from bss_env.core.simulator import Outcome, Simulator, Trace
 from bss_env.errors import InputError
 from bss_env.expressway.booking import Book
 from bss_env.expressway.compact import COMPACT_ACTIONS, read_compact
-from bss_env.expressway.guide import Guide, guide_for
 from bss_env.expressway.control import Wishes, full_action_names, read_full, write_full
 from bss_env.expressway.day import Days, ExpresswayDay, check_fit, day_of
 from bss_env.expressway.dynamics import LEDGER_LINES, Hour, State, one, play_hour, start_day
 from bss_env.expressway.generator import draw_days, forecast, make_source
+from bss_env.expressway.guide import Guide, guide_for
 from bss_env.expressway.observation import Outlook, feature_names, observe
 from bss_env.expressway.rules import Rules, fill_levels
 from bss_env.expressway.scenario import ExpresswayScenario

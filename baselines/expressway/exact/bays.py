@@ -48,7 +48,10 @@ def _place(rules: Rules, arcs: list[Arc], level: np.ndarray, wishes: Wishes) -> 
         wishes.power[bay] = arc.power
     level += wishes.power
 
-def _in_bays(rules: Rules, arcs: list[Arc], phase: int, level: np.ndarray) -> Iterator[tuple[Arc, int]]:
+
+def _in_bays(
+    rules: Rules, arcs: list[Arc], phase: int, level: np.ndarray
+) -> Iterator[tuple[Arc, int]]:
     """Pair each move of a phase with a bay of its station that holds its level."""
     bays = defaultdict(list)
     stations = rules.station_of.tolist()

@@ -1,12 +1,12 @@
 """Rounds the flow's LP, hour by hour. It is nearly whole to begin with."""
 
 import math
-import time
 
 import highspy
 import numpy as np
 
 from baselines.expressway.exact.flow import Flow
+from bss_env.core.compiled import clock
 
 _WHOLE = 1e-6
 
@@ -16,7 +16,7 @@ def dive(flow: Flow, dear: float, seconds: float) -> np.ndarray | None:
 
     Returns None if it gets stuck, or time runs out.
     """
-    deadline, highs = time.perf_counter() + seconds, _relaxation(flow)
+    deadline, highs = clock() + seconds, _relaxation(flow)
     highs.setOptionValue("time_limit", max(seconds, 0.0))
     bounds: dict[int, tuple[float, float]] = {}
     cost = _run(highs)
@@ -25,7 +25,7 @@ def dive(flow: Flow, dear: float, seconds: float) -> np.ndarray | None:
         fractions = flow.whole[np.abs(counts - counts.round())[flow.whole] > _WHOLE]
         if not len(fractions):
             return flow.rounded(counts)
-        if time.perf_counter() > deadline:
+        if clock() > deadline:
             break
         column = int(fractions[0])
         count, (least, most) = counts[column], bounds.get(column, (0.0, math.inf))

@@ -37,12 +37,12 @@ class Flow:
     ) -> None:
         self.instance, self.arcs, self.whole_hours = instance, arcs, whole_hours
         hours = np.array([arc.hour for arc in arcs])
-        discharging = [arc.power < 0 for arc in arcs]
+        discharging = np.array([arc.power < 0 for arc in arcs])
         self.whole = np.lexsort((discharging, hours))[: np.count_nonzero(hours < whole_hours)]
         optional = np.flatnonzero(np.isfinite(supplies.unused_cost))
         self.costs = np.concatenate([[arc.cost for arc in arcs], supplies.unused_cost[optional]])
         self.rows = [
-            *_use_supplies(arcs, supplies.count, optional),
+            *_use_supplies(arcs, supplies.batteries, optional),
             *map(Row, _conserve_batteries(arcs, len(instance.price))),
             *map(Row, _swap_one_for_one(arcs)),
             *map(Row, _release_one_for_one(arcs)),

@@ -43,7 +43,7 @@ class Starts(NamedTuple):
 
 
 class Supplies(NamedTuple):
-    count: np.ndarray
+    batteries: np.ndarray
     unused_cost: np.ndarray  # Of an EV that leaves no battery. Infinite for the first stock.
 
 
@@ -99,7 +99,7 @@ def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
             starts.append((NEEDING, len(supplies), station, hour, level, kind, wear))
         supplies.append((instance.needing[hour, kind], rules.unserved_price))
     for hour, kind in np.argwhere(instance.sparing * rules.may_release):
-        for station in np.flatnonzero(rules.distance[1:] < rules.sparing_level[kind]):
+        for station in np.flatnonzero(rules.distance[1:] < rules.sparing_level[kind]).tolist():
             level = rules.sparing_level[kind] - rules.distance[station]
             starts.append((SPARING, len(supplies), station, hour, level, kind, 0.0))
         supplies.append((instance.sparing[hour, kind], 0.0))

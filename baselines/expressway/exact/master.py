@@ -1,7 +1,6 @@
 """The flow's LP as a mix of lives, by column generation. It yields tolls and a bound."""
 
 import math
-import time
 
 import highspy
 import numpy as np
@@ -19,6 +18,7 @@ from baselines.expressway.exact.lives import (
     list_starts,
 )
 from baselines.expressway.plan import Instance
+from bss_env.core.compiled import clock
 from bss_env.expressway.dynamics import NOBODY
 
 _GAIN = 1e-7  # A life must save this much to be worth a column.
@@ -41,7 +41,7 @@ class Master:
         self._to_go = ToGo.empty(instance)
         places = (instance.rules.n_stations, self._hours)
         shapes = (places, (*places, instance.sparing.shape[1]), places)
-        ends = np.cumsum([len(self.supplies.count), *map(math.prod, shapes)])
+        ends = np.cumsum([len(self.supplies.batteries), *map(math.prod, shapes)])
         self._rows = Tolls(
             *(np.arange(ends[k], ends[k + 1]).reshape(shape) for k, shape in enumerate(shapes))
         )
@@ -75,13 +75,13 @@ class Master:
 
     def relax(self, precision: float, seconds: float) -> None:
         """Add lives until the LP is within `precision` of its bound, or time is up."""
-        deadline = time.perf_counter() + seconds
+        deadline = clock() + seconds
         while True:
             self._highs.run()
             cost, duals = self._highs.getObjectiveValue(), self._highs.getSolution().row_dual
             better = self._price(np.array(duals), _SMOOTHING) or self._price(np.array(duals), 0.0)
             close = cost - self.least_cost <= precision * abs(cost)
-            if close or not better or time.perf_counter() > deadline:
+            if close or not better or clock() > deadline:
                 return
             self._add(*better)
 
@@ -98,7 +98,7 @@ class Master:
         )
         fill_to_go(self.instance, tolls, self._to_go)
         least = cheapest(self.starts, self.supplies, tolls, self._to_go)[1]
-        if (bound := float(least @ self.supplies.count)) > self.least_cost:
+        if (bound := float(least @ self.supplies.batteries)) > self.least_cost:
             self.least_cost, self.tolls = bound, tolls
         lives = Lives.empty(np.arange(len(self.starts.origin)), self._hours)
         follow(self.instance, self.starts, self._to_go, lives)
@@ -108,7 +108,7 @@ class Master:
 
     def used_lives(self) -> Lives:
         """Those of the LP's last solution."""
-        counts = np.array(self._highs.getSolution().col_value)[len(self.supplies.count) :]
+        counts = np.array(self._highs.getSolution().col_value)[len(self.supplies.batteries) :]
         lives = Lives._make(map(np.concatenate, zip(*self._batches, strict=True)))
         return lives.pick(np.flatnonzero(counts > 0))
 
@@ -135,7 +135,11 @@ class Master:
             (rows.hand_over[lives.station[each[out], end], end], each[out], 1),
             (rows.release[left, when, lives.release[carried, when]], carried, 1),
             (rows.hand_over[lives.station[carried, when], when], carried, -1),
-            (rows.export[lives.station[powered, during], during], powered, lives.power[powered, during]),
+            (
+                rows.export[lives.station[powered, during], during],
+                powered,
+                lives.power[powered, during],
+            ),
         )
         row, column, value = map(
             np.concatenate, zip(*(np.broadcast_arrays(*entry) for entry in entries), strict=True)

@@ -4,14 +4,15 @@ import itertools
 import math
 from typing import NamedTuple
 
-from baselines.expressway.exact.arcs import MAX_ARCS, Network
 import numpy as np
-from baselines.milp import solver_name
+
+from baselines.expressway.exact.arcs import MAX_ARCS, Network
 from baselines.expressway.exact.bays import wishes_of
 from baselines.expressway.exact.dive import dive
 from baselines.expressway.exact.flow import Flow
 from baselines.expressway.exact.master import Master
 from baselines.expressway.plan import Instance
+from baselines.milp import solver_name
 from baselines.solution import NEGLIGIBLE, Settings
 from bss_env.errors import InputError
 from bss_env.expressway.control import Wishes

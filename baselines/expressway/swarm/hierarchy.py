@@ -115,10 +115,10 @@ class Hierarchy:
         scattered = steady + _SCATTER * most * random.normal(size=(self._particles, *known.shape))
         way = np.linspace(0, 1, self._particles).reshape(each) if self._round else np.ones(each)
         position = np.clip(known + way * (scattered - known), 0, most)
-        position[0] = known
+        position[0], iterations = known, self._iterations if most.any() else 0
 
         def going(iteration: int) -> bool:
-            return iteration < self._iterations * most.any() and self._settings.seconds_left > 0
+            return iteration < iterations and self._settings.seconds_left > 0
 
         flight = fly(lambda all_: self._estimate(schedule_of(all_)), position, most, going, random)
         self._history.append(Progress(self._round, level, flight.history))

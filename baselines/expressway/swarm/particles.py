@@ -20,7 +20,7 @@ def fly(
     going: Callable[[int], bool],
     random: np.random.Generator,
 ) -> Flight:
-    """Minimise between 0 and `most`, from a position for each particle, while `going(iteration)`."""
+    """Minimise between 0 and `most`, from each particle's position, while `going(iteration)`."""
     velocity = np.zeros_like(position)
     own, own_cost = position.copy(), costs_of(position)
     history = [float(own_cost.min())]
