@@ -28,9 +28,10 @@ CATALOG = Catalog(
         "ppo": {
             "envs": 256,
             "n_steps": 48,
-            "gae_lambda": 0.7,
-            "learning_rate": 1e-3,
-            "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -1.2},
+            "batch_size": 2048,
+            "gae_lambda": 0.5,
+            "learning_rate": 6e-4,
+            "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -1.0},
         }
     },
 )

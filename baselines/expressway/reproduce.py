@@ -18,8 +18,8 @@ from bss_env.core.simulator import Trace
 from bss_env.expressway import ExpresswayEnv, ExpresswayScenario
 from bss_env.expressway.dynamics import ENERGY, ROAD_WEAR, STATION_WEAR
 
-SEED = 0
-"""Of the training day that the preset is calibrated on."""
+SEED = 22
+"""The first training day whose mean price is within 10% of the usual, and its EVs within 3%."""
 MODES = {
     "M1": {"battery_to_battery": False, "ev_release": False},
     "M2": {"battery_to_battery": True, "ev_release": False},
@@ -101,7 +101,7 @@ def _table_3(costs: dict[str, dict[str, _Costs]]) -> Table:
         "table_3",
         "Table 3: cost by station, in dollars (predicted)",
         pd.DataFrame(rows, columns=["source", "mode", *stations, "other", "total"]),
-        'Wear includes that on the road. "other" is unserved EVs and the last hour\'s shortfall.',
+        'Wear includes that on the road. "other" is unserved EVs and the shortfall.',
     )
 
 

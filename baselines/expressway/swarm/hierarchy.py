@@ -148,10 +148,9 @@ class Hierarchy:
         instance, road, done, histories = self._instance, self._road, [], []
         start(instance, road)
         for hour in range(len(instance.price)):
-            book_hour(instance, schedule, 0, road)
+            book_hour(instance, self._refills.pace[hour], schedule, 0, road)
             for bays in itertools.starmap(slice, itertools.pairwise(self._rules.first_bay)):
-                level, due = road.book.level[bays], road.due[bays]
-                station = StationHour(instance, self._refills, hour, level, due)
+                station = StationHour(instance, self._refills, hour, road, bays)
                 road.batch.power[0, bays], history = station.choose_power(self._random)
                 histories.append(history)
             play(instance, road)

@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from baselines.expressway.plan import Instance
 from baselines.expressway.swarm.particles import fly
 from baselines.expressway.swarm.refills import Refills
+from baselines.expressway.swarm.schedule import Road
 
 PARTICLES, ITERATIONS = 8, 12
 
@@ -23,19 +24,21 @@ def assign(costs: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 class StationHour:
-    """One station's batteries in one hour, after its swaps."""
+    """One station's batteries in one hour, after its swaps. One about to be traded keeps its pace."""
 
     def __init__(
-        self, instance: Instance, refills: Refills, hour: int, level: np.ndarray, due: np.ndarray
+        self, instance: Instance, refills: Refills, hour: int, road: Road, bays: slice
     ) -> None:
-        rules = instance.rules
+        rules, level, due = instance.rules, road.book.level[bays], road.due[bays]
+        paced = road.batch.power[0, bays].astype(np.int64)
         powers = np.arange(-rules.deepest, rules.fastest + 1)
         after = level[:, None] + powers
         later = refills.cost[hour + 1, due[:, None], after.clip(0, rules.top)]
         costs = instance.price[hour] * rules.step_kwh * powers + rules.wear[level] + later
-        self._costs = np.where(after == after.clip(0, rules.top), costs, np.inf)
-        self._deepest, self._paced = rules.deepest, rules.deepest + refills.pace[hour, due, level]
-        self._paced_total = int(refills.pace[hour, due, level].sum())
+        free = (after >= 0) & (after <= rules.top) & ~road.to_trade[bays, None]
+        self._costs = np.where(free | (powers == paced[:, None]), costs, np.inf)
+        self._deepest, self._paced = rules.deepest, rules.deepest + paced
+        self._paced_total = int(paced.sum())
         self._more, self._less = self._steps(1), self._steps(-1)
         self._assigned = functools.cache(lambda total: assign(self._costs, self._divide(total)))
 

@@ -7,7 +7,7 @@ import numpy as np
 from baselines.expressway.plan import Instance
 from bss_env.core.compiled import inner, kernel
 from bss_env.expressway.booking import Book, book_release, book_swap, open_book, rank_bays
-from bss_env.expressway.dynamics import Hour, State, one, play_hour, start_day
+from bss_env.expressway.dynamics import NOBODY, Hour, State, one, play_hour, start_day
 from bss_env.expressway.rules import Rules
 
 
@@ -26,12 +26,14 @@ class Road(NamedTuple):
     book: Book
     due: np.ndarray  # [bay], the hour in which its battery is to be handed over
     due_by_rank: np.ndarray
+    to_trade: np.ndarray  # [bay], whether a sparing EV is to take it in the next hour
 
     @classmethod
     def empty(cls, instance: Instance) -> "Road":
         rules = instance.rules
         due, due_by_rank = (np.zeros(rules.n_bays, dtype=np.uint16) for _ in range(2))
-        return cls(State.empty(1, rules), Book.empty(rules), due, due_by_rank)
+        to_trade = np.zeros(rules.n_bays, dtype=np.bool_)
+        return cls(State.empty(1, rules), Book.empty(rules), due, due_by_rank, to_trade)
 
 
 @kernel
@@ -39,14 +41,11 @@ def estimate(
     instance: Instance, pace: np.ndarray, schedule: Schedule, road: Road, costs: np.ndarray
 ) -> None:
     """Each particle's cost, if every battery keeps the `pace` of its cheapest refill."""
-    state, level = one(road.batch, 0), road.book.level
     for particle in range(len(costs)):
         start(instance, road)
         costs[particle] = 0.0
         for hour in range(len(instance.price)):
-            book_hour(instance, schedule, particle, road)
-            for bay in range(len(level)):
-                state.power[bay] = pace[hour, road.due[bay], np.uint16(level[bay])]
+            book_hour(instance, pace[hour], schedule, particle, road)
             costs[particle] -= play(instance, road)
 
 
@@ -67,8 +66,10 @@ def play(instance: Instance, road: Road) -> float:
 
 
 @kernel
-def book_hour(instance: Instance, schedule: Schedule, particle: int, road: Road) -> None:
-    """Book the hour's EVs, and say when each battery is due after that."""
+def book_hour(
+    instance: Instance, pace: np.ndarray, schedule: Schedule, particle: int, road: Road
+) -> None:
+    """Book the hour's EVs, say when each battery is due after that, and pace it for then."""
     rules, state, book = instance.rules, one(road.batch, 0), road.book
     hour, sent, carried = state.tally[0].hour, schedule.sent[particle], schedule.carried[particle]
     open_book(rules, state, book)
@@ -78,8 +79,17 @@ def book_hour(instance: Instance, schedule: Schedule, particle: int, road: Road)
         first, end = rules.first_bay[station], rules.first_bay[station + 1]
         _set_due(sent, carried, schedule.source, station, hour, road.due_by_rank[: end - first])
         rank_bays(book.level[first:end], book.fuller, book.rank)
-        for bay in range(end - first):
-            road.due[first + bay] = road.due_by_rank[book.rank[bay]]
+        trading = station == schedule.source and hour + 1 < len(sent)
+        for bay in range(first, end):
+            level, rank = np.uint16(book.level[bay]), book.rank[bay - first]
+            due = road.due[bay] = road.due_by_rank[rank]
+            emptier = end - first - 1 - rank
+            needed = (
+                _needed(rules.distance, carried[hour + 1], station, emptier) if trading else NOBODY
+            )
+            road.to_trade[bay] = needed != NOBODY
+            to_needed = min(max(needed - level, 0), rules.fastest, rules.top - level)
+            state.power[bay] = to_needed if road.to_trade[bay] else pace[due, level]
 
 
 @inner
@@ -109,6 +119,16 @@ def _book_releases(
             if kind < 0 or not book_release(rules, state, book, kind, source, there):
                 break
             used += 1
+
+
+@inner
+def _needed(distance: np.ndarray, carried: np.ndarray, source: int, emptier: int) -> int:
+    """The level for a battery's drive, if the emptiest make the shortest ones. Or `NOBODY`."""
+    for there in range(source + 1, len(carried)):
+        emptier -= carried[there]
+        if emptier < 0:
+            return distance[there] - distance[source]
+    return NOBODY
 
 
 @inner

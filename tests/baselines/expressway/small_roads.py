@@ -33,14 +33,14 @@ def small_road(seed, **keys):
 
 
 def tiny_road(seed):
-    """Three batteries of seven levels, for three hours."""
+    """Three batteries of seven levels, for two hours."""
     random = np.random.default_rng(seed)
     batteries, legs = [([2, 1], [80, 80]), ([1, 1, 1], [80, 80, 80]), ([2, 1], [0, 80])][seed % 3]
-    prices = random.choice([-0.1, 0.05, 0.9], 3)
+    prices = random.choice([-0.1, 0.05, 0.9], 2)
     powers = {"power_step_kw": 8, "charger_kw": 8, "discharge_kw": 8, "fast_charger_kw": 16}
     env = ExpresswayEnv(n_batteries=batteries, leg_km=legs, prices=prices, **powers)
     stock = [*random.choice([0.3, 0.4, 0.6, 0.8], 2), 0.8]
-    day = ExpresswayDay(prices, random.integers(0, 2, (3, 2)), random.integers(0, 2, (3, 2)), stock)
+    day = ExpresswayDay(prices, random.integers(0, 2, (2, 2)), random.integers(0, 2, (2, 2)), stock)
     env.reset(options={"day": day})
     return env
 

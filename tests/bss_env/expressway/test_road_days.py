@@ -78,7 +78,7 @@ def test_logged_evs_after_the_last_price_are_left_out_with_a_warning(log):
 @pytest.mark.skipif(not DATA.exists(), reason="The public data files are not here.")
 def test_a_date_takes_its_evs_from_the_highway_logs_and_its_prices_from_a_market():
     keys = {
-        "arrivals": DATA / "arrivals/highway_day*.dat",
+        "arrivals": DATA / "arrivals/highway_day3_55.dat",
         "prices": DATA / "prices/PUB_PriceHOEPPredispOR_2022.csv",
     }
     first, second = days(2, **keys, arrival_scale=10, date="2022-06-03")
