@@ -34,10 +34,12 @@ def read_compact(
         before, entry = guide.expected_before[station], book.stations[station]
         soon = before[min(now + 1 + _LOAD_HOURS, rules.n_hours)] - before[now + 1]
         entry.load += soon * rules.ready * entry.load_per_step
-    toll = 0.55 - 0.8 * onward / math.sqrt(max(1 - onward**2, 1e-12))
+    # The toll and the margin are endless at -1. At 0 they suit the training days of `paper`.
+    toll = 0.55 - 0.8 * onward / math.sqrt(max(1 - onward**2, 1e-60))
     _dispatch(rules, book, state, hour.needing, toll)
     if rules.may_release and release > -1:
-        _invite(rules, book, state, hour.sparing, 2.2 * math.sqrt((1 - release) / (1 + release)))
+        margin = 2.2 * math.sqrt((1 - release) / (1 + release))
+        _invite(rules, book, state, hour.sparing, margin)
     premium = _premium(coming_prices, state.tally[0].shortfall_price - rules.refill_wear_per_kwh)
     row = _nearest(guide.premiums, premium + thrift * guide.usual_price)
     for station in range(rules.n_stations):

@@ -17,7 +17,7 @@ from bss_env.expressway.scenario import ExpresswayScenario
 _PREMIUMS = np.array([-1.0, -0.6, -0.35, -0.15, 0.0, 0.15, 0.35, 0.6, 1.0, 2.0, 5.0])
 _LOSS_SHARE = 0.35  # Of `unserved_price`. The rest is about what serving the EV would have cost.
 _RELEASING_SHARE = 0.25  # Of the sparing EVs
-_NEARLY = 0.8
+_NEARLY = 0.8  # Of the charge that a drive needs
 _SHARING_PARTS = 1000
 
 
@@ -71,11 +71,8 @@ def _kept(question: _Question) -> Guide:
 
 def _fair_shares(rules: Rules, evs: np.ndarray, reached: np.ndarray) -> np.ndarray:
     """[kind, station]: the emptiest kind first, each part goes where there are fewest to a bay."""
-    bays, sent, shares = (
-        np.diff(rules.first_bay),
-        np.zeros(rules.n_stations),
-        np.zeros(reached.shape),
-    )
+    bays = np.diff(rules.first_bay)
+    sent, shares = np.zeros(rules.n_stations), np.zeros(reached.shape)
     for kind in np.flatnonzero(reached.any(axis=1)):
         turns = np.arange(_SHARING_PARTS)[:, None] * max(evs[kind], 1e-9) / _SHARING_PARTS
         crowding = np.where(reached[kind], (sent + turns) / bays, np.inf)

@@ -15,7 +15,10 @@ MAX_BATTERIES = 3000
 MAX_STATION_BATTERIES = 500
 MAX_LEVELS = 500
 MAX_STATES = 4_000_000
-"""Hours × batteries × levels."""
+"""Hours × batteries × levels. A day counts as 24 hours or more."""
+MAX_MOVES = 300_000_000
+"""States × powers."""
+MAX_HOURLY_WEAR = 1e9
 MAX_HOURS = 168
 MAX_KINDS = 16
 MAX_EVS = 100_000
@@ -164,15 +167,35 @@ class ExpresswayScenario(SourcedScenario):
         return self
 
     @pydantic.model_validator(mode="after")
-    def _check_traffic(self) -> Self:
+    def _check_size(self) -> Self:
         if self.n_slots > MAX_HOURS:
             raise InputError(f"prices lists {self.n_slots} hours, but the limit is {MAX_HOURS}.")
-        states = self.n_slots * sum(self.batteries) * (self.level_of(self.max_soc) + 1)
-        if states > MAX_STATES:
+        levels = self.level_of(self.max_soc) + 1
+        states = max(self.n_slots, 24) * sum(self.batteries) * levels
+        powers = min(
+            int((self.fast_charger_kw + self.discharge_kw) / self.power_step_kw), 2 * levels
+        )
+        for name, size, most in (
+            ("", states, MAX_STATES),
+            (" × powers", states * powers, MAX_MOVES),
+        ):
+            if size > most:
+                raise InputError(
+                    f"Hours × batteries × levels{name} is {size:,}, but the limit is {most:,}. "
+                    "Raise power_step_kw, or lower n_batteries or the number of prices."
+                )
+        driving_kw = self.speed_kmh * self.consumption_kwh_per_km
+        power_kw = max(self.fast_charger_kw, self.discharge_kw, driving_kw)
+        wear = self.wear_scale * (self.power_wear * power_kw**self.power_exponent + self.depth_wear)
+        if wear > MAX_HOURLY_WEAR:
             raise InputError(
-                f"Hours × batteries × levels is {states:,}, but the limit is {MAX_STATES:,}. "
-                "Raise power_step_kw, or lower n_batteries or the number of prices."
+                f"An hour at {power_kw:g} kW wears a battery by {wear:.3g}, but the limit is "
+                f"{MAX_HOURLY_WEAR:g}. Lower wear_scale, power_wear or power_exponent."
             )
+        return self
+
+    @pydantic.model_validator(mode="after")
+    def _check_traffic(self) -> Self:
         if self.arrival_soc[-1] >= self.spare_soc[0]:
             raise InputError(
                 f"arrival_soc reaches {self.arrival_soc[-1]}, but all of it must lie below "

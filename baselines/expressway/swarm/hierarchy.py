@@ -21,6 +21,7 @@ from bss_env.expressway.control import Wishes
 from bss_env.expressway.dynamics import NOBODY
 
 _SCATTER = 0.15  # Of the first positions, as a share of their range
+_REACH_HOURS = 2.0
 
 
 class Progress(NamedTuple):
@@ -107,22 +108,34 @@ class Hierarchy:
         most: np.ndarray,
         schedule_of: Callable[[np.ndarray], Schedule],
     ) -> np.ndarray:
-        """One particle starts at the `known` position, and each other some way towards a rule
-        that is the same in every hour.
-        """
-        random, each = self._random, (self._particles, *(1,) * known.ndim)
-        steady = most * random.random((self._particles, 1, *known.shape[1:])) ** 2
-        scattered = steady + _SCATTER * most * random.normal(size=(self._particles, *known.shape))
-        way = np.linspace(0, 1, self._particles).reshape(each) if self._round else np.ones(each)
-        position = np.clip(known + way * (scattered - known), 0, most)
-        position[0], iterations = known, self._iterations if most.any() else 0
+        position = self._scatter(known, most)
+        iterations = self._iterations if most.any() else 0
 
         def going(iteration: int) -> bool:
             return iteration < iterations and self._settings.seconds_left > 0
 
-        flight = fly(lambda all_: self._estimate(schedule_of(all_)), position, most, going, random)
+        flight = fly(
+            lambda all_: self._estimate(schedule_of(all_)), position, most, going, self._random
+        )
         self._history.append(Progress(self._round, level, flight.history))
         return flight.best
+
+    def _scatter(self, known: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """The first particle starts at the `known` position, and the others about steady rules.
+
+        After the first swarm they differ from it in a few hours only, since most are right by then.
+        """
+        random, size, hours = self._random, self._particles, np.arange(len(known))
+        steady = random.random((size, 1, *known.shape[1:])) ** 2
+        position = most * np.clip(
+            steady + _SCATTER * random.normal(size=(size, *known.shape)), 0, 1
+        )
+        if self._history:
+            centres = random.permutation(np.linspace(0, len(known) - 1, size))
+            kept = np.abs(hours - centres[:, None]) > random.uniform(0.5, _REACH_HOURS, (size, 1))
+            position[kept] = np.broadcast_to(known, position.shape)[kept]
+        position[0] = known
+        return position
 
     def _schedule(self, shares: np.ndarray, numbers: np.ndarray, source: int) -> Schedule:
         """An EV that has passed every other station in its range stops at the last."""

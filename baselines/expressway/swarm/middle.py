@@ -24,7 +24,7 @@ def assign(costs: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 class StationHour:
-    """One station's batteries in one hour, after its swaps. One about to be traded keeps its pace."""
+    """A station's batteries after an hour's swaps. One about to be traded keeps its pace."""
 
     def __init__(
         self, instance: Instance, refills: Refills, hour: int, road: Road, bays: slice

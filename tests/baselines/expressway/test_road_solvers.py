@@ -34,7 +34,9 @@ def test_the_assignment_is_the_best_of_all_permutations(seed):
 
 @pytest.mark.parametrize("seed", [0, 2, 7])
 def test_the_written_model_with_every_arc_has_the_same_optimum(seed, tmp_path):
-    best = baselines.solve(small_road(seed, n_batteries=2, power_step_kw=4), gap=0, write_model=tmp_path / "day.mps")
+    best = baselines.solve(
+        small_road(seed, n_batteries=2, power_step_kw=4), gap=0, write_model=tmp_path / "day.mps"
+    )
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("mip_rel_gap", 0.0)

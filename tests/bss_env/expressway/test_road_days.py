@@ -128,6 +128,8 @@ def test_any_road_has_a_picture(keys):
         ({"n_stations": 50, "n_batteries": 500}, "25,000 batteries over 50 stations"),
         ({"n_batteries": 500, "prices": [0] * 168}, "Hours × batteries × levels is 12,348,000"),
         ({"initial_soc": [0.5, 0.5]}, "initial_soc lists 2 batteries, but n_batteries has 120"),
+        ({"power_step_kw": 0.1}, "× powers is 51"),
+        ({"power_exponent": 10, "fast_charger_kw": 40}, "An hour at 40 kW wears a battery by"),
         ({"initial_soc": 0.9}, "outside min_soc"),
         ({"handover_soc": 0.9}, "handover_soc .* at most max_soc"),
         ({"charger_kw": 40}, "charger_kw .* fast_charger_kw"),
