@@ -24,14 +24,16 @@ CATALOG = Catalog(
     rules=("steady", "greedy", "random"),
     reproduce="baselines.expressway.reproduce:reproduce",
     exhibit=_exhibit,
+    # The compact action 0 is a fair policy already, so small steps and little noise do best.
     training={
         "ppo": {
             "envs": 256,
+            "steps": 1_000_000,
             "n_steps": 48,
             "batch_size": 2048,
-            "gae_lambda": 0.5,
-            "learning_rate": 6e-4,
-            "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -1.0},
+            "gae_lambda": 0.8,
+            "learning_rate": 4e-4,
+            "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -1.4},
         }
     },
 )

@@ -74,7 +74,7 @@ def _draw_flows(axes: Axes, rules: Rules, trace: Trace) -> None:
             box = {"facecolor": "white", "edgecolor": colour, "pad": 1.5}
             axes.text((start + end) / 2, -depth, text, ha="center", va="center", size=7, bbox=box)
     axes.plot([], [], color=BLUE, label="EVs sent to swap (last hour)")
-    axes.plot([], [], color=RED, label="EVs that released energy, and drove on")
+    axes.plot([], [], color=RED, label="EVs that released energy")
     legend_above(axes)
 
 
