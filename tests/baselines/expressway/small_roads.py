@@ -39,8 +39,9 @@ def tiny_road(seed):
     prices = random.choice([-0.1, 0.05, 0.9], 2)
     powers = {"power_step_kw": 8, "charger_kw": 8, "discharge_kw": 8, "fast_charger_kw": 16}
     env = ExpresswayEnv(n_batteries=batteries, leg_km=legs, prices=prices, **powers)
-    stock = [*random.choice([0.3, 0.4, 0.6, 0.8], 2), 0.8]
-    day = ExpresswayDay(prices, random.integers(0, 2, (2, 2)), random.integers(0, 2, (2, 2)), stock)
+    stock = [*random.choice([0.3, 0.4, 0.5, 0.8], 2, p=[0.2, 0.4, 0.2, 0.2]), 0.8]
+    needing = random.integers([[0, 0], [1, 0]], [[2, 2], [3, 2]])
+    day = ExpresswayDay(prices, needing, random.integers([0, 1], 3, (2, 2)), stock)
     env.reset(options={"day": day})
     return env
 

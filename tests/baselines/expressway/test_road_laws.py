@@ -24,7 +24,7 @@ def test_plans_replay_and_nothing_beats_the_bound(seed):
 
 def test_the_optimum_of_a_tiny_day_is_that_of_enumeration():
     releasing = discharging = 0
-    for seed in range(6):
+    for seed in range(9):
         env = tiny_road(seed)
         best = baselines.solve(env, gap=0)
         assert best.value == pytest.approx(best_by_enumeration(env), abs=1e-6)

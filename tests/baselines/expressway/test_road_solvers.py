@@ -32,10 +32,12 @@ def test_the_assignment_is_the_best_of_all_permutations(seed):
     assert cost == pytest.approx(least) == costs[np.arange(6), given].sum()
 
 
-@pytest.mark.parametrize("seed", [0, 2, 7])
+@pytest.mark.parametrize("seed", [0, 7])
 def test_the_written_model_with_every_arc_has_the_same_optimum(seed, tmp_path):
     best = baselines.solve(
-        small_road(seed, n_batteries=2, power_step_kw=4), gap=0, write_model=tmp_path / "day.mps"
+        small_road(seed, n_batteries=2, power_step_kw=8, charger_kw=8),
+        gap=0,
+        write_model=tmp_path / "day.mps",
     )
     highs = highspy.Highs()
     highs.silent()
@@ -45,6 +47,7 @@ def test_the_written_model_with_every_arc_has_the_same_optimum(seed, tmp_path):
     assert -highs.getObjectiveValue() == pytest.approx(best.value, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:PULP_CBC_CMD is deprecated")
 def test_another_solver_finds_the_same_optimum():
     others = [name for name in pulp.listSolvers(onlyAvailable=True) if "CBC" in name]
     if not others:

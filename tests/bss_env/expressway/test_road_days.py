@@ -81,7 +81,8 @@ def test_a_date_takes_its_evs_from_the_highway_logs_and_its_prices_from_a_market
         "arrivals": DATA / "arrivals/highway_day3_55.dat",
         "prices": DATA / "prices/PUB_PriceHOEPPredispOR_2022.csv",
     }
-    first, second = days(2, **keys, arrival_scale=10, date="2022-06-03")
+    with pytest.warns(DataWarning, match="only 1 date"):
+        first, second = days(2, **keys, arrival_scale=10, date="2022-06-03")
     assert first.needing.sum() == second.needing.sum() == 550
     assert first.prices.tolist() == second.prices.tolist() and np.ptp(first.prices) > 0
 
