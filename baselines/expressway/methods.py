@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.expressway.exact.search import search, whole_flow
 from baselines.expressway.plan import ExpresswayPlan, Instance
-from baselines.expressway.rules import GREEDY_ACTION
+from baselines.expressway.rules import Knobs
 from baselines.expressway.swarm.hierarchy import Hierarchy
 from baselines.solution import NO_BOUND, Answer, Settings
 from bss_env.core.batch import check_whole
@@ -20,7 +20,7 @@ def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings
         whole_flow(instance).model()[0].write(settings.write_model)
     wishes, value, bound = search(instance, settings, len(day.prices))
     if wishes is None or not settings.closes(value, bound):
-        simple, earned = _greedy(scenario, day, instance.rules.step_kwh)
+        simple, earned = _by_rule(scenario, day, instance.rules.step_kwh)
         if wishes is None or earned > value:
             wishes, value = simple, earned
     return Answer(ExpresswayPlan(instance.rules, wishes), value, bound)
@@ -52,13 +52,13 @@ def pso(
     return Answer(plan, -cost, NO_BOUND)
 
 
-def _greedy(
+def _by_rule(
     scenario: ExpresswayScenario, day: ExpresswayDay, step_kw: float
 ) -> tuple[Wishes, float]:
-    """What is returned if time runs out at once."""
+    """The compact action 0, all day: what is returned if time runs out too soon."""
     env = ExpresswayEnv(scenario)
     env.reset(options={"day": day})
-    earned = sum(env.step(GREEDY_ACTION)[1] for _ in day.prices)
+    earned = sum(env.step(Knobs())[1] for _ in day.prices)
     trace = env.trace()
     power = np.rint(trace["power_kw"][1:] / step_kw).astype(np.int16)
     return Wishes(power, *(trace[name][1:] for name in ("swap", "release", "onward"))), earned

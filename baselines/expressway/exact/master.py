@@ -1,6 +1,7 @@
 """The flow's LP as a mix of lives, by column generation. It yields tolls and a bound."""
 
 import math
+from collections import deque
 
 import highspy
 import numpy as np
@@ -23,6 +24,9 @@ from bss_env.expressway.dynamics import NOBODY
 
 _GAIN = 1e-7  # A life must save this much to be worth a column.
 _SMOOTHING = 0.7
+_MANY_PLACES = 100  # Stations × hours
+_ASCENT_STEPS, _KEPT_STEPS = 1200, 60
+_LEAST_SECONDS = 1.0
 _PRIMAL_SIMPLEX = 4
 
 
@@ -76,6 +80,9 @@ class Master:
     def relax(self, precision: float, seconds: float) -> None:
         """Add lives until the LP is within `precision` of its bound, or time is up."""
         deadline = clock() + seconds
+        if self.tolls.hand_over.size > _MANY_PLACES:
+            self._ascend(clock() + seconds / 2)
+        self._highs.setOptionValue("time_limit", max(deadline - clock(), _LEAST_SECONDS))
         while True:
             self._highs.run()
             cost, duals = self._highs.getObjectiveValue(), self._highs.getSolution().row_dual
@@ -84,6 +91,41 @@ class Master:
             if close or not better or clock() > deadline:
                 return
             self._add(*better)
+
+    def _ascend(self, deadline: float) -> None:
+        """Climb the bound by subgradient steps, scaled as in Adam, and keep the last steps' lives.
+
+        On a long road the LP would take minutes to find tolls as good from nothing.
+        """
+        rows, n_rows, rules = self._rows, self._highs.getNumRow(), self.instance.rules
+        duals, mean, square = np.zeros((3, n_rows))
+        reach = np.full(n_rows, self.instance.shortfall_price * rules.step_kwh * rules.ready + 1e-3)
+        reach[rows.export] /= 4 * rules.ready
+        recent: deque[Lives] = deque(maxlen=_KEPT_STEPS)
+        for rate in np.geomspace(0.2, 5e-4, _ASCENT_STEPS):
+            tolls = Tolls._make(duals[part] for part in rows)
+            costs, least = self._raise_bound(tolls)
+            best = np.flatnonzero(costs <= least[self.starts.supply])
+            supplies, first = np.unique(self.starts.supply[best], return_index=True)
+            recent.append(lives := Lives.empty(best[first], self._hours))
+            follow(self.instance, self.starts, self._to_go, lives)
+            excess = self._columns(lives) @ self.supplies.batteries[supplies]
+            mean, square = 0.8 * mean + 0.2 * excess, 0.95 * square + 0.05 * excess**2
+            duals -= rate * reach * mean / np.sqrt(square + 1e-9)
+            duals[rows.export] = duals[rows.export].clip(0)
+            if clock() > deadline:
+                break
+        lives = Lives._make(map(np.concatenate, zip(*recent, strict=True)))
+        lives = lives.pick(np.unique(np.column_stack(lives), axis=0, return_index=True)[1])
+        self._add(lives, self._columns(lives))
+
+    def _raise_bound(self, tolls: Tolls) -> tuple[np.ndarray, np.ndarray]:
+        """Keep these tolls if they prove more. Returns what `cheapest` does."""
+        fill_to_go(self.instance, tolls, self._to_go)
+        costs, least = cheapest(self.starts, self.supplies, tolls, self._to_go)
+        if (bound := float(least @ self.supplies.batteries)) > self.least_cost:
+            self.least_cost, self.tolls = bound, tolls
+        return costs, least
 
     def _price(self, duals: np.ndarray, smoothing: float) -> tuple[Lives, sparse.csc_array] | None:
         """Raise the bound, and return lives that would lower the LP, with their columns.
@@ -96,10 +138,7 @@ class Master:
             smoothing * best + (1 - smoothing) * new
             for best, new in zip(self.tolls, latest, strict=True)
         )
-        fill_to_go(self.instance, tolls, self._to_go)
-        least = cheapest(self.starts, self.supplies, tolls, self._to_go)[1]
-        if (bound := float(least @ self.supplies.batteries)) > self.least_cost:
-            self.least_cost, self.tolls = bound, tolls
+        self._raise_bound(tolls)
         lives = Lives.empty(np.arange(len(self.starts.origin)), self._hours)
         follow(self.instance, self.starts, self._to_go, lives)
         columns = self._columns(lives)

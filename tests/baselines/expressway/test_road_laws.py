@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import baselines
+from baselines.expressway.exact import master
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv
 from tests.baselines.expressway.small_roads import best_by_enumeration, small_road, tiny_road
 from tests.laws import check_bound, check_no_peeking, check_replay
@@ -20,6 +21,18 @@ def test_plans_replay_and_nothing_beats_the_bound(seed):
     check_replay(env, swarm)
     check_bound(env, best, np.random.default_rng(seed), tries=4)
     assert swarm.value <= best.bound + 1e-6
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_warm_start_for_long_roads_leads_to_the_same_optimum(seed, monkeypatch):
+    env = small_road(seed)
+    cold = baselines.solve(env)
+    monkeypatch.setattr(master, "_MANY_PLACES", 0)
+    monkeypatch.setattr(master, "_ASCENT_STEPS", 200)
+    warm = baselines.solve(env)
+    check_replay(env, warm)
+    assert warm.status == "optimal" and cold.value <= warm.bound + 1e-6
+    assert warm.value <= cold.bound + 1e-6
 
 
 def test_the_optimum_of_a_tiny_day_is_that_of_enumeration():
