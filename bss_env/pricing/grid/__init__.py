@@ -1,0 +1,1 @@
+"""The distribution grid (Lu et al., eqs. 11–19)."""

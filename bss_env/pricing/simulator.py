@@ -1,0 +1,178 @@
+"""The pricing game as a batch: joins its generator, control, dynamics and observation."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bss_env.core.compiled import FixedCall
+from bss_env.core.simulator import Outcome, Simulator, Trace
+from bss_env.errors import InputError
+from bss_env.pricing.control import Seat, cap_tariffs
+from bss_env.pricing.day import PricingDay
+from bss_env.pricing.dynamics import Game
+from bss_env.pricing.generator import draw_days, make_source
+from bss_env.pricing.grid.dispatch import LEDGER_LINES, Dispatch
+from bss_env.pricing.grid.layout import lay_out
+from bss_env.pricing.observation import feature_names, observe
+from bss_env.pricing.response import answer, respond
+from bss_env.pricing.scenario import PricingScenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_call_draw = FixedCall(draw_days)
+
+
+@dataclasses.dataclass(frozen=True)
+class Known:
+    """What every player knows before a round. The arrays are [station, period]."""
+
+    round: int
+    day: PricingDay  # Its demand and wholesale prices are announced.
+    tariff: np.ndarray  # Of the last round, or the opening, like the next two
+    price: np.ndarray
+    load_kwh: np.ndarray
+
+
+class PricingSimulator(Simulator):
+    problem = "pricing"
+    scenario_type = PricingScenario
+    ledger_lines = LEDGER_LINES
+    cut_names = ("cut_tariff",)
+
+    def __init__(self, scenario: PricingScenario, size: int, control: str, split: str) -> None:
+        self.scenario, self.control = scenario, control
+        self.game, self.seat = Game(scenario, size), Seat.of_agent(scenario)
+        lay_out(scenario)  # A fault in the feeders shows now, whatever the role.
+        self.observation_names = feature_names(scenario)
+        self.action_names = self.seat.action_names(control)
+        self.ledger = np.zeros((size, len(LEDGER_LINES)))
+        self._source, self._stream = make_source(scenario, split), np.zeros(1, dtype=np.uint64)
+        self._played = np.zeros(size, dtype=np.int64)
+        self._opening_profit, self._worst_gap = np.zeros(size), np.zeros(size)
+        self._rested = np.ones(size, dtype=np.bool_)
+        self._dispatches: dict[int, Dispatch] = {}
+        self._rivals = [
+            stations
+            for stations in scenario.players
+            if scenario.rivals == "answer" and stations[0] not in self.seat.stations
+        ]
+
+    def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
+        _call_draw(self._source, keys, mask, self._stream, self.game.days)
+
+    def put_day(self, index: int, day: PricingDay) -> None:
+        if not isinstance(day, PricingDay):
+            raise InputError(f"The day must be a PricingDay, not a {type(day).__name__}.")
+        if len(day.prices) != self.scenario.n_periods:
+            raise InputError(
+                f"The day has {len(day.prices)} periods, but the scenario has "
+                f"{self.scenario.n_periods}. Give it a demand_profile of the day's length."
+            )
+        self.game.days.put(index, day)
+
+    def day(self, index: int) -> PricingDay:
+        return self.game.days.get(index)
+
+    def start(self, mask: np.ndarray) -> None:
+        game = self.game
+        game.quote_tariffs(mask)
+        if self.seat.is_dso:
+            game.tariff[mask] = cap_tariffs(self.scenario, game.tariff[mask])
+        game.open(mask)
+        self.ledger[mask], self._played[mask], self._worst_gap[mask] = 0.0, 0, 0.0
+        self._rested[mask] = True
+        self._opening_profit[mask] = self._accounts(self.seat, mask)[mask].sum(axis=1)
+
+    def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
+        observations[mask] = observe(self.game, self._played)[mask]
+
+    def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
+        outcome.cut[mask, 0] = self._play(actions, mask)
+        money = self._accounts(self.seat, mask)[mask]
+        self.ledger[mask] += money
+        self._played[mask] += 1
+        self._worst_gap[mask] = np.maximum(self._worst_gap, self.game.traffic.flows.gap)[mask]
+        outcome.reward[mask] = money.sum(axis=1)
+        outcome.done[mask] = self._played[mask] == self.scenario.rounds
+        self.observe(mask, outcome.observation)
+
+    def _play(self, actions: np.ndarray, mask: np.ndarray) -> np.ndarray | float:
+        """Post a round's prices. Returns how far the cap cut the mean tariff."""
+        game, wished = self.game, self.seat.read(self.game, self.control, actions)[mask]
+        if self.seat.is_dso:
+            cut = self._set_tariffs(wished, mask)
+            self._rested &= respond(game, mask)
+            return cut
+        if self._rivals and (answering := mask & (self._played > 0)).any():
+            answer(game, self._rivals, answering)
+        game.price[np.ix_(mask, self.seat.stations)] = wished
+        game.post(mask)
+        return 0.0
+
+    def _set_tariffs(self, wished: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        self.game.tariff[mask] = cap_tariffs(self.scenario, wished)
+        return (wished - self.game.tariff[mask]).mean(axis=(1, 2))
+
+    def _accounts(self, seat: Seat, mask: np.ndarray) -> np.ndarray:
+        """The posted round's money for a player, [environment, line] (eq. 3, or eq. 11)."""
+        game, money = self.game, np.zeros_like(self.ledger)
+        if not seat.is_dso:
+            load_kwh = game.load_kwh[:, seat.stations]
+            money[:, 0] = (game.price[:, seat.stations] * load_kwh).sum(axis=(1, 2))
+            money[:, 1] = -(game.tariff[:, seat.stations] * load_kwh).sum(axis=(1, 2))
+            return money
+        for i in np.flatnonzero(mask).tolist():
+            self._dispatches[i] = game.grid.dispatch(game.days.price[i], game.load_kwh[i])
+            money[i] = list(self._dispatches[i].ledger(game.tariff[i]).values())
+        return money
+
+    def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
+        size = len(self.seat.action_names("compact"))
+        if action.shape != (size,) or not np.isfinite(action).all():
+            raise InputError(f"A compact action is {size} finite numbers.")
+        return self.seat.to_full(self.game, np.tile(action, (len(self.ledger), 1)))[index]
+
+    def service(self) -> dict[str, np.ndarray]:
+        game = self.game
+        figures = {
+            "mean_price": game.price.mean(axis=(1, 2)),
+            "mean_tariff": game.tariff.mean(axis=(1, 2)),
+            "load_kwh": game.load_kwh.sum(axis=(1, 2)),
+            "traffic_gap": self._worst_gap.copy(),
+        }
+        if self.seat.is_dso:
+            last = [self._dispatches[i] for i in range(len(self.ledger))]
+            figures |= {
+                "operators_rested": self._rested.copy(),
+                "least_voltage": np.array([one.voltage.min() for one in last]),
+                "losses_kwh": np.array([one.losses_kwh.sum() for one in last]),
+                "unserved_kwh": np.array([one.unserved_kwh.sum() for one in last]),
+                "relaxation_tight": np.array([one.tight for one in last]),
+            }
+        return figures
+
+    def worth(self) -> np.ndarray:
+        """The rounds that are left, at the opening's profit. It takes the day's luck out."""
+        return (self.scenario.rounds - self._played) * self._opening_profit
+
+    def known(self, index: int) -> Known:
+        game = self.game
+        posted = (array[index].copy() for array in (game.tariff, game.price, game.load_kwh))
+        return Known(int(self._played[index]), self.day(index), *posted)
+
+    def snapshot(self, index: int) -> dict[str, Any]:
+        game = self.game
+        return {
+            **{name: getattr(game, name)[index].copy() for name in ("tariff", "price", "load_kwh")},
+            "link_flow": game.traffic.link_flow[index].copy(),
+            "shifted_share": game.traffic.shifted_share(index),
+            "traffic_gap": game.traffic.flows.gap[index],
+            "ledger": self.ledger[index].copy(),
+        }
+
+    def picture(self, day: PricingDay, trace: Trace) -> "Figure":
+        from bss_env.pricing.view import picture
+
+        return picture(self.scenario, self.game.roads, day, trace)

@@ -1,0 +1,1 @@
+"""The traffic equilibrium (Lu et al., Appendix A)."""

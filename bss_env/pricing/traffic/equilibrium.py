@@ -1,0 +1,230 @@
+"""The user equilibrium of Appendix A, for a batch of days.
+
+It alternates between adding each group's cheapest route and levelling the costs of the routes
+that it has. Each solve starts from the routes of the last one.
+"""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from bss_env.core.compiled import FixedCall, kernel
+from bss_env.data.networks import Roads
+from bss_env.errors import InputError
+from bss_env.pricing.traffic.arcs import Arcs, move
+from bss_env.pricing.traffic.network import (
+    PETROL,
+    Delays,
+    Groups,
+    Network,
+    Stops,
+    Travel,
+    build_network,
+)
+from bss_env.pricing.traffic.newton import Newton, plan_step, take_step
+from bss_env.pricing.traffic.routes import NO_ROOM, Routes, cheapest, copy_routes, renew
+from bss_env.pricing.traffic.swaps import Swaps, list_swaps, sweep
+from bss_env.pricing.traffic.trees import Trees, grow_trees
+
+MAX_BYTES = 2_000_000_000
+_MOST_ITERATIONS = 300
+_MOST_LEVELLINGS = 8
+_LEVEL_TO = 1e-3  # Of the excess, before new routes are looked for
+
+
+class NotConvergedWarning(RuntimeWarning):
+    """An iteration stopped at its limit. What it returns is its last state, no equilibrium."""
+
+
+class Ask(NamedTuple):
+    """What to solve. Each array's first axis is the environment."""
+
+    demand: np.ndarray  # [vehicle, period], as a factor on the trips
+    toll: np.ndarray  # [station, period]
+    mask: np.ndarray
+    gap: float
+    excess: float
+
+
+class Flows(NamedTuple):
+    """What was found. Each array's first axis is the environment."""
+
+    arc: np.ndarray  # Vehicles an hour
+    gap: np.ndarray  # The share of all that drivers pay which they could save, each alone
+    excess: np.ndarray  # The most that one of them could save
+
+
+class _Work(NamedTuple):
+    """Scratch space, which the environments use in turn."""
+
+    demand: np.ndarray  # [group]
+    toll: np.ndarray  # [arc], like the next two
+    cost: np.ndarray
+    slope: np.ndarray
+    trees: Trees
+    spare: Routes
+    swaps: Swaps
+    newton: Newton
+
+
+@kernel
+def _meet_demand(groups: Groups, factor: np.ndarray, routes: Routes, demand: np.ndarray) -> None:
+    """Scale each group's routes to its demand (eqs. A3 and A6)."""
+    for group in range(len(demand)):
+        demand[group] = groups.trips[group] * factor[groups.vehicle[group], groups.period[group]]
+        total = 0.0
+        for route in range(routes.first[group], routes.first[group + 1]):
+            total += routes.flow[route]
+        if total > 0:
+            for route in range(routes.first[group], routes.first[group + 1]):
+                routes.flow[route] = routes.flow[route] / total * demand[group]
+
+
+@kernel
+def _load(delays: Delays, routes: Routes, arcs: Arcs) -> None:
+    """Add up each arc's flow (eq. A7), and cost it."""
+    for arc in range(len(arcs.flow)):
+        arcs.flow[arc] = delays.background[arc]
+    for route in range(routes.first[-1]):
+        for place in range(routes.first_arc[route], routes.first_arc[route + 1]):
+            arcs.flow[routes.arc[place]] += routes.flow[route]
+    for arc in range(len(arcs.flow)):
+        move(delays, arcs, arc, 0.0)
+
+
+@kernel
+def _settle(
+    network: Network, ask: Ask, batch: Routes, flows: Flows, work: _Work, start: int
+) -> int:
+    """Returns the environment whose routes ran out of room, or -1."""
+    delays, graph, groups = network
+    demand, toll, cost, slope, trees, spare, swaps, newton = work
+    links, stations = len(graph.tail), len(graph.station_root)
+    for i in range(start, len(ask.mask)):
+        if not ask.mask[i]:
+            continue
+        routes = Routes(
+            batch.first[i], batch.flow[i], batch.shift_cost[i], batch.first_arc[i], batch.arc[i]
+        )
+        arcs = Arcs(flows.arc[i], toll, cost, slope)
+        for period in range(len(trees.cost)):
+            for station in range(stations):
+                toll[period * (links + stations) + links + station] = ask.toll[i, station, period]
+        _meet_demand(groups, ask.demand[i], routes, demand)
+        for iteration in range(_MOST_ITERATIONS + 1):
+            _load(delays, routes, arcs)
+            grow_trees(graph, cost, trees)
+            gap, excess = renew(graph, groups, trees, cost, demand, routes, spare)
+            if gap == NO_ROOM:
+                return i
+            flows.gap[i], flows.excess[i] = gap, excess
+            if gap <= ask.gap or excess <= ask.excess or iteration == _MOST_ITERATIONS:
+                break
+            copy_routes(spare, routes)
+            if gap == math.inf:
+                continue
+            enough = max(_LEVEL_TO * excess, ask.excess / 4)
+            for _ in range(_MOST_LEVELLINGS):
+                count = list_swaps(routes, swaps, newton.by_arc)
+                if count < 0:
+                    return i
+                largest = sweep(delays, arcs, swaps, count, routes.flow)
+                if largest <= enough:
+                    break
+                plan_step(arcs, swaps, count, routes.flow, newton, max(largest / 100, enough / 4))
+                take_step(delays, arcs, swaps, count, routes.flow, newton)
+    return -1
+
+
+_call_settle = FixedCall(_settle)
+
+
+class Traffic:
+    """`size` equilibria on one network. `flows` holds the latest, and `solves` counts them."""
+
+    def __init__(self, roads: Roads, stops: Stops, travel: Travel, size: int = 1) -> None:
+        self.network = build_network(roads, stops, travel)
+        self.size, self.solves = size, 0
+        self._shape = (size, travel.periods, len(roads.tail) + len(stops.node))
+        self._links = len(roads.tail)
+        self._trees = Trees.empty(self.network.graph, travel.periods)
+        self._check_reach(roads)
+        groups, nodes = len(self.network.groups.trips), len(roads.nodes)
+        self._make_room(2 * groups, 12 * groups + 2 * nodes + 2)
+        self.flows = Flows(np.zeros((size, math.prod(self._shape[1:]))), *np.zeros((2, size)))
+
+    def settle(self, ask: Ask) -> None:
+        """Solve until the relative gap or the excess is as small as asked."""
+        full = 0
+        while (
+            full := _call_settle(self.network, ask, self.routes, self.flows, self._work, full)
+        ) >= 0:
+            old = self.routes
+            self._make_room(2 * old.flow.shape[1], 2 * old.arc.shape[1])
+            for kept, room in zip(old, self.routes, strict=True):
+                room[:, : kept.shape[1]] = kept
+        self.solves += int(np.count_nonzero(ask.mask))
+        settled = (self.flows.gap <= ask.gap) | (self.flows.excess <= ask.excess)
+        if not settled[ask.mask].all():
+            warnings.warn(
+                f"The traffic did not settle in {_MOST_ITERATIONS} iterations: its relative gap "
+                f"is {self.flows.gap[ask.mask].max():.0e}. Ask for less accuracy, or check that "
+                "the trips suit the capacities.",
+                NotConvergedWarning,
+                stacklevel=2,
+            )
+
+    def forget(self, mask: np.ndarray) -> None:
+        """Start the next solve cold, so that it does not depend on earlier ones."""
+        self.routes.first[mask] = 0
+
+    @property
+    def link_flow(self) -> np.ndarray:
+        """[environment, link, period]"""
+        return self.flows.arc.reshape(self._shape)[:, :, : self._links].transpose(0, 2, 1)
+
+    @property
+    def station_flow(self) -> np.ndarray:
+        """[environment, station, period] (eq. 9)"""
+        return self.flows.arc.reshape(self._shape)[:, :, self._links :].transpose(0, 2, 1)
+
+    def shifted_share(self, index: int) -> float:
+        """The share of drivers who leave in another period than they wanted to."""
+        first, first_arc = self.routes.first[index], self.routes.first_arc[index]
+        flow = self.routes.flow[index, : first[-1]]
+        period = self.routes.arc[index, first_arc[: first[-1]]] // self._shape[2]
+        wanted = np.repeat(self.network.groups.period, np.diff(first))
+        return float(flow[period != wanted].sum() / (flow.sum() or 1.0))
+
+    def _make_room(self, routes: int, arcs: int) -> None:
+        groups, width = len(self.network.groups.trips), len(self.network.delays.free)
+        each = 4 * groups + 20 * routes + 4 * arcs + 8 * width
+        if (needed := (self.size + 5) * each) > MAX_BYTES:
+            raise InputError(
+                f"The routes of {self.size:,} environment(s) need {needed / 1e9:.1f} GB, but the "
+                f"limit is {MAX_BYTES / 1e9:g} GB. Use fewer environments, periods or zones."
+            )
+        self.routes = Routes.empty((self.size,), groups, routes, arcs)
+        toll, cost, slope = np.zeros((3, width))
+        self._work = _Work(
+            *(np.zeros(groups), toll, cost, slope, self._trees),
+            Routes.empty((), groups, routes, arcs),
+            Swaps.empty(routes, arcs),
+            Newton.empty(routes, width),
+        )
+
+    def _check_reach(self, roads: Roads) -> None:
+        delays, graph, groups = self.network
+        grow_trees(graph, delays.free, self._trees)
+        for group in np.flatnonzero(groups.period == 0).tolist():
+            if cheapest(graph, groups, self._trees.cost, delays.free, group)[0] == math.inf:
+                pair = group % len(roads.trips)
+                trip = f"from node {roads.origin[pair]} to node {roads.destination[pair]}"
+                raise InputError(
+                    f"There are trips {trip}, but no route. Add a link, or remove the trips."
+                    if groups.vehicle[group] == PETROL
+                    else f"No route {trip} passes a station, so its EVs cannot charge. "
+                    "Add one to stations."
+                )
