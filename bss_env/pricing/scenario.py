@@ -67,7 +67,7 @@ class Generator(Strict):
 _PAPER_STATIONS = (
     Station(node=7, operator=0, feeder=0, bus=4, capacity_per_hour=80),
     Station(node=9, operator=0, feeder=1, bus=6, capacity_per_hour=80),
-    Station(node=10, operator=1, feeder=0, bus=4, capacity_per_hour=70),
+    Station(node=10, operator=1, feeder=0, bus=4, capacity_per_hour=85),
     Station(node=12, operator=1, feeder=1, bus=6, capacity_per_hour=70),
 )
 
@@ -107,8 +107,8 @@ class PricingScenario(SourcedScenario):
     stations: tuple[Station, ...] | None = Field(None, min_length=1, max_length=MAX_STATIONS)
     charge_kwh: Size = 45.0
     charge_minutes: Amount = 30.0
-    queue_minutes: Size = 20.0
-    queue_power: float = Field(3.0, ge=1, le=10)
+    queue_minutes: Size = 45.0
+    queue_power: float = Field(1.0, ge=1, le=10)
     time_price_per_hour: Size = 10.0
     shift_price: Amount = 3.0
     max_shift: int = Field(2, ge=0, le=MAX_PERIODS)
@@ -255,6 +255,13 @@ class PricingScenario(SourcedScenario):
     def own_stations(self) -> np.ndarray:
         """Those whose price, or for the DSO whose tariff, the agent sets."""
         return self.players[self.operator] if self.role == "cno" else np.arange(len(self.sites))
+
+    @property
+    def answering_rivals(self) -> tuple[np.ndarray, ...]:
+        """The stations of each CNO who reprices between the rounds of another."""
+        if self.role != "cno" or self.rivals == "fixed":
+            return ()
+        return tuple(own for k, own in enumerate(self.players) if k != self.operator)
 
     def for_training(self) -> Self:
         return self.replace(date=None)

@@ -53,11 +53,7 @@ class PricingSimulator(Simulator):
         self._opening_profit, self._worst_gap = np.zeros(size), np.zeros(size)
         self._rested = np.ones(size, dtype=np.bool_)
         self._dispatches: dict[int, Dispatch] = {}
-        self._rivals = [
-            stations
-            for stations in scenario.players
-            if scenario.rivals == "answer" and stations[0] not in self.seat.stations
-        ]
+        self._rivals = scenario.answering_rivals
 
     def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
         _call_draw(self._source, keys, mask, self._stream, self.game.days)

@@ -20,7 +20,11 @@ def move(delays: Delays, arcs: Arcs, arc: int, vehicles: float) -> float:
     """Add vehicles to an arc. Returns its new cost."""
     arcs.flow[arc] += vehicles
     ratio, power = max(arcs.flow[arc], 0.0) * delays.per_capacity[arc], delays.power[arc]
-    rise = delays.steep[arc] * (ratio * ratio * ratio if power == 4 else ratio ** (power - 1))
+    rise = delays.steep[arc]
+    if power == 4:
+        rise *= ratio * ratio * ratio
+    elif power != 1:
+        rise *= ratio ** (power - 1)
     arcs.slope[arc] = power * rise * delays.per_capacity[arc]
     arcs.cost[arc] = delays.free[arc] + arcs.toll[arc] + rise * ratio
     return arcs.cost[arc]

@@ -29,9 +29,9 @@ from bss_env.pricing.traffic.swaps import Swaps, list_swaps, sweep
 from bss_env.pricing.traffic.trees import Trees, grow_trees
 
 MAX_BYTES = 2_000_000_000
-_MOST_ITERATIONS = 300
-_MOST_LEVELLINGS = 8
-_LEVEL_TO = 1e-3  # Of the excess, before new routes are looked for
+_MOST_ITERATIONS = 1000
+_LEVELLINGS, _SWEEPS = 2, 4  # Between two searches for new routes, and in each levelling
+_LEVEL_TO = 1e-3  # The share of the excess that a step may leave
 
 
 class NotConvergedWarning(RuntimeWarning):
@@ -95,6 +95,24 @@ def _load(delays: Delays, routes: Routes, arcs: Arcs) -> None:
 
 
 @kernel
+def _level(
+    delays: Delays, arcs: Arcs, routes: Routes, swaps: Swaps, newton: Newton, enough: float
+) -> bool:
+    """Bring each group's routes towards one cost. Returns whether there was room to."""
+    for _ in range(_LEVELLINGS):
+        count = list_swaps(routes, swaps, newton.by_arc)
+        if count < 0:
+            return False
+        for _ in range(_SWEEPS):
+            largest = sweep(delays, arcs, swaps, count, routes.flow)
+            if largest <= enough:
+                return True
+        plan_step(arcs, swaps, count, routes.flow, newton, max(_LEVEL_TO * largest, enough / 4))
+        take_step(delays, arcs, swaps, count, routes.flow, newton)
+    return True
+
+
+@kernel
 def _settle(
     network: Network, ask: Ask, batch: Routes, flows: Flows, work: _Work, start: int
 ) -> int:
@@ -123,18 +141,9 @@ def _settle(
             if gap <= ask.gap or excess <= ask.excess or iteration == _MOST_ITERATIONS:
                 break
             copy_routes(spare, routes)
-            if gap == math.inf:
-                continue
             enough = max(_LEVEL_TO * excess, ask.excess / 4)
-            for _ in range(_MOST_LEVELLINGS):
-                count = list_swaps(routes, swaps, newton.by_arc)
-                if count < 0:
-                    return i
-                largest = sweep(delays, arcs, swaps, count, routes.flow)
-                if largest <= enough:
-                    break
-                plan_step(arcs, swaps, count, routes.flow, newton, max(largest / 100, enough / 4))
-                take_step(delays, arcs, swaps, count, routes.flow, newton)
+            if gap < math.inf and not _level(delays, arcs, routes, swaps, newton, enough):
+                return i
     return -1
 
 

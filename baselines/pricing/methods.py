@@ -1,0 +1,247 @@
+"""The game's solvers. None proves a bound, and only `best-known` foresees the rivals' prices."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.pricing import algorithm1, elasticity, genetic, search
+from baselines.pricing.algorithm1 import Course, Iterate
+from baselines.pricing.objectives import GridProfit, OperatorProfit, game_on
+from baselines.pricing.plan import PricingPlan
+from baselines.pricing.rules import greedy_action
+from baselines.solution import NO_BOUND, Answer, Settings
+from bss_env.core.batch import check_whole
+from bss_env.errors import InputError
+from bss_env.pricing import NotConvergedWarning, PricingDay, PricingEnv, PricingScenario
+from bss_env.pricing.control import Seat
+from bss_env.pricing.response import answer, best_response_dynamics
+from bss_env.pricing.simulator import Known
+
+STARTS = 6
+_TARIFF_PROBE = 0.02
+"""Longer than for prices, since the CNOs' answer is only as exact as their iteration."""
+
+
+def aem(
+    scenario: PricingScenario,
+    day: PricingDay,
+    settings: Settings,
+    *,
+    tolerance: float = elasticity.TOLERANCE,
+    iterations: int = elasticity.ITERATIONS,
+) -> Answer:
+    """Each round, the best answer to the last one by elasticity matrices (eqs. 29–35)."""
+    if scenario.role == "dso":
+        return algorithm_1(scenario, day, settings, tolerance=tolerance, iterations=iterations)
+    _check_stop(tolerance, iterations)
+    seat, game, rested = Seat.of_agent(scenario), game_on(scenario, day), []
+
+    def reply(known: Known) -> np.ndarray:
+        if known.round:
+            game.price[0] = known.price
+            game.post(game.everyone)
+        price, at_rest = elasticity.reprice(game, seat.stations, tolerance, iterations, settings)
+        rested.append(at_rest)
+        return seat.write_full(price)
+
+    actions, value = _play(scenario, day, reply)
+    return _answer("aem", PricingPlan(scenario, actions, game.traffic.solves, all(rested)), value)
+
+
+def ga(
+    scenario: PricingScenario,
+    day: PricingDay,
+    settings: Settings,
+    *,
+    generations: int = genetic.GENERATIONS,
+    seed: int = 0,
+) -> Answer:
+    """Each round, the best answer to the last one by a genetic algorithm."""
+    check_whole("generations", generations, 1, 10**6)
+    check_whole("seed", seed, 0, 2**63)
+    seat, random = Seat.of_agent(scenario), np.random.default_rng(seed)
+    objective = GridProfit(seat, day) if seat.is_dso else OperatorProfit(seat, day)
+
+    def reply(known: Known) -> np.ndarray:
+        if isinstance(objective, OperatorProfit):
+            objective.face(known.tariff, known.price)
+        start = seat.write_full(known.tariff if seat.is_dso else known.price[seat.stations])
+        return genetic.evolve(objective, start, generations, random, settings).levels
+
+    actions, value = _play(scenario, day, reply)
+    return _answer("ga", PricingPlan(scenario, actions, objective.solves), value)
+
+
+def best_response(
+    scenario: PricingScenario,
+    day: PricingDay,
+    settings: Settings,
+    *,
+    tolerance: float = elasticity.TOLERANCE,
+    iterations: int = elasticity.ITERATIONS,
+) -> Answer:
+    """The agent's prices where the CNOs' best responses come to rest, posted in every round."""
+    if scenario.role == "dso":
+        raise InputError('"best-response" is for CNOs, but role is "dso". Use "algorithm-1".')
+    _check_stop(tolerance, iterations)
+    seat, game = Seat.of_agent(scenario), game_on(scenario, day)
+    iterates = [Iterate.posted(game)]
+    turns = best_response_dynamics(game, scenario.players, game.everyone, tolerance, iterations)
+    for moving in turns:
+        iterates.append(Iterate.posted(game))
+        course = Course(iterates, not moving[0], tolerance)
+        if settings.seconds_left <= 0:
+            break
+    actions, value = _repeat(scenario, day, seat.write_full(course.last.price[seat.stations]))
+    plan = PricingPlan(scenario, actions, game.traffic.solves, course.converged, course)
+    return _answer("best-response", plan, value)
+
+
+def algorithm_1(
+    scenario: PricingScenario,
+    day: PricingDay,
+    settings: Settings,
+    *,
+    tolerance: float = elasticity.TOLERANCE,
+    iterations: int = elasticity.ITERATIONS,
+    trials: int = algorithm1.TRIALS,
+    penalty: float = algorithm1.PENALTY,
+    seed: int = 0,
+) -> Answer:
+    """The DSO's tariffs at the end of Algorithm 1, posted in every round."""
+    if scenario.role != "dso":
+        raise InputError(
+            f'"algorithm-1" sets the DSO\'s tariffs, but role is "{scenario.role}". '
+            'Set role=dso, or use "best-response".'
+        )
+    _check_stop(tolerance, iterations)
+    check_whole("trials", trials, 2, 1000)
+    check_whole("seed", seed, 0, 2**63)
+    _check_number("penalty", penalty, 0, 1e6)
+    game = game_on(scenario, day)
+    stop: dict[str, Any] = {"tolerance": tolerance, "iterations": iterations}
+    course = algorithm1.algorithm_1(
+        game, settings, trials=trials, penalty=penalty, seed=seed, **stop
+    )
+    actions, value = _repeat(scenario, day, Seat.of_agent(scenario).write_full(course.last.tariff))
+    plan = PricingPlan(scenario, actions, game.traffic.solves, course.converged, course)
+    return _answer("algorithm-1", plan, value)
+
+
+def best_known(
+    scenario: PricingScenario,
+    day: PricingDay,
+    settings: Settings,
+    *,
+    starts: int = STARTS,
+    seed: int = 0,
+) -> Answer:
+    """A search from `aem`, `greedy` and random starts, which knows how the rivals will answer."""
+    check_whole("starts", starts, 0, 10_000)
+    check_whole("seed", seed, 0, 2**63)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", '"(aem|algorithm-1)"', NotConvergedWarning)
+        first: Any = aem(scenario, day, settings)
+    env = PricingEnv(scenario)
+    env.reset(options={"day": day})
+    greedy = env.to_full(greedy_action(scenario))
+    known_starts = [first.plan.actions[0], greedy]
+    find = _search_tariffs if scenario.role == "dso" else _search_prices
+    actions, value, solves = find(scenario, day, settings, known_starts, starts, seed)
+    plans = [(actions, value), (first.plan.actions, first.value), _repeat(scenario, day, greedy)]
+    actions, value = max(plans, key=lambda plan: plan[1])
+    return Answer(PricingPlan(scenario, actions, solves + first.plan.solves), value, NO_BOUND)
+
+
+def _search_tariffs(
+    scenario: PricingScenario,
+    day: PricingDay,
+    settings: Settings,
+    known_starts: list[np.ndarray],
+    starts: int,
+    seed: int,
+) -> tuple[np.ndarray, float, int]:
+    """A trial takes a whole game among the CNOs, so the starts are ranked before any climb."""
+    objective = GridProfit(Seat.of_agent(scenario), day)
+    flat = np.linspace(-1, 1, 9)[:, None] * np.ones_like(known_starts[0])
+    trials = np.vstack([flat, search.random_starts(objective, starts, seed)])
+    chosen = [
+        known_starts[0],
+        search.best_of(objective, np.vstack([known_starts[1], trials])).levels,
+    ]
+    best = search.many_starts(objective, chosen, settings, _TARIFF_PROBE)
+    return *_repeat(scenario, day, best.levels), objective.solves
+
+
+def _search_prices(
+    scenario: PricingScenario,
+    day: PricingDay,
+    settings: Settings,
+    known_starts: list[np.ndarray],
+    starts: int,
+    seed: int,
+) -> tuple[np.ndarray, float, int]:
+    """Each round's best prices against the rivals' true ones, with an eye on the next round."""
+    seat, game = Seat.of_agent(scenario), game_on(scenario, day)
+    objective, rivals = OperatorProfit(seat, day), scenario.answering_rivals
+    tried = [*known_starts, *search.random_starts(objective, starts, seed)]
+
+    def reply(known: Known) -> np.ndarray:
+        game.price[0] = known.price
+        if known.round:
+            game.post(game.everyone)
+            answer(game, rivals, game.everyone)
+        objective.face(known.tariff, game.price[0].copy())
+        now = search.many_starts(objective, tried, settings).levels
+        tried[:] = [now]
+        if not rivals or known.round == scenario.rounds - 1:
+            return now
+        objective.face(known.tariff, game.price[0].copy(), seat.read_full(now))
+        last = seat.write_full(known.price[seat.stations])
+        start = search.best_of(objective, np.array([now, last])).levels
+        return search.many_starts(objective, [start], settings).levels
+
+    return *_play(scenario, day, reply), objective.solves + game.traffic.solves
+
+
+def _play(
+    scenario: PricingScenario, day: PricingDay, reply: Callable[[Known], np.ndarray]
+) -> tuple[np.ndarray, float]:
+    """Post `reply`'s full actions, and add up what they earn. Unmoved rivals need no new reply."""
+    env = PricingEnv(scenario, control="full")
+    env.reset(options={"day": day})
+    actions: list[np.ndarray] = []
+    for _ in range(scenario.rounds):
+        anew = not actions or scenario.answering_rivals
+        actions.append(reply(env.known).astype(np.float32) if anew else actions[-1])
+        env.step(actions[-1])
+    return np.array(actions), sum(env.ledger.values())
+
+
+def _repeat(
+    scenario: PricingScenario, day: PricingDay, action: np.ndarray
+) -> tuple[np.ndarray, float]:
+    return _play(scenario, day, lambda _: action)
+
+
+def _answer(method: str, plan: PricingPlan, value: float) -> Answer:
+    if plan.converged is False:
+        warnings.warn(
+            f'"{method}" did not converge, so its prices are only those at which it stopped. '
+            "Allow more iterations or time, or a wider tolerance.",
+            NotConvergedWarning,
+            stacklevel=4,
+        )
+    return Answer(plan, value, NO_BOUND)
+
+
+def _check_stop(tolerance: float, iterations: int) -> None:
+    _check_number("tolerance", tolerance, 1e-12, 1)
+    check_whole("iterations", iterations, 1, 10_000)
+
+
+def _check_number(name: str, value: Any, least: float, most: float) -> None:
+    if not isinstance(value, int | float) or not least <= value <= most:
+        raise InputError(f"{name} is {value!r}, but it must be from {least:g} to {most:g}.")

@@ -1,0 +1,189 @@
+"""Tables 2 to 5 and Figures 5 to 7 of Lu et al., on one fixed day."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.exhibits import Exhibits, Plot, Table
+from baselines.pricing import genetic, nash
+from baselines.pricing.algorithm1 import Course, Iterate
+from baselines.pricing.elasticity import ITERATIONS, TOLERANCE
+from baselines.pricing.objectives import OperatorProfit, game_on
+from baselines.pricing.plots import course_figure
+from baselines.solution import Settings, Solution
+from baselines.solving import solve
+from bss_env.pricing import PricingDay, PricingEnv, PricingScenario, dispatch
+from bss_env.pricing.control import Seat
+from bss_env.pricing.response import relative_change
+
+PAPER = PricingScenario(
+    prices=(0.058, 0.064, 0.061, 0.058, 0.068, 0.061), demand_spread=0, period_spread=0, rounds=1
+)
+"""The paper gives no wholesale prices. These follow the demand, at a level that fits Table 3."""
+_AT_MARGINAL_PRICES = PAPER.replace(tariff="marginal")
+_CALIBRATED, _PREDICTED = "calibrated to", "predicted"
+_GENERATIONS_OF_A_REPLY = 30
+
+
+def solve_paper(scenario: PricingScenario, method: str, **options: Any) -> Solution:
+    env = PricingEnv(scenario)
+    env.reset(seed=0)
+    return solve(env, method, **options)
+
+
+def paper_day() -> PricingDay:
+    return PricingDay(PAPER.prices, PAPER.demand_profile)
+
+
+def reproduce(say: Callable[[str], None]) -> Exhibits:
+    say("Table 2: one CNO, by each method")
+    tables = [table_2()]
+    say("Table 3: two CNOs")
+    tables.append(table_3())
+    say("Tables 4 and 5: Algorithm 1, competing and cooperating")
+    scenarios = {
+        "competing": PAPER.replace(role="dso"),
+        "cooperating": PAPER.replace(role="dso", cooperate=True),
+    }
+    runs = {name: solve_paper(scenario, "algorithm-1") for name, scenario in scenarios.items()}
+    courses = {name: run.plan.course for name, run in runs.items()}
+    tables += [table_4(courses["competing"].last), table_5(courses)]
+    say("Searching for each CNO's best deviation")
+    tables += [_convergence(runs), _epsilon(courses["competing"].last)]
+    plots = [
+        Plot(name, f"Figures 5 to 7, {name}", course_figure(scenario, paper_day(), courses[name]))
+        for name, scenario in scenarios.items()
+    ]
+    notes = [
+        "The paper's CNO 1 and CNO 2 are operators 0 and 1 here. Money is in dollars.",
+        "Nothing here is proven optimal: the problem is not convex.",
+    ]
+    return Exhibits("Lu et al. (2024), beside the figures computed now", tables, plots, notes)
+
+
+def table_2() -> Table:
+    runs = (
+        ("aem", "aem", {}, 8570, 16),
+        ("ga, 30 generations", "ga", {"generations": 30}, 8566, 516),
+        ("ga, 200 generations", "ga", {}, 8580, 3440),
+        ("best-known", "best-known", {}, None, None),
+    )
+    # The paper does not say where CNO 2 holds its prices.
+    scenario, rows = _AT_MARGINAL_PRICES.replace(opening_prices=PAPER.base_price), []
+    for name, method, options, profit, solves in runs:
+        run = solve_paper(scenario, method, **options)
+        rows.append((name, profit, run.value, solves, run.plan.solves, run.seconds, _PREDICTED))
+    columns = ["method", "paper_profit", "profit", "paper_solves", "solves", "seconds", "figure"]
+    frame = pd.DataFrame(rows, columns=columns).astype({"paper_solves": "Int64"})
+    aem, _, long_ga, best = frame["profit"]
+    note = (
+        f"aem earns {aem / long_ga:.2%} of the long ga's profit (the paper: 99.88%), and "
+        f"{aem / best:.2%} of best-known's. CNO 2 holds the base price, which is an assumption."
+    )
+    return Table("table_2", "Table 2: CNO 1 against fixed prices", frame, note)
+
+
+def table_3() -> Table:
+    run = solve_paper(_AT_MARGINAL_PRICES, "best-response")
+    by_ga, solves = _nash_by_ga(_AT_MARGINAL_PRICES, paper_day())
+    results = (
+        ("aem", run.plan.course, run.plan.solves, (7554, 7033, 10, 51), _CALIBRATED),
+        ("ga", by_ga, solves, (7585, 7008, 50, 860), _PREDICTED),
+    )
+    rows = []
+    for method, course, count, paper, kind in results:
+        ours = (*nash.profits(PAPER, course.last), len(course.iterates) - 1, count)
+        names = ("CNO 1's profit", "CNO 2's profit", "iterations", "equilibrium solves")
+        kinds = (kind, kind, _PREDICTED, _PREDICTED)
+        rows += zip([method] * 4, names, paper, ours, kinds, strict=True)
+    frame = pd.DataFrame(rows, columns=["method", "quantity", "paper", "here", "figure"])
+    note = f"An iteration of ga here gives each CNO {_GENERATIONS_OF_A_REPLY} generations."
+    if not (by_ga.converged and run.plan.converged):
+        note += f" {'aem' if by_ga.converged else 'ga'} did not converge."
+    return Table("table_3", "Table 3: the two CNOs' equilibrium", frame, note)
+
+
+def _nash_by_ga(scenario: PricingScenario, day: PricingDay) -> tuple[Course, int]:
+    game, random = game_on(scenario, day), np.random.default_rng(0)
+    objectives = [OperatorProfit(Seat(scenario, stations), day) for stations in scenario.players]
+    iterates, converged = [Iterate.posted(game)], False
+    while not converged and len(iterates) <= ITERATIONS:
+        for objective in objectives:
+            seat = objective.seat
+            objective.face(game.tariff[0], game.price[0])
+            start = seat.write_full(game.price[0, seat.stations])
+            best = genetic.evolve(objective, start, _GENERATIONS_OF_A_REPLY, random, Settings())
+            game.price[0, seat.stations] = seat.read_full(best.levels)
+        game.post(game.everyone)
+        iterates.append(Iterate.posted(game))
+        converged = bool(relative_change(iterates[-1].price, iterates[-2].price) < TOLERANCE)
+    solves = game.traffic.solves + sum(objective.solves for objective in objectives)
+    return Course(iterates, converged, TOLERANCE), solves
+
+
+def table_4(state: Iterate) -> Table:
+    cut, payoffs = nash.dilemma(PAPER, paper_day(), state)
+    paper = np.array([[(4791, 4283), (5228, 4068)], [(4449, 4578), (4869, 4316)]])
+    rows = [
+        ("AB"[a], "CD"[b], paper[a, b, 0], payoffs[a, b, 0], paper[a, b, 1], payoffs[a, b, 1])
+        for a, b in np.ndindex(2, 2)
+    ]
+    columns = ["cno_1", "cno_2", "paper_profit_1", "profit_1", "paper_profit_2", "profit_2"]
+    frame = pd.DataFrame(rows, columns=columns).assign(figure=[_CALIBRATED] + [_PREDICTED] * 3)
+    note = (
+        f"A and C are Algorithm 1's prices. B and D are {1000 * cut:.0f} $/MWh lower. This is "
+        f"{'a' if nash.is_prisoners_dilemma(payoffs) else 'NOT a'} prisoner's dilemma."
+    )
+    return Table("table_4", "Table 4: the CNOs' profits", frame, note)
+
+
+def table_5(courses: dict[str, Course]) -> Table:
+    paper = {
+        "competing": (6928, 4791, 4283, 242, 77.6),
+        "cooperating": (7829, 9589, 223, 91.1),
+    }
+    rows = []
+    for game, course in courses.items():
+        state, competing = course.last, game == "competing"
+        ledger = dispatch(PAPER, paper_day(), state.load_kwh).ledger(state.tariff)
+        first, second = nash.profits(PAPER, state)
+        operators = {"CNO 1's profit": first, "CNO 2's profit": second}
+        ours = {
+            "DSO's profit": sum(ledger.values()),
+            **(operators if competing else {"cartel's profit": first + second}),
+            "mean price ($/MWh)": 1000 * state.price.mean(),
+            "load (MWh)": state.load_kwh.sum() / 1000,
+        }
+        for (name, here), printed in zip(ours.items(), paper[game], strict=True):
+            kind = _CALIBRATED if competing else _PREDICTED
+            rows.append((game, name, printed, here, 100 * (here / printed - 1), kind))
+    frame = pd.DataFrame(rows, columns=["game", "quantity", "paper", "here", "off_%", "figure"])
+    note = "The base price is read from both rows' prices and loads, so those are not independent."
+    return Table("table_5", "Table 5: competing and cooperating", frame, note)
+
+
+def _convergence(runs: dict[str, Solution]) -> Table:
+    paper = {"converged": "yes", "iterations": "12", "seconds": "804", "mean tariff ($/MWh)": "120"}
+    frame = pd.DataFrame(
+        {"quantity": [*paper, "equilibrium solves"], "paper_competing": [*paper.values(), None]}
+    )
+    for game, run in runs.items():
+        course = run.plan.course
+        frame[game] = [
+            "yes" if course.converged else "NO",
+            str(len(course.iterates) - 1),
+            f"{run.seconds:.1f}",
+            f"{1000 * course.last.tariff.mean():.1f}",
+            str(run.plan.solves),
+        ]
+    return Table("algorithm_1", "Algorithm 1", frame.assign(figure=_PREDICTED))
+
+
+def _epsilon(state: Iterate) -> Table:
+    gains = nash.deviation_gains(PAPER, paper_day(), state, Settings())
+    share = 100 * gains / nash.profits(PAPER, state)
+    frame = pd.DataFrame({"cno": [1, 2], "gain_by_deviating": gains, "of_profit_%": share})
+    note = f"The measured ε of eq. 23 is ${gains.max():.2f}. A longer search could only raise it."
+    return Table("epsilon", "How near the competing CNOs are to a Nash equilibrium", frame, note)

@@ -1,0 +1,44 @@
+"""A player's prices for every round of a day."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from baselines.pricing.algorithm1 import Course
+from bss_env.pricing import PricingScenario
+from bss_env.pricing.control import Seat
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PricingPlan:
+    """What a method decided.
+
+    Attributes:
+        actions: One full action for each round.
+        solves: The traffic equilibria that the method solved to decide.
+        converged: Whether its iteration came to rest. None if it has no such test.
+        course: The iterations of `best-response` and `algorithm-1`.
+    """
+
+    scenario: PricingScenario = dataclasses.field(repr=False)
+    actions: np.ndarray
+    solves: int
+    converged: bool | None = None
+    course: Course | None = dataclasses.field(default=None, repr=False)
+
+    @property
+    def prices(self) -> np.ndarray:
+        """[round, own station, period], per kWh. For the DSO they are tariffs."""
+        return Seat.of_agent(self.scenario).read_full(self.actions)
+
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        turn, own, period = np.indices(self.prices.shape).reshape(3, -1)
+        name = "tariff" if self.scenario.role == "dso" else "price"
+        where = {"round": turn, "station": self.scenario.own_stations[own], "period": period}
+        return pd.DataFrame({**where, f"{name}_per_kwh": self.prices.ravel().round(7)})
