@@ -9,7 +9,7 @@ from baselines.pricing.elasticity import ITERATIONS, TOLERANCE
 from baselines.solution import Settings
 from bss_env.pricing.control import cap_tariffs
 from bss_env.pricing.dynamics import Game
-from bss_env.pricing.response import answer, relative_change
+from bss_env.pricing.response import Turns, relative_change
 
 TRIALS = 5
 PENALTY = 0.2
@@ -62,22 +62,22 @@ def algorithm_1(
     scenario, random = game.scenario, np.random.default_rng(seed)
     history: list[Iterate] = []
 
-    def play(tariff: np.ndarray) -> None:
+    def play(tariff: np.ndarray, turns: Turns) -> None:
         game.tariff[0] = cap_tariffs(scenario, tariff)
-        answer(game, scenario.players, game.everyone)
-        game.post(game.everyone)
+        turns.take(game.everyone)
         history.append(Iterate.posted(game))
 
     low, high = scenario.tariff_range
     for _ in range(trials):
-        play(random.uniform(low, min(high, scenario.mean_tariff_cap), game.tariff[0].shape))
-    converged = False
+        trial = random.uniform(low, min(high, scenario.mean_tariff_cap), game.tariff[0].shape)
+        play(trial, Turns(game, scenario.players))
+    converged, turns = False, Turns(game, scenario.players)
     for _ in range(iterations):
         if converged or settings.seconds_left <= 0:
             break
         tariffs, _, loads_kwh = np.array(history).swapaxes(0, 1)
         demand = fit_demand(scenario, tariffs, loads_kwh)
-        play(best_tariffs(game, demand, penalty))
+        play(best_tariffs(game, demand, penalty), turns)
         tariff_change, price_change, _ = relative_change(
             np.array(history[-1]), np.array(history[-2])
         )

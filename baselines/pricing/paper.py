@@ -9,14 +9,13 @@ import pandas as pd
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.pricing import genetic, nash
 from baselines.pricing.algorithm1 import Course, Iterate
-from baselines.pricing.elasticity import ITERATIONS, TOLERANCE
+from baselines.pricing.elasticity import ITERATIONS
 from baselines.pricing.objectives import OperatorProfit, game_on
 from baselines.pricing.plots import course_figure
 from baselines.solution import Settings, Solution
 from baselines.solving import solve
 from bss_env.pricing import PricingDay, PricingEnv, PricingScenario, dispatch
 from bss_env.pricing.control import Seat
-from bss_env.pricing.response import relative_change
 
 PAPER = PricingScenario(
     prices=(0.058, 0.064, 0.061, 0.058, 0.068, 0.061), demand_spread=0, period_spread=0, rounds=1
@@ -24,7 +23,7 @@ PAPER = PricingScenario(
 """The paper gives no wholesale prices. These follow the demand, at a level that fits Table 3."""
 _AT_MARGINAL_PRICES = PAPER.replace(tariff="marginal")
 _CALIBRATED, _PREDICTED = "calibrated to", "predicted"
-_GENERATIONS_OF_A_REPLY = 30
+_GENERATIONS_OF_A_REPLY, _LEAST_GAIN = 30, 1e-3
 
 
 def solve_paper(scenario: PricingScenario, method: str, **options: Any) -> Solution:
@@ -70,17 +69,18 @@ def table_2() -> Table:
         ("ga, 200 generations", "ga", {}, 8580, 3440),
         ("best-known", "best-known", {}, None, None),
     )
-    # The paper does not say where CNO 2 holds its prices.
-    scenario, rows = _AT_MARGINAL_PRICES.replace(opening_prices=PAPER.base_price), []
+    # The paper does not say where CNO 2 holds its prices. The lowest fits its profit best.
+    scenario, rows = _AT_MARGINAL_PRICES.replace(opening_prices=PAPER.price_range[0]), []
     for name, method, options, profit, solves in runs:
         run = solve_paper(scenario, method, **options)
-        rows.append((name, profit, run.value, solves, run.plan.solves, run.seconds, _PREDICTED))
+        kind = _CALIBRATED if method == "aem" else _PREDICTED
+        rows.append((name, profit, run.value, solves, run.plan.solves, run.seconds, kind))
     columns = ["method", "paper_profit", "profit", "paper_solves", "solves", "seconds", "figure"]
     frame = pd.DataFrame(rows, columns=columns).astype({"paper_solves": "Int64"})
     aem, _, long_ga, best = frame["profit"]
     note = (
         f"aem earns {aem / long_ga:.2%} of the long ga's profit (the paper: 99.88%), and "
-        f"{aem / best:.2%} of best-known's. CNO 2 holds the base price, which is an assumption."
+        f"{aem / best:.2%} of best-known's. CNO 2 is taken to hold the lowest price."
     )
     return Table("table_2", "Table 2: CNO 1 against fixed prices", frame, note)
 
@@ -99,7 +99,10 @@ def table_3() -> Table:
         kinds = (kind, kind, _PREDICTED, _PREDICTED)
         rows += zip([method] * 4, names, paper, ours, kinds, strict=True)
     frame = pd.DataFrame(rows, columns=["method", "quantity", "paper", "here", "figure"])
-    note = f"An iteration of ga here gives each CNO {_GENERATIONS_OF_A_REPLY} generations."
+    note = (
+        f"An iteration of ga here gives each CNO {_GENERATIONS_OF_A_REPLY} generations, and it "
+        f"ends when neither gains {_LEAST_GAIN:.1%}."
+    )
     if not (by_ga.converged and run.plan.converged):
         note += f" {'aem' if by_ga.converged else 'ga'} did not converge."
     return Table("table_3", "Table 3: the two CNOs' equilibrium", frame, note)
@@ -110,17 +113,18 @@ def _nash_by_ga(scenario: PricingScenario, day: PricingDay) -> tuple[Course, int
     objectives = [OperatorProfit(Seat(scenario, stations), day) for stations in scenario.players]
     iterates, converged = [Iterate.posted(game)], False
     while not converged and len(iterates) <= ITERATIONS:
+        converged = True
         for objective in objectives:
             seat = objective.seat
             objective.face(game.tariff[0], game.price[0])
             start = seat.write_full(game.price[0, seat.stations])
             best = genetic.evolve(objective, start, _GENERATIONS_OF_A_REPLY, random, Settings())
+            converged &= bool(best.value < (1 + _LEAST_GAIN) * game.profit(seat.stations)[0])
             game.price[0, seat.stations] = seat.read_full(best.levels)
-        game.post(game.everyone)
+            game.post(game.everyone)
         iterates.append(Iterate.posted(game))
-        converged = bool(relative_change(iterates[-1].price, iterates[-2].price) < TOLERANCE)
     solves = game.traffic.solves + sum(objective.solves for objective in objectives)
-    return Course(iterates, converged, TOLERANCE), solves
+    return Course(iterates, converged, _LEAST_GAIN), solves
 
 
 def table_4(state: Iterate) -> Table:

@@ -8,10 +8,10 @@ import numpy as np
 from baselines.pricing.objectives import Objective
 from baselines.solution import Settings
 
-_LEAST_GAIN = 1e-6
+_LEAST_GAIN = 1e-7
 _MOST_CLIMBS = 40
 _LENGTHS = 4.0 ** np.arange(1, -3, -1)
-_COMPASS_STEPS = (0.6, 0.3, 0.1, 0.03)
+_COMPASS_STEPS = (0.6, 0.3, 0.1, 0.03, 0.01)
 
 
 class Best(NamedTuple):

@@ -9,8 +9,8 @@ from bss_env.pricing.dynamics import Game
 
 PROBE = 0.01
 """The change of price that an elasticity is measured with, as a share of the price range."""
-TOLERANCE = 1e-4
-MOST_ITERATIONS = 30
+TOLERANCE = 1e-3
+MOST_ITERATIONS = 50
 _MOST_PASSES = 200
 
 
@@ -88,6 +88,29 @@ def relative_change(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     return np.linalg.norm(new - old, axis=(-2, -1)) / np.maximum(size, 1e-300)
 
 
+class Turns:
+    """Lets the players answer again and again, without swinging to and fro.
+
+    The linear model overshoots at a kink in the loads, where a route or a period opens or empties.
+    So a price that turns back goes half as far, and regains its stride while it keeps its way.
+    """
+
+    def __init__(self, game: Game, players: Sequence[np.ndarray]) -> None:
+        self._game, self._players = game, players
+        self._stride, self._last = np.ones_like(game.price), np.zeros_like(game.price)
+
+    def take(self, mask: np.ndarray) -> None:
+        """Each player reprices once, and posts."""
+        game, before = self._game, self._game.price.copy()
+        for stations in self._players:
+            step = best_reply(game, stations, mask) - game.price
+            self._stride[step * self._last < -0.5 * self._last**2] /= 2
+            self._stride[step * self._last > 0] *= 1.2
+            game.price += np.minimum(self._stride, 1.0, out=self._stride) * step
+            game.post(mask)
+        self._last = game.price - before
+
+
 def best_response_dynamics(
     game: Game,
     players: Sequence[np.ndarray],
@@ -95,21 +118,11 @@ def best_response_dynamics(
     tolerance: float = TOLERANCE,
     iterations: int = MOST_ITERATIONS,
 ) -> Iterator[np.ndarray]:
-    """The players answer in turn until they rest. After each turn, yields who still moves.
-
-    The linear model overshoots at a kink in the loads, where a route opens or empties. So a
-    price that turns back goes half as far from then on.
-    """
-    moving = mask.copy()
-    stride, last_step = np.ones_like(game.price), np.zeros_like(game.price)
+    """The players answer in turn until they rest. After each turn, yields where they still move."""
+    moving, turns = mask.copy(), Turns(game, players)
     for _ in range(iterations):
         before = game.price.copy()
-        for stations in players:
-            step = best_reply(game, stations, moving) - game.price
-            stride[step * last_step < -0.5 * last_step**2] /= 2
-            game.price += stride * step
-            game.post(moving)
-        last_step = game.price - before
+        turns.take(moving)
         moving &= relative_change(game.price, before) >= tolerance
         yield moving
         if not moving.any():

@@ -86,7 +86,7 @@ class PricingScenario(SourcedScenario):
     tariff_range: tuple[Price, Price] = (0.08, 0.18)
     mean_tariff_cap: Price = 0.12
     tariff: Literal["wholesale", "marginal"] | PriceTable = "wholesale"
-    markup: Price = 0.15
+    markup: Price = 0.16
     opening_prices: PriceTable | None = None
 
     period_minutes: int = Field(60, ge=1, le=1440)
@@ -119,7 +119,7 @@ class PricingScenario(SourcedScenario):
     feeders: tuple[File, ...] | None = Field(None, min_length=1, max_length=20)
     generators: tuple[Generator, ...] | None = Field(None, max_length=1000)
     other_load: Factor = 1.0
-    retail_price: Price = 0.087
+    retail_price: Price = 0.081
     unserved_price: float = Field(1.0, ge=1e-3, le=MAX_PRICE)
     reverse_flow: bool = False
 

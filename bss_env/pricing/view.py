@@ -108,7 +108,9 @@ def _draw_stations(
             axes.annotate(
                 f"{price[station]:.3f} per kWh\n{load_kwh[station]:,.0f} kWh",
                 (x, y),
-                (12, 14),
+                (-14, -14),
+                ha="right",
+                va="top",
                 textcoords="offset points",
                 fontsize=8,
                 bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": _colour(site.operator)},
