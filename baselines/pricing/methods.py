@@ -20,6 +20,7 @@ from bss_env.pricing.response import answer, best_response_dynamics
 from bss_env.pricing.simulator import Known
 
 STARTS = 6
+_POLISHING_GENERATIONS = 100
 _TARIFF_PROBE = 0.02
 """Longer than for prices, since the CNOs' answer is only as exact as their iteration."""
 
@@ -186,6 +187,7 @@ def _search_prices(
     """Each round's best prices against the rivals' true ones, with an eye on the next round."""
     seat, game = Seat.of_agent(scenario), game_on(scenario, day)
     objective, rivals = OperatorProfit(seat, day), scenario.answering_rivals
+    random = np.random.default_rng(seed)
     tried = [*known_starts, *search.random_starts(objective, starts, seed)]
 
     def reply(known: Known) -> np.ndarray:
@@ -197,7 +199,8 @@ def _search_prices(
         now = search.many_starts(objective, tried, settings).levels
         tried[:] = [now]
         if not rivals or known.round == scenario.rounds - 1:
-            return now
+            # Mutations follow a ridge, where neither a gradient nor one price alone can.
+            return genetic.evolve(objective, now, _POLISHING_GENERATIONS, random, settings).levels
         objective.face(known.tariff, game.price[0].copy(), seat.read_full(now))
         last = seat.write_full(known.price[seat.stations])
         start = search.best_of(objective, np.array([now, last])).levels

@@ -161,10 +161,12 @@ def table_5(courses: dict[str, Course]) -> Table:
             "load (MWh)": state.load_kwh.sum() / 1000,
         }
         for (name, here), printed in zip(ours.items(), paper[game], strict=True):
-            kind = _CALIBRATED if competing else _PREDICTED
+            kind = _PREDICTED if name.startswith("DSO") and not competing else _CALIBRATED
             rows.append((game, name, printed, here, 100 * (here / printed - 1), kind))
     frame = pd.DataFrame(rows, columns=["game", "quantity", "paper", "here", "off_%", "figure"])
-    note = "The base price is read from both rows' prices and loads, so those are not independent."
+    note = (
+        "The base price, the stations' queues and the retail price were chosen to fit this table."
+    )
     return Table("table_5", "Table 5: competing and cooperating", frame, note)
 
 

@@ -67,8 +67,8 @@ class Generator(Strict):
 _PAPER_STATIONS = (
     Station(node=7, operator=0, feeder=0, bus=4, capacity_per_hour=80),
     Station(node=9, operator=0, feeder=1, bus=6, capacity_per_hour=80),
-    Station(node=10, operator=1, feeder=0, bus=4, capacity_per_hour=85),
-    Station(node=12, operator=1, feeder=1, bus=6, capacity_per_hour=70),
+    Station(node=10, operator=1, feeder=0, bus=4, capacity_per_hour=60),
+    Station(node=12, operator=1, feeder=1, bus=6, capacity_per_hour=100),
 )
 
 
@@ -107,7 +107,7 @@ class PricingScenario(SourcedScenario):
     stations: tuple[Station, ...] | None = Field(None, min_length=1, max_length=MAX_STATIONS)
     charge_kwh: Size = 45.0
     charge_minutes: Amount = 30.0
-    queue_minutes: Size = 45.0
+    queue_minutes: Size = 50.0
     queue_power: float = Field(1.0, ge=1, le=10)
     time_price_per_hour: Size = 10.0
     shift_price: Amount = 3.0
@@ -119,7 +119,7 @@ class PricingScenario(SourcedScenario):
     feeders: tuple[File, ...] | None = Field(None, min_length=1, max_length=20)
     generators: tuple[Generator, ...] | None = Field(None, max_length=1000)
     other_load: Factor = 1.0
-    retail_price: Price = 0.081
+    retail_price: Price = 0.08
     unserved_price: float = Field(1.0, ge=1e-3, le=MAX_PRICE)
     reverse_flow: bool = False
 

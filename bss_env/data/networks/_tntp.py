@@ -13,7 +13,7 @@ import numpy as np
 
 from bss_env.data._files import PathLike, read_text
 from bss_env.data._messages import Repairs, quoted
-from bss_env.data.networks._text import as_path, number
+from bss_env.data.networks._text import as_path, number, plain_number
 from bss_env.errors import DataWarning, InputError, MissingFileError
 
 MAX_LINKS = 100_000
@@ -78,7 +78,8 @@ def read_roads(
     """
     path = as_path(path)
     file = _split(path)
-    links = _read_links(path, file)
+    repairs = Repairs()
+    links = _read_links(path, file, repairs)
     tail, head = links[:, :2].T.astype(np.int64)
     trips = _sibling(path, "trips") if trips is None else as_path(trips)
     if trips is None:
@@ -86,7 +87,6 @@ def read_roads(
             f"{path}: there is no trip table beside it (NAME_trips.tntp for NAME_net.tntp). "
             "Name one with trips."
         )
-    repairs = Repairs()
     table = _read_trips(trips, {*tail.tolist(), *head.tolist()}, repairs)
     repairs.warn()
     nodes = _sibling(path, "node") if nodes is None else as_path(nodes)
@@ -140,12 +140,12 @@ def _cells(rows: list[tuple[str, str]]) -> Iterator[tuple[str, list[str]]]:
             yield place, line.replace(";", " ").split()
 
 
-def _read_links(path: Path, file: _File) -> np.ndarray:
+def _read_links(path: Path, file: _File, repairs: Repairs) -> np.ndarray:
     if file.rows and file.rows[0][1].lower().startswith("origin"):
         raise InputError(f"{path}: this is a trip table. Name the file of links, NAME_net.tntp.")
     if len(file.rows) > MAX_LINKS:
         raise InputError(f"{path}: more than {MAX_LINKS:,} links, the limit. Take a part of it.")
-    links, width = [], None
+    links, width, closed = [], None, 0
     for place, cells in _cells(file.rows):
         if len(cells) < len(_LINK_COLUMNS):
             raise InputError(
@@ -157,12 +157,17 @@ def _read_links(path: Path, file: _File) -> np.ndarray:
                 f"{place}: there are {len(cells)} values, but the first link has {width}. "
                 "Fill in every column, one link to a line."
             )
-        links.append(_read_link(place, cells))
+        if plain_number(cells[_LINK_COLUMNS.index("free_flow_time")]) == math.inf:
+            closed += 1
+            repairs.add(1, "link", "with an infinite time left out", place)
+        else:
+            links.append(_read_link(place, cells))
     if not links:
         raise InputError(f"{path}: there are no links. Name a TNTP network, NAME_net.tntp.")
-    if (stated := file.tag("NUMBER OF LINKS", len(links))) != len(links):
+    count = len(links) + closed
+    if (stated := file.tag("NUMBER OF LINKS", count)) != count:
         raise InputError(
-            f"{path}: <NUMBER OF LINKS> is {stated:g}, but there are {len(links)}. "
+            f"{path}: <NUMBER OF LINKS> is {stated:g}, but there are {count}. "
             "Check that the file is whole, and correct the number."
         )
     return np.array(links)
