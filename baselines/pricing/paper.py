@@ -17,7 +17,7 @@ from baselines.solving import solve
 from bss_env.pricing import PricingDay, PricingEnv, PricingScenario, dispatch
 from bss_env.pricing.control import Seat
 
-PAPER = PricingScenario(
+PAPER = PricingScenario.load(
     prices=(0.058, 0.064, 0.061, 0.058, 0.068, 0.061), demand_spread=0, period_spread=0, rounds=1
 )
 """The paper gives no wholesale prices. These follow the demand, at a level that fits Table 3."""
@@ -63,7 +63,7 @@ def reproduce(say: Callable[[str], None]) -> Exhibits:
 
 
 def table_2() -> Table:
-    runs = (
+    runs: tuple[tuple[Any, ...], ...] = (
         ("aem", "aem", {}, 8570, 16),
         ("ga, 30 generations", "ga", {"generations": 30}, 8566, 516),
         ("ga, 200 generations", "ga", {}, 8580, 3440),
@@ -92,7 +92,7 @@ def table_3() -> Table:
         ("aem", run.plan.course, run.plan.solves, (7554, 7033, 10, 51), _CALIBRATED),
         ("ga", by_ga, solves, (7585, 7008, 50, 860), _PREDICTED),
     )
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for method, course, count, paper, kind in results:
         ours = (*nash.profits(PAPER, course.last), len(course.iterates) - 1, count)
         names = ("CNO 1's profit", "CNO 2's profit", "iterations", "equilibrium solves")

@@ -27,7 +27,7 @@ __all__ = [
 
 
 def parallel_env(scenario: Any = "paper", **arguments: Any) -> "PricingParallelEnv":
-    """The PettingZoo environment in which the DSO and every CNO act. It takes `PricingEnv`'s arguments."""
+    """The PettingZoo environment, in which the DSO and all CNOs act. See `PricingEnv`."""
     from bss_env.pricing.parallel import PricingParallelEnv
 
     return PricingParallelEnv(scenario, **arguments)

@@ -22,6 +22,11 @@ def travelling_share(scenario: PricingScenario, price: np.ndarray) -> np.ndarray
     return np.maximum(1 - scenario.price_sensitivity * deviation, 0.0)
 
 
+def total(figure: np.ndarray) -> np.ndarray:
+    """The sum over stations and periods, rounded alike in a batch of any size."""
+    return np.ascontiguousarray(figure).reshape(*figure.shape[:-2], -1).sum(axis=-1)
+
+
 class Game:
     """`size` cities. `tariff`, `price` and `load_kwh` are [environment, station, period].
 
@@ -82,7 +87,7 @@ class Game:
 
     def profit(self, stations: np.ndarray) -> np.ndarray:
         """What these stations earn in each environment (eq. 3)."""
-        return ((self.price - self.tariff) * self.load_kwh)[:, stations].sum(axis=(1, 2))
+        return total(((self.price - self.tariff) * self.load_kwh)[:, stations])
 
     def quote_tariffs(self, mask: np.ndarray) -> None:
         """Set the tariff that the scenario names."""

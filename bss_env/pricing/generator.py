@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.chance import normal, open_stream
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.core.market import Market, draw_prices
 from bss_env.core.sources import is_inline, price_table
 from bss_env.pricing.day import Days
@@ -63,7 +63,7 @@ def draw_days(
                     days.demand[i, vehicle, period] = source.profile[period] * level * own
 
 
-@kernel
+@inner
 def _factor(stream: np.ndarray, spread: float) -> float:
     """Log-normal, with a mean of about one."""
     deviations = min(max(normal(stream), -_MOST_DEVIATIONS), _MOST_DEVIATIONS)

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 from gymnasium.spaces import Box
-from pettingzoo import ParallelEnv
+from pettingzoo import ParallelEnv  # type: ignore[import-untyped]
 
 from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError
@@ -83,7 +83,8 @@ class PricingParallelEnv(ParallelEnv):
         self._env = _TableEnv(self.scenario, control=control, split=split, render_mode=render_mode)
         self._table = cast(_TableSimulator, self._env._simulator)
         self.render_mode = render_mode
-        self.possible_agents, self.agents = list(self._table.seats), []
+        self.possible_agents = list(self._table.seats)
+        self.agents: list[str] = []
         self.observation_names, self.action_names = self._env.observation_names, self._table.names
         self.state_space = self._env.observation_space
         self.observation_spaces = {

@@ -144,8 +144,8 @@ class PricingScenario(SourcedScenario):
     def _check_players(self) -> Self:
         if self.roads and not self.stations:
             raise InputError(
-                "roads is given but stations is not. Place them, as in "
-                "stations = [{node = 10, operator = 0, bus = 4}, {node = 16, operator = 1, bus = 6}]."
+                "roads is given but stations is not. Place them, as in stations = "
+                "[{node = 10, operator = 0, bus = 4}, {node = 16, operator = 1, bus = 6}]."
             )
         if self.trips and not self.roads:
             raise InputError("trips is given but roads is not. Name the network's file too.")

@@ -10,7 +10,7 @@ from bss_env.core.simulator import Outcome, Simulator, Trace
 from bss_env.errors import InputError
 from bss_env.pricing.control import Seat, cap_tariffs
 from bss_env.pricing.day import PricingDay
-from bss_env.pricing.dynamics import Game
+from bss_env.pricing.dynamics import Game, total
 from bss_env.pricing.generator import draw_days, make_source
 from bss_env.pricing.grid.dispatch import LEDGER_LINES, Dispatch
 from bss_env.pricing.grid.layout import lay_out
@@ -109,15 +109,15 @@ class PricingSimulator(Simulator):
 
     def _set_tariffs(self, wished: np.ndarray, mask: np.ndarray) -> np.ndarray:
         self.game.tariff[mask] = cap_tariffs(self.scenario, wished)
-        return (wished - self.game.tariff[mask]).mean(axis=(1, 2))
+        return total(wished - self.game.tariff[mask]) / self.game.tariff[0].size
 
     def _accounts(self, seat: Seat, mask: np.ndarray) -> np.ndarray:
         """The posted round's money for a player, [environment, line] (eq. 3, or eq. 11)."""
         game, money = self.game, np.zeros_like(self.ledger)
         if not seat.is_dso:
             load_kwh = game.load_kwh[:, seat.stations]
-            money[:, 0] = (game.price[:, seat.stations] * load_kwh).sum(axis=(1, 2))
-            money[:, 1] = -(game.tariff[:, seat.stations] * load_kwh).sum(axis=(1, 2))
+            money[:, 0] = total(game.price[:, seat.stations] * load_kwh)
+            money[:, 1] = -total(game.tariff[:, seat.stations] * load_kwh)
             return money
         for i in np.flatnonzero(mask).tolist():
             self._dispatches[i] = game.grid.dispatch(game.days.price[i], game.load_kwh[i])
@@ -133,9 +133,9 @@ class PricingSimulator(Simulator):
     def service(self) -> dict[str, np.ndarray]:
         game = self.game
         figures = {
-            "mean_price": game.price.mean(axis=(1, 2)),
-            "mean_tariff": game.tariff.mean(axis=(1, 2)),
-            "load_kwh": game.load_kwh.sum(axis=(1, 2)),
+            "mean_price": total(game.price) / game.price[0].size,
+            "mean_tariff": total(game.tariff) / game.tariff[0].size,
+            "load_kwh": total(game.load_kwh),
             "traffic_gap": self._worst_gap.copy(),
         }
         if self.seat.is_dso:

@@ -1,5 +1,7 @@
 """The picture of a day so far: the roads in the busiest period, and the stations in all."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
@@ -19,6 +21,8 @@ _MARKERS = "os^Dv"
 _MOST_LABELS = 40
 _MOST_IN_LEGEND = 8
 _LANDMARKS = 30
+_ARROWS: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
+_ARROWS |= {"headwidth": 2.6, "headlength": 2.6, "headaxislength": 2.4}
 
 
 def picture(scenario: PricingScenario, roads: Roads, day: PricingDay, trace: Trace) -> Figure:
@@ -82,9 +86,8 @@ def _draw_roads(axes: Axes, roads: Roads, places: dict[int, np.ndarray], flow: n
             use[picked],
             cmap="viridis_r",
             norm=Normalize(0, max(use.max(), 1.0)),
-            **{"angles": "xy", "scale_units": "xy", "scale": 1},
-            **{"headwidth": 2.6, "headlength": 2.6, "headaxislength": 2.4},
             width=(0.002 + 0.0022 * size) * (1 if few else 0.3),
+            **_ARROWS,
         )
     label = f"Flow over capacity. The widest arrow is {flow.max():,.0f} vehicles an hour."
     axes.figure.colorbar(arrows, ax=axes, label=label, location="bottom", shrink=0.7, aspect=40)

@@ -161,7 +161,7 @@ def _read_unit(case: Case, row: int, gen: dict[str, float]) -> Unit:
         raise InputError(f"{case.place('gen', row)}: a lower limit is above its upper. Swap them.")
     ramps = (2 * gen.get("RAMP_30", 0), 6 * gen.get("RAMP_10", 0), math.inf)
     ramp = next(ramp for ramp in ramps if ramp > 0)
-    return Unit(int(gen["GEN_BUS"]), *limits, cost=_read_cost(case, row), ramp_mw_per_hour=ramp)  # type: ignore[misc]
+    return Unit._make([int(gen["GEN_BUS"]), *limits, _read_cost(case, row), ramp])
 
 
 def _read_cost(case: Case, row: int) -> tuple[float, float, float]:
@@ -188,8 +188,8 @@ def _read_lines(case: Case, buses: dict[int, Bus | None]) -> dict[int, Line]:
             continue
         tap = branch["TAP"] or 1.0
         rating = branch["RATE_A"] if 0 < branch["RATE_A"] <= _LARGEST else math.inf
-        impedance = (branch["BR_R"], branch["BR_X"], branch["BR_B"])
-        lines[row] = Line(int(branch["F_BUS"]), int(branch["T_BUS"]), *impedance, rating, tap)
+        near, far = int(branch["F_BUS"]), int(branch["T_BUS"])
+        lines[row] = Line(near, far, branch["BR_R"], branch["BR_X"], branch["BR_B"], rating, tap)
     if not lines:
         raise InputError(f"{case.path}: no branch is in service. Set the status of some to 1.")
     return lines

@@ -47,7 +47,8 @@ _FIELD = re.compile(r"\w+\.(\w+)\s*(=?)\s*(.*)", re.DOTALL)
 
 def _statements(path: Path) -> Iterator[tuple[int, str]]:
     """Each statement with its first line's number. Comments are dropped and texts are emptied."""
-    depth, hidden, start, parts = 0, 0, 0, []
+    depth, hidden, start = 0, 0, 0
+    parts: list[str] = []
     for count, line in enumerate(read_text(path).split("\n"), start=1):
         if hidden or line.strip() == "%{":
             hidden += (line.strip() == "%{") - (line.strip() == "%}")

@@ -89,7 +89,7 @@ class Grid:
         return Dispatch(
             buses=self.layout.labels,
             load_kwh=load_kwh.copy(),
-            voltage=np.sqrt(np.maximum(model.voltage.value, 0.0)),
+            voltage=np.sqrt(np.maximum(_value(model.voltage), 0.0)),
             marginal_price=price,
             station_price=price[list(self.layout.station_bus)],
             unserved_kwh=unserved_kwh,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.pricing.traffic.network import Delays
 
 
@@ -15,7 +15,7 @@ class Arcs(NamedTuple):
     slope: np.ndarray  # Of the cost, by the flow
 
 
-@kernel
+@inner
 def move(delays: Delays, arcs: Arcs, arc: int, vehicles: float) -> float:
     """Add vehicles to an arc. Returns its new cost."""
     arcs.flow[arc] += vehicles

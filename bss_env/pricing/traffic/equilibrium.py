@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.compiled import FixedCall, inner, kernel
 from bss_env.data.networks import Roads
 from bss_env.errors import InputError
 from bss_env.pricing.traffic.arcs import Arcs, move
 from bss_env.pricing.traffic.network import (
-    PETROL,
+    ELECTRIC,
     Delays,
     Groups,
     Network,
@@ -24,7 +24,7 @@ from bss_env.pricing.traffic.network import (
     build_network,
 )
 from bss_env.pricing.traffic.newton import Newton, plan_step, take_step
-from bss_env.pricing.traffic.routes import NO_ROOM, Routes, cheapest, copy_routes, renew
+from bss_env.pricing.traffic.routes import NO_ROOM, Routes, copy_routes, renew
 from bss_env.pricing.traffic.swaps import Swaps, list_swaps, sweep
 from bss_env.pricing.traffic.trees import Trees, grow_trees
 
@@ -64,12 +64,13 @@ class _Work(NamedTuple):
     cost: np.ndarray
     slope: np.ndarray
     trees: Trees
+    routes: Routes  # A solve works on a copy, so one that runs out of room leaves no trace.
     spare: Routes
     swaps: Swaps
     newton: Newton
 
 
-@kernel
+@inner
 def _meet_demand(groups: Groups, factor: np.ndarray, routes: Routes, demand: np.ndarray) -> None:
     """Scale each group's routes to its demand (eqs. A3 and A6)."""
     for group in range(len(demand)):
@@ -82,7 +83,7 @@ def _meet_demand(groups: Groups, factor: np.ndarray, routes: Routes, demand: np.
                 routes.flow[route] = routes.flow[route] / total * demand[group]
 
 
-@kernel
+@inner
 def _load(delays: Delays, routes: Routes, arcs: Arcs) -> None:
     """Add up each arc's flow (eq. A7), and cost it."""
     for arc in range(len(arcs.flow)):
@@ -94,7 +95,7 @@ def _load(delays: Delays, routes: Routes, arcs: Arcs) -> None:
         move(delays, arcs, arc, 0.0)
 
 
-@kernel
+@inner
 def _level(
     delays: Delays, arcs: Arcs, routes: Routes, swaps: Swaps, newton: Newton, enough: float
 ) -> bool:
@@ -118,14 +119,15 @@ def _settle(
 ) -> int:
     """Returns the environment whose routes ran out of room, or -1."""
     delays, graph, groups = network
-    demand, toll, cost, slope, trees, spare, swaps, newton = work
+    demand, toll, cost, slope, trees, routes, spare, swaps, newton = work
     links, stations = len(graph.tail), len(graph.station_root)
     for i in range(start, len(ask.mask)):
         if not ask.mask[i]:
             continue
-        routes = Routes(
+        kept = Routes(
             batch.first[i], batch.flow[i], batch.shift_cost[i], batch.first_arc[i], batch.arc[i]
         )
+        copy_routes(kept, routes)
         arcs = Arcs(flows.arc[i], toll, cost, slope)
         for period in range(len(trees.cost)):
             for station in range(stations):
@@ -144,10 +146,11 @@ def _settle(
             enough = max(_LEVEL_TO * excess, ask.excess / 4)
             if gap < math.inf and not _level(delays, arcs, routes, swaps, newton, enough):
                 return i
+        copy_routes(routes, kept)
     return -1
 
 
-_call_settle = FixedCall(_settle)
+_call_settle, _call_grow = FixedCall(_settle), FixedCall(grow_trees)
 
 
 class Traffic:
@@ -210,7 +213,7 @@ class Traffic:
     def _make_room(self, routes: int, arcs: int) -> None:
         groups, width = len(self.network.groups.trips), len(self.network.delays.free)
         each = 4 * groups + 20 * routes + 4 * arcs + 8 * width
-        if (needed := (self.size + 5) * each) > MAX_BYTES:
+        if (needed := (self.size + 6) * each) > MAX_BYTES:
             raise InputError(
                 f"The routes of {self.size:,} environment(s) need {needed / 1e9:.1f} GB, but the "
                 f"limit is {MAX_BYTES / 1e9:g} GB. Use fewer environments, periods or zones."
@@ -220,20 +223,24 @@ class Traffic:
         self._work = _Work(
             *(np.zeros(groups), toll, cost, slope, self._trees),
             Routes.empty((), groups, routes, arcs),
+            Routes.empty((), groups, routes, arcs),
             Swaps.empty(routes, arcs),
             Newton.empty(routes, width),
         )
 
     def _check_reach(self, roads: Roads) -> None:
         delays, graph, groups = self.network
-        grow_trees(graph, delays.free, self._trees)
-        for group in np.flatnonzero(groups.period == 0).tolist():
-            if cheapest(graph, groups, self._trees.cost, delays.free, group)[0] == math.inf:
-                pair = group % len(roads.trips)
+        _call_grow(graph, delays.free, self._trees)
+        reached = np.isfinite(self._trees.cost[0])
+        root, end = groups.root[: len(roads.trips)], groups.destination[: len(roads.trips)]
+        served = np.full(len(root), ELECTRIC not in groups.vehicle)
+        for stop in graph.station_root:
+            served |= reached[root, graph.root_node[stop]] & reached[stop, end]
+        faults = (
+            (reached[root, end], "There are trips {}, but no route. Add a link, or remove them."),
+            (served, "No route {} passes a station, so its EVs cannot charge. Add to stations."),
+        )
+        for possible, message in faults:
+            if not possible[pair := possible.argmin()]:
                 trip = f"from node {roads.origin[pair]} to node {roads.destination[pair]}"
-                raise InputError(
-                    f"There are trips {trip}, but no route. Add a link, or remove the trips."
-                    if groups.vehicle[group] == PETROL
-                    else f"No route {trip} passes a station, so its EVs cannot charge. "
-                    "Add one to stations."
-                )
+                raise InputError(message.format(trip))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.pricing.traffic.arcs import Arcs, move
 from bss_env.pricing.traffic.network import Delays
 from bss_env.pricing.traffic.swaps import Swaps, appraise
@@ -31,7 +31,7 @@ class Newton(NamedTuple):
         return cls._make([*np.zeros((6, routes)), np.zeros(arcs)])
 
 
-@kernel
+@inner
 def plan_step(
     arcs: Arcs, swaps: Swaps, count: int, flow: np.ndarray, work: Newton, enough: float
 ) -> None:
@@ -66,7 +66,7 @@ def plan_step(
         previous = size if emptied < 0 else math.inf
 
 
-@kernel
+@inner
 def _turn(slope: np.ndarray, swaps: Swaps, count: int, work: Newton, kept: float) -> float:
     """Set the next direction, with its rates and responses. Returns the curvature along it."""
     for swap in range(count):
@@ -92,7 +92,7 @@ def _turn(slope: np.ndarray, swaps: Swaps, count: int, work: Newton, kept: float
     return curvature
 
 
-@kernel
+@inner
 def take_step(
     delays: Delays, arcs: Arcs, swaps: Swaps, count: int, flow: np.ndarray, work: Newton
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.pricing.traffic.network import PETROL, Graph, Groups
 from bss_env.pricing.traffic.trees import Trees
 
@@ -32,8 +32,8 @@ class Routes(NamedTuple):
         )
 
 
-@kernel
-def cheapest(
+@inner
+def _cheapest(
     graph: Graph, groups: Groups, tree_cost: np.ndarray, arc_cost: np.ndarray, group: int
 ) -> tuple[float, int, int]:
     """A group's least cost, with its period (eq. A4) and its one station, or -1 for none."""
@@ -56,7 +56,7 @@ def cheapest(
     return best, best_period, best_station
 
 
-@kernel
+@inner
 def renew(
     graph: Graph,
     groups: Groups,
@@ -74,7 +74,7 @@ def renew(
     width, longest = len(graph.tail) + len(graph.station_root), 2 * len(graph.first_out)
     count, at, paid, overpaid, excess = 0, 0, 0.0, 0.0, 0.0
     for group in range(len(demand)):
-        best, period, station = cheapest(graph, groups, trees.cost, arc_cost, group)
+        best, period, station = _cheapest(graph, groups, trees.cost, arc_cost, group)
         least = math.inf
         for route in range(old.first[group], old.first[group + 1]):
             if old.flow[route] > 0:
@@ -111,7 +111,7 @@ def renew(
     return overpaid / max(paid, 1e-300), excess
 
 
-@kernel
+@inner
 def _trace(
     tail: np.ndarray, last_link: np.ndarray, node: int, offset: int, arcs: np.ndarray, at: int
 ) -> int:
@@ -122,7 +122,7 @@ def _trace(
     return at
 
 
-@kernel
+@inner
 def copy_routes(source: Routes, target: Routes) -> None:
     for group in range(len(source.first)):
         target.first[group] = source.first[group]

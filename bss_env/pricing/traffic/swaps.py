@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.pricing.traffic.arcs import Arcs, move
 from bss_env.pricing.traffic.network import Delays
 from bss_env.pricing.traffic.routes import Routes
@@ -33,12 +33,12 @@ class Swaps(NamedTuple):
         )
 
 
-@kernel
+@inner
 def list_swaps(routes: Routes, swaps: Swaps, tally: np.ndarray) -> int:
     """Returns their number, or -1 if there is no room. `tally` is zeros, one for each arc."""
     count, at, first_arc = 0, 0, routes.first_arc
     for group in range(len(routes.first) - 1):
-        first, end = np.int64(routes.first[group]), np.int64(routes.first[group + 1])
+        first, end = routes.first[group] + 0, routes.first[group + 1] + 0  # As signed integers
         main = first
         for route in range(first + 1, end):
             if routes.flow[route] > routes.flow[main]:
@@ -66,7 +66,7 @@ def list_swaps(routes: Routes, swaps: Swaps, tally: np.ndarray) -> int:
     return count
 
 
-@kernel
+@inner
 def appraise(swaps: Swaps, arcs: Arcs, swap: int) -> tuple[float, float]:
     """What a driver saves by the swap, and how much less each further one does."""
     saving, slope = -swaps.shift_cost[swap], 1e-30
@@ -76,7 +76,7 @@ def appraise(swaps: Swaps, arcs: Arcs, swap: int) -> tuple[float, float]:
     return saving, slope
 
 
-@kernel
+@inner
 def sweep(delays: Delays, arcs: Arcs, swaps: Swaps, count: int, flow: np.ndarray) -> float:
     """Level each swap in turn (gradient projection). Returns the largest saving that it met."""
     largest = 0.0

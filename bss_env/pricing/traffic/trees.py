@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.pricing.traffic.network import Graph
 
 
@@ -49,7 +49,7 @@ def grow_trees(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
                         size += 1
 
 
-@kernel
+@inner
 def _push(costs: np.ndarray, nodes: np.ndarray, at: int, cost: float, node: int) -> None:
     while at > 0 and costs[(at - 1) >> 1] > cost:
         parent = (at - 1) >> 1
@@ -57,7 +57,7 @@ def _push(costs: np.ndarray, nodes: np.ndarray, at: int, cost: float, node: int)
     costs[at], nodes[at] = cost, node
 
 
-@kernel
+@inner
 def _sink_last(costs: np.ndarray, nodes: np.ndarray, size: int) -> None:
     """Put the entry just beyond the heap in the place of its top."""
     at, child = 0, 1
