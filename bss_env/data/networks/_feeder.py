@@ -169,7 +169,8 @@ def _read_cost(case: Case, row: int) -> tuple[float, float, float]:
         message = f"{case.place('gen', row)}: the generator has no gencost, so it runs for free."
         warnings.warn(message, DataWarning, stacklevel=4)
         return 0.0, 0.0, 0.0
-    model, _, _, count, *terms = [*case.values["gencost"][row].tolist(), *[math.nan] * 7]
+    padded: list[float] = case.values["gencost"][row].tolist() + [math.nan] * 7
+    model, _, _, count, *terms = padded
     if model == _POLYNOMIAL and count in (1, 2, 3):
         square, linear, fixed = [0.0, 0.0, *terms[: int(count)]][-3:]
         if square >= 0 and all(abs(term) <= _LARGEST for term in (square, linear, fixed)):
