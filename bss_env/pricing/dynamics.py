@@ -15,6 +15,9 @@ from bss_env.pricing.traffic.nguyen_dupuis import nguyen_dupuis
 if TYPE_CHECKING:
     from bss_env.pricing.grid.program import Grid
 
+_ROUNDING_GAP = 1e-14
+"""Where trips cost so much that the tolerance is lost in rounding, a solve ends at this gap."""
+
 
 def travelling_share(scenario: PricingScenario, price: np.ndarray) -> np.ndarray:
     """The EVs that travel, for each one that would at the base price (eqs. 5–7)."""
@@ -78,7 +81,7 @@ class Game:
         scenario, demand = self.scenario, self.days.demand.copy()
         demand[:, ELECTRIC] *= travelling_share(scenario, price)
         toll = np.multiply(price, scenario.charge_kwh, order="C")
-        self.traffic.settle(Ask(demand, toll, mask, 0.0, scenario.traffic_tolerance))
+        self.traffic.settle(Ask(demand, toll, mask, _ROUNDING_GAP, scenario.traffic_tolerance))
         return self.traffic.station_flow * (scenario.charge_kwh * scenario.period_hours)
 
     def post(self, mask: np.ndarray) -> None:
