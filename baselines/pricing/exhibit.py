@@ -7,7 +7,7 @@ from baselines.exhibits import Exhibits, Plot, Table
 from baselines.pricing.nash import deviation_gains, profits
 from baselines.pricing.plan import PricingPlan
 from baselines.pricing.plots import course_figure
-from baselines.solution import Settings, Solution
+from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
 from bss_env.pricing import Dispatch, PricingDay, PricingScenario, dispatch
 from bss_env.pricing.simulator import Known
@@ -66,13 +66,17 @@ def _grid(day: PricingDay, served: Dispatch) -> Table:
 
 def _epsilon(scenario: PricingScenario, day: PricingDay, plan: PricingPlan) -> Table:
     assert plan.course is not None
-    settings = Settings(time_limit=_SECONDS_FOR_EPSILON)
     frame = pd.DataFrame(
         {
             "operator": np.arange(len(scenario.players)),
             "profit": profits(scenario, plan.course.last),
-            "gain_by_deviating": deviation_gains(scenario, day, plan.course.last, settings),
+            "gain_by_deviating": deviation_gains(
+                scenario, day, plan.course.last, _SECONDS_FOR_EPSILON
+            ),
         }
     )
-    note = "The gains are the best that a search found, so the true ε is at least the largest."
+    note = (
+        f"The gains are what a search of up to {_SECONDS_FOR_EPSILON:.0f} s found, so the true ε "
+        "is at least the largest."
+    )
     return Table("epsilon", "The CNOs where the iteration ended", frame, note)

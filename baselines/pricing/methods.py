@@ -36,7 +36,7 @@ def aem(
     """Each round, the best answer to the last one by elasticity matrices (eqs. 29–35)."""
     if scenario.role == "dso":
         return algorithm_1(scenario, day, settings, tolerance=tolerance, iterations=iterations)
-    _check_stop(tolerance, iterations)
+    _check_stop(settings, tolerance, iterations)
     seat, game, rested = Seat.of_agent(scenario), game_on(scenario, day), []
 
     def reply(known: Known) -> np.ndarray:
@@ -60,6 +60,7 @@ def ga(
     seed: int = 0,
 ) -> Answer:
     """Each round, the best answer to the last one by a genetic algorithm."""
+    _refuse_milp_options(settings)
     check_whole("generations", generations, 1, 10**6)
     check_whole("seed", seed, 0, 2**63)
     seat, random = Seat.of_agent(scenario), np.random.default_rng(seed)
@@ -86,7 +87,7 @@ def best_response(
     """The agent's prices where the CNOs' best responses come to rest, posted in every round."""
     if scenario.role == "dso":
         raise InputError('"best-response" is for CNOs, but role is "dso". Use "algorithm-1".')
-    _check_stop(tolerance, iterations)
+    _check_stop(settings, tolerance, iterations)
     seat, game = Seat.of_agent(scenario), game_on(scenario, day)
     iterates = [Iterate.posted(game)]
     turns = best_response_dynamics(game, scenario.players, game.everyone, tolerance, iterations)
@@ -117,7 +118,7 @@ def algorithm_1(
             f'"algorithm-1" sets the DSO\'s tariffs, but role is "{scenario.role}". '
             'Set role=dso, or use "best-response".'
         )
-    _check_stop(tolerance, iterations)
+    _check_stop(settings, tolerance, iterations)
     check_whole("trials", trials, 2, 1000)
     check_whole("seed", seed, 0, 2**63)
     _check_number("penalty", penalty, 0, 1e6)
@@ -240,7 +241,13 @@ def _answer(method: str, plan: PricingPlan, value: float) -> Answer:
     return Answer(plan, value, NO_BOUND)
 
 
-def _check_stop(tolerance: float, iterations: int) -> None:
+def _refuse_milp_options(settings: Settings) -> None:
+    if settings.solver or settings.write_model:
+        raise InputError("The pricing game solves no MILP. Leave out solver and write_model.")
+
+
+def _check_stop(settings: Settings, tolerance: float, iterations: int) -> None:
+    _refuse_milp_options(settings)
     _check_number("tolerance", tolerance, 1e-12, 1)
     check_whole("iterations", iterations, 1, 10_000)
 

@@ -20,11 +20,12 @@ def profits(scenario: PricingScenario, state: Iterate) -> np.ndarray:
 
 
 def deviation_gains(
-    scenario: PricingScenario, day: PricingDay, state: Iterate, settings: Settings
+    scenario: PricingScenario, day: PricingDay, state: Iterate, seconds: float = 120.0
 ) -> np.ndarray:
     """The most that a search finds each CNO could gain alone. The true ε is no smaller."""
     gains = []
     for stations in scenario.players:
+        settings = Settings(time_limit=seconds / len(scenario.players))
         objective = OperatorProfit(Seat(scenario, stations), day)
         objective.face(state.tariff, state.price)
         now = search.exactly(objective, objective.seat.to_levels(state.price[stations]).ravel())

@@ -188,7 +188,7 @@ def _convergence(runs: dict[str, Solution]) -> Table:
 
 
 def _epsilon(state: Iterate) -> Table:
-    gains = nash.deviation_gains(PAPER, paper_day(), state, Settings())
+    gains = nash.deviation_gains(PAPER, paper_day(), state)
     share = 100 * gains / nash.profits(PAPER, state)
     frame = pd.DataFrame({"cno": [1, 2], "gain_by_deviating": gains, "of_profit_%": share})
     note = f"The measured ε of eq. 23 is ${gains.max():.2f}. A longer search could only raise it."

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
@@ -86,13 +87,14 @@ def _draw_roads(axes: Axes, roads: Roads, places: dict[int, np.ndarray], flow: n
             use[picked],
             cmap="viridis_r",
             norm=Normalize(0, max(use.max(), 1.0)),
-            width=(0.002 + 0.0022 * size) * (1 if few else 0.3),
+            width=(0.002 + 0.0022 * size) * np.clip(5 / len(flow) ** 0.5, 0.25, 1),
             **_ARROWS,
         )
-    label = f"Flow over capacity. The widest arrow is {flow.max():,.0f} vehicles an hour."
-    axes.figure.colorbar(arrows, ax=axes, label=label, location="bottom", shrink=0.7, aspect=40)
+    legend = f"Flow over capacity. The widest arrow is {flow.max():,.0f} vehicles an hour."
+    axes.figure.colorbar(arrows, ax=axes, label=legend, location="bottom", shrink=0.7, aspect=40)
     for node, place in places.items() if few else ():
-        axes.text(place[0], place[1], str(node), ha="center", va="center", fontsize=9, zorder=4)
+        label = axes.text(place[0], place[1], str(node), ha="center", va="center", zorder=4)
+        label.set(fontsize=9, path_effects=[withStroke(linewidth=3, foreground="white")])
     axes.update_datalim(list(places.values()))
     axes.margins(0.08)
     axes.set_aspect("equal", adjustable="datalim")

@@ -5,7 +5,6 @@ import baselines
 from baselines.pricing import CATALOG, nash
 from baselines.pricing.dso_step import fit_demand, history_weights
 from baselines.pricing.objectives import game_on
-from baselines.solution import Settings
 from baselines.solving import replay
 from bss_env import InputError
 from bss_env.pricing import NotConvergedWarning, PricingEnv, PricingScenario
@@ -98,8 +97,7 @@ def test_best_responses_end_near_a_nash_equilibrium_which_the_opening_is_not():
     env = drawn(opening_prices=0.16, **SMALL)
     course = baselines.solve(env, "best-response").plan.course
     gains = [
-        nash.deviation_gains(env.scenario, env.day, state, Settings())
-        / nash.profits(env.scenario, state)
+        nash.deviation_gains(env.scenario, env.day, state) / nash.profits(env.scenario, state)
         for state in (course.iterates[0], course.last)
     ]
     assert course.converged and gains[0].min() > 0.05 and gains[1].max() < 0.002
@@ -149,6 +147,7 @@ def test_the_weights_of_history_are_the_papers():
         ("dso", "best-response", {}, 'Use "algorithm-1"'),
         ("cno", "optimal", {}, 'There is no method "optimal"'),
         ("cno", "aem", {"tolerance": "tight"}, "tolerance is 'tight'"),
+        ("cno", "best-known", {"write_model": "game.lp"}, "solves no MILP"),
         ("cno", "ga", {"generations": 0}, "generations is 0"),
         ("dso", "algorithm-1", {"trials": 1}, "trials is 1"),
     ],
