@@ -148,7 +148,7 @@ def best_known(
         first: Any = aem(scenario, day, settings)
     env = PricingEnv(scenario)
     env.reset(options={"day": day})
-    greedy = env.to_full(greedy_action(scenario))
+    greedy = env.to_full(greedy_action(scenario, day))
     known_starts = [first.plan.actions[0], greedy]
     find = _search_tariffs if scenario.role == "dso" else _search_prices
     actions, value, solves = find(scenario, day, settings, known_starts, starts, seed)

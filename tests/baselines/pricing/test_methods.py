@@ -9,6 +9,7 @@ from baselines.solving import replay
 from bss_env import InputError
 from bss_env.pricing import NotConvergedWarning, PricingEnv, PricingScenario
 from bss_env.pricing.response import best_reply
+from tests.laws import check_replay
 
 SMALL = {"demand_profile": (0.8, 1.0), "rounds": 2}
 
@@ -28,11 +29,11 @@ def play(name, env):
 
 @pytest.mark.parametrize("role", ["cno", "cartel", "dso"])
 def test_each_plan_earns_its_value_and_best_known_earns_the_most(role):
-    env, values = drawn(role=role, **SMALL), {}
+    env, values = drawn(role=role, **SMALL, generators=[], markup=0.14), {}
     methods = {"best-known": {"starts": 1}, "aem": {}, "ga": {"generations": 4}}
     for method, options in (methods | ({} if role == "dso" else {"best-response": {}})).items():
         solution = baselines.solve(env, method, **options)
-        assert solution.replayed == pytest.approx(solution.value, rel=1e-7)
+        check_replay(env, solution)
         assert (solution.bound, solution.gap, solution.status) == (None, None, "heuristic")
         assert len(solution.plan.table()) == solution.plan.actions.size
         values[method] = solution.value
@@ -91,6 +92,12 @@ def test_greedy_adds_its_mark_up():
     env = drawn(markup=0.13, prices=[0.05, 0.2], **SMALL)
     play("greedy", env)
     assert env.known.price[:2] == pytest.approx(np.array([[0.18, 0.25]] * 2))
+
+
+def test_the_dsos_greedy_mark_up_reaches_the_cap():
+    env = drawn(role="dso", prices=[0.02, 0.04], **SMALL)
+    play("greedy", env)
+    assert env.known.tariff == pytest.approx(np.array([[0.11, 0.13]] * 4))
 
 
 def test_best_responses_end_near_a_nash_equilibrium_which_the_opening_is_not():

@@ -85,15 +85,14 @@ def test_the_compact_action_means_what_the_manual_says():
 
 @pytest.mark.parametrize("role", ["cno", "dso"])
 def test_a_vector_environment_plays_the_single_ones_days(role):
-    envs = gym.make_vec("bss_env/Pricing-v0", 2, role=role, rounds=2)
+    envs = gym.make_vec("bss_env/Pricing-v0", 3, role=role, rounds=2, threads=2)
     single, random = PricingEnv(role=role, rounds=2), np.random.default_rng(1)
     assert np.array_equal(envs.reset(seed=4)[0][1], single.reset(seed=5)[0])
     for step in range(4):
         actions = random.uniform(-1, 1, envs.action_space.shape)
         observations, rewards, *_ = envs.step(actions)
         seen, reward = (single.reset()[0], 0) if step == 2 else single.step(actions[1])[:2]
-        assert observations[1] == pytest.approx(seen, abs=1e-5)
-        assert rewards[1] == pytest.approx(reward, rel=1e-7)
+        assert np.array_equal(observations[1], seen) and rewards[1] == reward
 
 
 def test_rivals_answer_the_last_round_and_not_the_present_one():
@@ -147,7 +146,7 @@ def test_marginal_tariffs_carry_the_feeders_losses():
 
 
 def test_days_vary_around_the_profile_and_differ_between_splits():
-    envs = gym.make_vec("bss_env/Pricing-v0", 200)
+    envs = gym.make_vec("bss_env/Pricing-v0", 200, threads=1)
     envs.reset(seed=0)
     days = envs._simulator.game.days
     assert days.demand.mean(axis=(0, 1)) == pytest.approx(PROFILE, rel=0.03)
