@@ -29,7 +29,8 @@ def play(name, env):
 
 @pytest.mark.parametrize("role", ["cno", "cartel", "dso"])
 def test_each_plan_earns_its_value_and_best_known_earns_the_most(role):
-    env, values = drawn(role=role, **SMALL, generators=[], markup=0.14), {}
+    two = [{"node": node, "operator": k, "bus": 4} for k, node in enumerate((7, 10))]
+    env, values = drawn(role=role, stations=two if role == "dso" else None, **SMALL), {}
     methods = {"best-known": {"starts": 1}, "aem": {}, "ga": {"generations": 4}}
     for method, options in (methods | ({} if role == "dso" else {"best-response": {}})).items():
         solution = baselines.solve(env, method, **options)

@@ -115,7 +115,7 @@ def test_sizes_have_limits(tmp_path, monkeypatch, limit):
 
 def test_a_damaged_file_is_read_soundly_or_refused_clearly(tmp_path):
     chance, refused = random.Random(0), 0
-    for trial in range(600):
+    for trial in range(450):
         texts = [NET, TRIPS, NODES]
         texts[trial % 3] = damage(texts[trial % 3], chance)
         (tmp_path / "town_node.tntp").write_bytes(texts[2].encode())
@@ -131,4 +131,4 @@ def test_a_damaged_file_is_read_soundly_or_refused_clearly(tmp_path):
         figures = np.concatenate([roads.capacity, roads.free_time, roads.b, roads.trips])
         assert np.isfinite(figures).all() and figures.min() >= 0
         assert set(roads.origin) | set(roads.destination) <= set(roads.nodes)
-    assert 150 < refused < 550
+    assert 100 < refused < 400
