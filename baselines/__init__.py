@@ -15,3 +15,4 @@ __all__ = [
 ]
 
 register("station", "baselines.station:CATALOG")
+register("aggregator", "baselines.aggregator:CATALOG")
