@@ -1,0 +1,7 @@
+"""The aggregator of swap stations of Zhang, Yu, Yu, Li, Li and Muyeen."""
+
+from bss_env.aggregator.day import AggregatorDay
+from bss_env.aggregator.env import AggregatorEnv, AggregatorVectorEnv
+from bss_env.aggregator.scenario import AggregatorScenario
+
+__all__ = ["AggregatorDay", "AggregatorEnv", "AggregatorScenario", "AggregatorVectorEnv"]

@@ -1,0 +1,162 @@
+"""Turns an action into a wish: how many batteries begin what, and the store's powers."""
+
+import math
+
+import numpy as np
+
+from bss_env.aggregator.dynamics import room_to_charge, room_to_discharge
+from bss_env.aggregator.outlook import Ahead
+from bss_env.aggregator.state import Decision, Rules, Station
+from bss_env.core.compiled import kernel
+
+FULL_ACTIONS = tuple(name.removesuffix("_kw") for name in Decision._fields)
+COMPACT_ACTIONS = ("mode", "piles", "store", "reserve")
+
+SUPPLY, REFILL, ABSORB = -1, 0, 1
+_MIDDLE = 1 / 3
+"""A compact action within this of 0 counts as 0, so that a noisy learner can choose the middle."""
+_USUAL_RESERVE = 1.5  # Standard deviations of demand, above its mean
+
+
+@kernel
+def _share(action: float) -> float:
+    return min(max(np.float64(action), 0.0), 1.0)
+
+
+@kernel
+def read_full(rules: Rules, action: np.ndarray) -> Decision:
+    """Each action is a share of the piles or of the store's power. At 0 or less it is none."""
+    return Decision(
+        int(_share(action[0]) * rules.n_piles + 0.5),
+        int(_share(action[1]) * rules.n_piles + 0.5),
+        int(_share(action[2]) * rules.n_piles + 0.5),
+        _share(action[3]) * rules.store_kw,
+        _share(action[4]) * rules.store_kw,
+        _share(action[5]) * rules.store_kw,
+    )
+
+
+def write_full(rules: Rules, decisions: np.ndarray) -> np.ndarray:
+    """The actions that `read_full` reads as these decisions."""
+    return (decisions / np.repeat([rules.n_piles, rules.store_kw or 1.0], 3)).astype(np.float32)
+
+
+@kernel
+def _beyond_middle(action: float) -> float:
+    return math.copysign(_share((abs(action) - _MIDDLE) / (1 - _MIDDLE)), action)
+
+
+@kernel
+def read_compact(rules: Rules, now: Station, ahead: Ahead, action: np.ndarray) -> Decision:
+    """A mode's usual decision, scaled, and held to the reserve and to the day's two balances.
+
+    Once projected, it offers the grid nothing that it cannot deliver.
+    """
+    mode = ABSORB if action[0] > _MIDDLE else SUPPLY if action[0] < -_MIDDLE else REFILL
+    piles, deviations = _beyond_middle(action[1]), _USUAL_RESERVE * 2 * _share((action[3] + 1) / 2)
+    own = dispatched = 0
+    discharge = _discharge(
+        rules, now, ahead, 1 + min(piles, 0.0) if mode == SUPPLY else 0.0, deviations
+    )
+    if discharge == 0:
+        own, dispatched = _charge(rules, now, ahead, mode, piles, deviations)
+    wish = Decision(own, dispatched, discharge, 0.0, 0.0, 0.0)
+    return _add_store(rules, now, ahead, mode, _beyond_middle(action[2]), wish)
+
+
+@kernel
+def _reserve(mean_and_deviation: tuple[float, float], deviations: float) -> int:
+    return math.ceil(mean_and_deviation[0] + deviations * mean_and_deviation[1])
+
+
+@kernel
+def _discharge(rules: Rules, now: Station, ahead: Ahead, share: float, deviations: float) -> int:
+    """Of the batteries above the reserve, no more than can be charged back on dispatch."""
+    spare = now.full - _reserve(ahead.until_recharged, deviations)
+    can = min(room_to_discharge(rules, now), spare, rules.n_piles * ahead.charge_runs - now.owed)
+    due = -now.owed - rules.n_piles * ahead.discharge_runs
+    if now.store_kwh < _floor_kwh(rules, ahead, 0) - 1e-3:  # The store must charge (eq. 7d).
+        share = 0.0
+    return max(min(max(due, int(can * share + 0.5)), can), 0)
+
+
+@kernel
+def _charge(
+    rules: Rules, now: Station, ahead: Ahead, mode: int, level: float, deviations: float
+) -> tuple[int, int]:
+    """Own and dispatched charges: the mode's, and at least those that the reserve lacks."""
+    room, stock = room_to_charge(rules, now), now.full + now.own + now.dispatched
+    share, extra = 1 + min(level, 0.0), max(level, 0.0)
+    lacking = _reserve(ahead.until_charged, deviations) - stock
+    # A dispatched charge that comes before its discharge needs a battery that no driver will take.
+    unbacked = max(_reserve(ahead.until_discharged, deviations) - stock - now.owed, 0)
+    credit = min(room - unbacked - now.owed, rules.n_piles * min(ahead.discharge_runs, 1))
+    lends = mode == ABSORB and now.may_charge
+    lends &= credit > 0 and 2 * rules.capacity_price * credit >= now.price * unbacked
+    own = min(unbacked, room) if lends or (now.owed < 0 and ahead.discharge_runs > 0) else 0
+    can = max(min(room - own, now.owed + credit * lends), 0) if now.may_charge else 0
+    dispatched = min(max(now.owed - rules.n_piles * ahead.charge_runs, 0), can)
+    if mode == ABSORB and rules.dispatchable:
+        dispatched = max(dispatched, int(can * share + 0.5), min(lacking - own, can))
+        own = max(own, int((room - dispatched) * extra + 0.5))
+    elif mode == ABSORB:
+        own = int(room * share + 0.5)
+    elif mode == REFILL:
+        out_kw = _most_out_kw(rules, now, _floor_kwh(rules, ahead, now.owed - dispatched))
+        fed = min(max(int(out_kw / rules.pile_kw + 1e-3) - now.own, 0), room)
+        own = max(own, int(fed * share + (room - fed) * extra + 0.5))
+    return min(max(own, lacking - dispatched), room - dispatched), dispatched
+
+
+@kernel
+def _slots_to_settle(rules: Rules, batteries: int) -> int:
+    return math.ceil(max(batteries, 0) / rules.n_piles) * rules.charge_slots
+
+
+@kernel
+def _floor_kwh(rules: Rules, ahead: Ahead, owed: int) -> float:
+    """The least from which the store can be refilled, in slots that no discharge will need."""
+    slots = max(ahead.fill_slots - _slots_to_settle(rules, -owed), 0)
+    return max(rules.initial_kwh - slots * rules.store_kw * rules.efficiency, rules.least_kwh)
+
+
+@kernel
+def _ceiling_kwh(rules: Rules, ahead: Ahead, owed: int, waiting: int) -> float:
+    """The most from which it can come down: to the grid, or without dispatch, to the piles."""
+    out_kwh = max(ahead.export_slots - _slots_to_settle(rules, owed), 0) * rules.store_kw
+    if not rules.dispatchable:
+        charges = max(waiting + _reserve(ahead.until_last_slot, -_USUAL_RESERVE), 0)
+        feed_kw = min(rules.store_kw, rules.n_piles * rules.pile_kw)
+        out_kwh = min(charges * rules.pile_kw, ahead.fill_slots * feed_kw)
+    return rules.initial_kwh + out_kwh / rules.efficiency
+
+
+@kernel
+def _most_out_kw(rules: Rules, now: Station, floor_kwh: float) -> float:
+    return min(max(now.store_kwh - floor_kwh, 0.0) * rules.efficiency, rules.store_kw)
+
+
+@kernel
+def _add_store(
+    rules: Rules, now: Station, ahead: Ahead, mode: int, level: float, wish: Decision
+) -> Decision:
+    """The store follows the mode, but stays where it can still end the day as it began."""
+    own, dispatched, discharge = wish.charge_own, wish.charge_dispatched, wish.discharge
+    owed, share = now.owed + discharge - dispatched, 1 + min(level, 0.0)
+    floor_kwh = _floor_kwh(rules, ahead, owed)
+    ceiling_kwh = _ceiling_kwh(rules, ahead, owed, now.waiting - own)
+    most_kw = _most_out_kw(rules, now, floor_kwh)
+    fed_kw = most_kw if mode == SUPPLY else min((own + now.own) * rules.pile_kw, most_kw)
+    rise_kwh = -(share * fed_kw + max(level, 0.0) * (most_kw - fed_kw)) / rules.efficiency
+    if mode == ABSORB:
+        rise_kwh = share * rules.store_kw * rules.efficiency
+    rise_kwh = min(max(rise_kwh, floor_kwh - now.store_kwh), ceiling_kwh - now.store_kwh)
+    if rise_kwh >= 0:
+        charge_kw = min(rise_kwh / rules.efficiency, rules.store_kw)
+        return Decision(own, dispatched, discharge, charge_kw, 0.0, 0.0)
+    if not rules.dispatchable:  # Only the piles can take what is above the ceiling.
+        excess_kw = min((now.store_kwh - ceiling_kwh) * rules.efficiency, rules.store_kw)
+        own = max(own, math.ceil(excess_kw / rules.pile_kw - 1e-3) - now.own)
+    out_kw = min(-rise_kwh * rules.efficiency, rules.store_kw)
+    piles_kw = min((own + now.own) * rules.pile_kw, out_kw)
+    return Decision(own, dispatched, discharge, 0.0, piles_kw, out_kw - piles_kw)

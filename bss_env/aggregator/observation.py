@@ -1,0 +1,108 @@
+"""What an agent sees. `feature_names` lists the features in the order that `observe` writes."""
+
+from typing import Any
+
+import numpy as np
+
+from bss_env.aggregator.day import PEAK, VALLEY, Days
+from bss_env.aggregator.outlook import Outlook, demand_within
+from bss_env.aggregator.scenario import AggregatorScenario
+from bss_env.aggregator.state import DISCHARGING, DISPATCHED, OWN, Rules, State
+from bss_env.core.compiled import kernel
+from bss_env.core.simulator import OBSERVATION_LIMIT
+
+TARIFF_HOURS = 12
+CLOSING_HOURS = 4
+_DEMAND_HOURS = (1, 2, 4)
+
+
+def feature_names(scenario: AggregatorScenario) -> tuple[str, ...]:
+    running = range(scenario.charge_slots - 1)
+    return (
+        *("day_left", *(f"ends_in_{hours}h" for hours in range(1, CLOSING_HOURS + 1))),
+        *(f"{name}_in_{hour}h" for hour in range(TARIFF_HOURS) for name in ("price", "period")),
+        *("capacity_price", "peak_left", "valley_left"),
+        *(f"expected_in_{hours}h" for hours in _DEMAND_HOURS),
+        *("expected_in_rest", "surprise", "service_slack"),
+        *("full", "waiting", "owed", "cover", "store", "store_room", "store_spare"),
+        *(
+            f"{why}_ends_in_{hour}h"
+            for hour in running
+            for why in ("own", "dispatched", "discharge")
+        ),
+        *(f"demand_in_{hour}h" for hour in range(scenario.n_slots if scenario.foresight else 0)),
+    )
+
+
+@kernel
+def observe(
+    rules: Rules, outlook: Outlook, days: Days, state: State, i: int, out: np.ndarray
+) -> None:
+    tally, per_pile = state.tally[i], 1 / rules.n_piles
+    slot = tally.slot
+    out[0] = 1 - slot / rules.n_slots
+    for hours in range(1, CLOSING_HOURS + 1):
+        out[hours] = rules.n_slots - slot == hours
+    at = _see_tariff(rules, days.price[i], days.period[i], tally, out, 1 + CLOSING_HOURS)
+    at, rest = _see_demand(rules, outlook, tally, out, at)
+    charging = state.running[i, OWN] + state.running[i, DISPATCHED]
+    at = _see_stock(rules, tally, charging - rest, out, at)
+    for first in range(slot - rules.charge_slots + 1, slot):
+        for why in range(DISCHARGING + 1):
+            out[at] = state.began[i, first, why] * per_pile if first >= 0 else 0.0
+            at += 1
+    for hour in range(rules.n_slots if outlook.foresight else 0):
+        out[at + hour] = (
+            days.demand[i, slot + hour] * per_pile if slot + hour < rules.n_slots else 0
+        )
+    limit = np.float32(OBSERVATION_LIMIT)
+    for feature in range(len(out)):
+        out[feature] = min(max(out[feature], -limit), limit)
+
+
+@kernel
+def _see_tariff(
+    rules: Rules, price: np.ndarray, period: np.ndarray, tally: Any, out: np.ndarray, at: int
+) -> int:
+    """Prices are in units of the day's dearest. Past the end of the day, all is zero."""
+    slot, scale = tally.slot, 1 / max(tally.dearest_price, 1e-9)
+    for hour in range(TARIFF_HOURS):
+        within = slot + hour < rules.n_slots
+        out[at] = price[slot + hour] * scale if within else 0.0
+        out[at + 1] = period[slot + hour] if within else 0.0
+        at += 2
+    peaks = valleys = 0
+    for later in range(slot, rules.n_slots):
+        peaks += period[later] == PEAK
+        valleys += period[later] == VALLEY
+    out[at] = rules.capacity_price * scale
+    out[at + 1], out[at + 2] = peaks / rules.n_slots, valleys / rules.n_slots
+    return at + 3
+
+
+@kernel
+def _see_demand(
+    rules: Rules, outlook: Outlook, tally: Any, out: np.ndarray, at: int
+) -> tuple[int, float]:
+    per_pile, before = 1 / rules.n_piles, outlook.mean_before
+    for hours in _DEMAND_HOURS:
+        out[at] = demand_within(outlook, tally.slot, hours)[0] * per_pile
+        at += 1
+    rest = before[rules.n_slots] - before[tally.slot]
+    may_lose = (1 - rules.min_service_level) * (tally.asked + rest)
+    out[at] = rest / max(before[rules.n_slots], 1.0)
+    out[at + 1] = (tally.asked - before[tally.slot]) * per_pile
+    out[at + 2] = max((may_lose - tally.asked + tally.served) / max(may_lose, 1.0), -1.0)
+    return at + 3, rest
+
+
+@kernel
+def _see_stock(rules: Rules, tally: Any, coming: float, out: np.ndarray, at: int) -> int:
+    """Batteries are in units of the piles, and the store's energy in hours at full power."""
+    per_pile, per_kw = 1 / rules.n_piles, 1 / max(rules.store_kw, 1e-9)
+    out[at], out[at + 1] = tally.full * per_pile, tally.waiting * per_pile
+    out[at + 2], out[at + 3] = tally.owed * per_pile, (tally.full + tally.owed + coming) * per_pile
+    out[at + 4] = (tally.store_kwh - rules.initial_kwh) * per_kw
+    out[at + 5] = min((rules.most_kwh - tally.store_kwh) * per_kw, 1.0)
+    out[at + 6] = min((tally.store_kwh - rules.least_kwh) * per_kw, 1.0)
+    return at + 7

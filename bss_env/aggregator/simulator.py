@@ -1,0 +1,221 @@
+"""The aggregator as a batch: joins its generator, control, dynamics and observation."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bss_env.aggregator.control import (
+    COMPACT_ACTIONS,
+    FULL_ACTIONS,
+    read_compact,
+    read_full,
+    write_full,
+)
+from bss_env.aggregator.day import AggregatorDay, Days
+from bss_env.aggregator.dynamics import SWAP_TOLERANCE, play_slot, project, start_days, station_of
+from bss_env.aggregator.generator import draw_days, forecast, make_source
+from bss_env.aggregator.observation import feature_names, observe
+from bss_env.aggregator.outlook import Outlook, look_ahead
+from bss_env.aggregator.scenario import AggregatorScenario
+from bss_env.aggregator.state import (
+    DISCHARGING,
+    DISPATCHED,
+    LEDGER_LINES,
+    OWN,
+    Decision,
+    Rules,
+    State,
+    Station,
+)
+from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.simulator import Outcome, Simulator, Trace
+from bss_env.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_BATCH_SLOTS = 24_000_000
+_ON_PILES = [OWN, DISPATCHED, DISCHARGING]
+
+
+@kernel
+def _read(
+    rules: Rules, outlook: Outlook, period: np.ndarray, now: Station, action: np.ndarray
+) -> Decision:
+    if len(action) == len(FULL_ACTIONS):
+        return read_full(rules, action)
+    ahead = look_ahead(rules, outlook, period, now.slot)
+    return project(rules, now, read_compact(rules, now, ahead, action))
+
+
+@kernel
+def _step(
+    rules: Rules,
+    outlook: Outlook,
+    days: Days,
+    state: State,
+    actions: np.ndarray,
+    mask: np.ndarray,
+    outcome: Outcome,
+) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            now = station_of(rules, days, state, i)
+            wish = _read(rules, outlook, days.period[i], now, actions[i])
+            asked = days.demand[i, now.slot]
+            outcome.reward[i] = play_slot(rules, state, i, now, wish, asked, outcome.cut[i])
+            outcome.done[i] = now.slot + 1 == rules.n_slots
+            observe(rules, outlook, days, state, i, outcome.observation[i])
+
+
+@kernel
+def _observe(
+    rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            observe(rules, outlook, days, state, i, out[i])
+
+
+_call_draw, _call_start = FixedCall(draw_days), FixedCall(start_days)
+_call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
+
+
+@dataclasses.dataclass(frozen=True)
+class Known:
+    """What the operator knows of each station at the start of a slot."""
+
+    slot: int
+    prices: np.ndarray  # For the whole day
+    period: np.ndarray  # For the whole day: -1 in a valley, 1 in a peak and 0 otherwise
+    full: int
+    waiting: int
+    began: np.ndarray  # [earlier slot, 3]: own charges, dispatched charges and discharges
+    store_kwh: float
+    asked: int  # Swaps wanted in earlier slots
+    served: int
+
+    @classmethod
+    def at_start(cls, rules: Rules, day: AggregatorDay) -> "Known":
+        full, waiting = rules.full_at_start, rules.n_batteries - rules.full_at_start
+        began = np.zeros((0, len(_ON_PILES)), dtype=np.int64)
+        return cls(0, day.prices, day.period, full, waiting, began, rules.initial_kwh, 0, 0)
+
+
+class AggregatorSimulator(Simulator):
+    problem = "aggregator"
+    scenario_type = AggregatorScenario
+    ledger_lines = LEDGER_LINES
+    cut_names = ("cut_batteries", "cut_kw", "undelivered_charge_kw", "undelivered_discharge_kw")
+
+    def __init__(self, scenario: AggregatorScenario, size: int, control: str, split: str) -> None:
+        if size * scenario.n_slots > _MAX_BATCH_SLOTS:
+            raise InputError(
+                f"num_envs ({size:,}) × the slots of prices ({scenario.n_slots}) is above "
+                f"{_MAX_BATCH_SLOTS:,}. Use fewer environments."
+            )
+        self.observation_names = feature_names(scenario)
+        self.action_names = COMPACT_ACTIONS if control == "compact" else FULL_ACTIONS
+        expected = forecast(scenario)
+        self._rules = Rules.of(scenario)
+        self._outlook = Outlook.of(scenario, expected)
+        self._source = make_source(scenario, expected, split)
+        self._streams = np.zeros((size, 1), dtype=np.uint64)
+        self._days = Days.empty(size, scenario.n_slots)
+        self._state = State.empty(size, scenario.n_slots)
+        self.ledger = self._state.ledger
+
+    def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
+        _call_draw(self._source, keys, mask, self._streams, self._days)
+
+    def put_day(self, index: int, day: AggregatorDay) -> None:
+        if not isinstance(day, AggregatorDay):
+            raise InputError(f"The day must be an AggregatorDay, not a {type(day).__name__}.")
+        if len(day.prices) != self._rules.n_slots:
+            raise InputError(
+                f"The day has {len(day.prices)} slots, but the scenario has {self._rules.n_slots}. "
+                "Give the scenario a list of prices of the day's length."
+            )
+        self._days.put(index, day)
+
+    def day(self, index: int) -> AggregatorDay:
+        return self._days.get(index)
+
+    def start(self, mask: np.ndarray) -> None:
+        _call_start(self._rules, self._days, self._state, mask)
+
+    def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
+        _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
+
+    def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
+        _call_step(self._rules, self._outlook, self._days, self._state, actions, mask, outcome)
+
+    def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
+        if action.shape != (len(COMPACT_ACTIONS),) or not np.isfinite(action).all():
+            raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
+        rules, days = self._rules, self._days
+        if self._state.tally["slot"][index] == rules.n_slots:
+            raise InputError("The day has ended, so no action is left to translate.")
+        now = station_of(rules, days, self._state, index)
+        wish = _read(rules, self._outlook, days.period[index], now, np.array(action))
+        return write_full(rules, np.array(wish))
+
+    def service(self) -> dict[str, np.ndarray]:
+        rules, tally = self._rules, self._state.tally
+        asked, served = tally["asked"], tally["served"]
+        required = np.ceil(rules.min_service_level * asked - SWAP_TOLERANCE).astype(np.int64)
+        return {
+            "served": rules.n_stations * served,
+            "lost": rules.n_stations * (asked - served),
+            "service_level": np.where(asked, served / np.maximum(asked, 1), 1.0),
+            "swaps_short": rules.n_stations * np.maximum(required - served, 0),
+            "undelivered_kwh": tally["undelivered_kwh"].copy(),
+        }
+
+    def worth(self) -> np.ndarray:
+        """The fees of the swaps that the forecast still has to come, and the stock to serve them.
+
+        So a trainer sees the swaps that it loses, and not the luck of how many were wanted.
+        """
+        rules, tally = self._rules, self._state.tally
+        to_come = self._outlook.mean_before[-1] - tally["asked"]
+        import os
+
+        charged = rules.n_batteries - tally["waiting"] + tally["owed"]
+        charge_kwh = rules.pile_kw * rules.charge_slots
+        stock_kwh = (
+            (charged - rules.full_at_start) * charge_kwh + tally["store_kwh"] - rules.initial_kwh
+        )
+        return rules.n_stations * (
+            float(os.environ.get("W1", 1)) * rules.swap_fee * to_come
+            + float(os.environ.get("W2", 0)) * rules.capacity_price * stock_kwh
+        )
+
+    def known(self, index: int) -> Known:
+        tally = self._state.tally[index]
+        names = ("slot", "full", "waiting", "store_kwh", "asked", "served")
+        return Known(
+            prices=self._days.price[index].copy(),
+            period=self._days.period[index].copy(),
+            began=self._state.began[index, : tally["slot"]][:, _ON_PILES].astype(np.int64),
+            **{name: tally[name].item() for name in names},
+        )
+
+    def snapshot(self, index: int) -> dict[str, Any]:
+        state, tally = self._state, self._state.tally[index]
+        names = ("full", "waiting", "store_kwh", "served", *Decision._fields[3:])
+        began = state.began[index, tally["slot"] - 1, _ON_PILES] if tally["slot"] else [0, 0, 0]
+        own, dispatched, discharging = state.running[index, _ON_PILES]
+        return {
+            **{name: tally[name].item() for name in names},
+            **dict(zip(Decision._fields[:3], map(int, began), strict=True)),
+            "charging": own + dispatched,
+            "discharging": discharging,
+            "ledger": state.ledger[index].copy(),
+        }
+
+    def picture(self, day: AggregatorDay, trace: Trace) -> "Figure":
+        from bss_env.aggregator.view import picture
+
+        return picture(self._rules, day, trace)
