@@ -1,5 +1,6 @@
 """The rest of a day at one station as a MILP (Zhang et al., eqs. 1–9), for a given demand."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,30 @@ import pulp
 
 from baselines.milp import Model, value_of
 from bss_env.aggregator.day import PEAK, VALLEY
-from bss_env.aggregator.dynamics import (
-    DISCHARGING,
-    DISPATCHED,
-    OWN,
-    Rules,
-    may_dispatch,
-    penalty_prices,
-    swaps_required,
-)
+from bss_env.aggregator.dynamics import may_dispatch, penalty_prices, swaps_required
 from bss_env.aggregator.simulator import Known
+from bss_env.aggregator.state import DISCHARGING, DISPATCHED, OWN, Rules
+
+# Branching finds these plans sooner than HiGHS's sub-MIPs and further cuts do.
+_HIGHS_OPTIONS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+MODES = ("fills", "exports", "drains")
+"""A slot's switches: the store may charge, it may feed the grid, and the piles may discharge."""
 
 
 class Program:
     """Everything but the income from swaps, which the caller adds with `earn`.
+
+    Args:
+        demand: For every slot of the day. The stock advances on it.
+        whole_slots: Batteries are whole in this many slots from now, and divisible after them.
+        pinned: Switches that are not left to the solver, by name and slot.
+        switched_slots: After this many slots, a slot may be shared among modes. By default none is.
 
     Attributes:
         slots: Those that are left.
@@ -28,20 +39,29 @@ class Program:
         served: By slot, the swaps of `demand` that are served.
     """
 
-    def __init__(self, rules: Rules, known: Known, demand: np.ndarray) -> None:
-        self.model = Model("aggregator")
-        self.rules, self.known = rules, known
-        self.slots = range(known.slot, rules.n_slots)
-        self.shortfall_price, self._imbalance_price = penalty_prices(rules, known.prices)
+    def __init__(
+        self,
+        rules: Rules,
+        known: Known,
+        demand: np.ndarray,
+        whole_slots: int,
+        pinned: Mapping[tuple[str, int], int] | None = None,
+        switched_slots: int | None = None,
+    ) -> None:
+        self.model = Model("aggregator", **_HIGHS_OPTIONS)
+        self.rules, self.slots = rules, range(known.slot, rules.n_slots)
         self.available: dict[int, Any] = {}
         self.served: dict[int, Any] = {}
+        self._known, self._demand, self._pinned = known, demand, pinned or {}
+        self._switched_until = rules.n_slots if switched_slots is None else known.slot + switched_slots
+        self._switches: dict[tuple[str, int], Any] = {}
         self._began: list[Any] = known.began.tolist()
         self._store_kw: dict[int, Any] = {}
         self._full: Any = known.full
         self._waiting: Any = known.waiting
         self._stored_kwh: Any = known.store_kwh
         for slot in self.slots:
-            self._decide(slot)
+            self._decide(slot, whole=slot < known.slot + whole_slots)
             self._exclude(slot)
             self._move_store(slot)
             self._move_batteries(slot, int(demand[slot]))
@@ -52,6 +72,14 @@ class Program:
         """Eq. 5."""
         self.model.earn(self.rules.n_stations * each_station)
 
+    def most_served(self, slot: int, swaps: float) -> Any:
+        """A ceiling on the swaps served if this many were wanted instead, that tightens the LP.
+
+        Without it the LP turns drivers away from the advancing stock, and is still paid for them.
+        """
+        runs_out = self._switches.get(("runs_out", slot), 0)
+        return self.served[slot] + max(swaps - int(self._demand[slot]), 0) * (1 - runs_out)
+
     def decisions(self) -> np.ndarray:
         """A solved program's `Decision` for each of its slots."""
         rows = [[*self._began[slot], *self._store_kw[slot]] for slot in self.slots]
@@ -59,94 +87,94 @@ class Program:
         decisions[:, :3] = decisions[:, :3].round()
         return decisions
 
-    def _on_piles(self, slot: int, why: int) -> Any:
-        """Eqs. 3g–n."""
-        first = max(slot - self.rules.charge_slots + 1, 0)
-        return pulp.lpSum(began[why] for began in self._began[first : slot + 1])
+    def switches(self) -> dict[tuple[str, int], int]:
+        """How a solved program set them."""
+        return {key: round(value_of(switch)) for key, switch in self._switches.items()}
 
-    def _decide(self, slot: int) -> None:
-        rules, model, period = self.rules, self.model, self.known.period
-        most, run = min(rules.n_piles, rules.n_batteries), rules.charge_slots
-        allowed = {
+    def _switch(self, name: str, slot: int) -> Any:
+        pin = self._pinned.get((name, slot))
+        least, most = (0, 1) if pin is None else (pin, pin)
+        kind = self.model.whole if slot < self._switched_until else self.model.amount
+        self._switches[name, slot] = kind(f"{name}_{slot}", least, most)
+        return self._switches[name, slot]
+
+    def _on_piles(self, slot: int) -> list[Any]:
+        """Own charges, dispatched charges and discharges (eqs. 3g–n)."""
+        running = self._began[max(slot - self.rules.charge_slots + 1, 0) : slot + 1]
+        return [pulp.lpSum(begun) for begun in zip(*running, strict=True)]
+
+    def _decide(self, slot: int, whole: bool) -> None:
+        """What the slot's period allows (eq. 6b)."""
+        rules, model, period = self.rules, self.model, self._known.period
+        count = model.whole if whole else model.amount
+        batteries = {
             "charge_own": True,
-            "charge_dispatched": may_dispatch(rules, period, slot, run, PEAK),
-            "discharge": may_dispatch(rules, period, slot, run, VALLEY),
+            "charge_dispatched": may_dispatch(rules, period, slot, rules.charge_slots, PEAK),
+            "discharge": may_dispatch(rules, period, slot, rules.charge_slots, VALLEY),
         }
-        self._began.append(
-            [model.whole(f"{name}_{slot}", 0, most) if may else 0 for name, may in allowed.items()]
-        )
-        allowed = {
+        powers = {
             "store_charge": not rules.dispatchable or period[slot] != PEAK,
             "store_to_piles": True,
             "store_to_grid": may_dispatch(rules, period, slot, 1, VALLEY),
         }
+        self._began.append(
+            [count(f"{name}_{slot}", 0, may * rules.n_piles) for name, may in batteries.items()]
+        )
         self._store_kw[slot] = [
-            model.amount(f"{name}_{slot}") if may else 0 for name, may in allowed.items()
+            model.amount(f"{name}_{slot}", 0, may * rules.store_kw) for name, may in powers.items()
         ]
 
     def _exclude(self, slot: int) -> None:
-        rules, model, require = self.rules, self.model, self.model.require
-        own, dispatched, discharging = (self._on_piles(slot, why) for why in range(3))
+        """The piles, the store's power, and what may not happen together (1c, 1f, 7b–d, 8b–d)."""
+        rules, require = self.rules, self.model.require
+        own, dispatched, discharging = self._on_piles(slot)
         charge_kw, to_piles_kw, to_grid_kw = self._store_kw[slot]
-        most = min(rules.n_piles, rules.n_batteries)
-        fills = model.whole(f"store_fills_{slot}")
-        drains = model.whole(f"piles_drain_{slot}")
-        exports = model.whole(f"exports_{slot}")
-        require(drains <= exports)
-        require(fills + exports <= 1)
-        require(discharging <= most * drains)
-        require(own + dispatched <= most * (1 - drains))
-        require(dispatched <= most * (1 - exports))
+        fills, exports, drains = (self._switch(name, slot) for name in MODES)
+        piles = min(rules.n_piles, rules.n_batteries)
+        require(discharging <= piles * drains)
+        require(own + dispatched <= piles * (1 - drains))
+        require(dispatched <= piles * (1 - exports))
         require(charge_kw <= rules.store_kw * fills)
         require(to_grid_kw <= rules.store_kw * exports)
         require(to_piles_kw + to_grid_kw <= rules.store_kw * (1 - fills))
-        require(to_piles_kw <= rules.store_kw * (1 - fills - drains))
         require(to_piles_kw <= rules.pile_kw * own)
-        import os
-        if os.environ.get("HULL"):
-            require(dispatched + to_piles_kw / rules.pile_kw <= most * (1 - drains))
-        self.__dict__.setdefault("bins",[]).append((fills,drains,exports))
+        # Discharging rules out all that exporting does, so these lose no plan. They tighten the LP.
+        require(drains <= exports)
+        require(fills + exports <= 1)
+        require(to_piles_kw <= rules.store_kw * (1 - fills - drains))
 
     def _move_store(self, slot: int) -> None:
         """Eqs. 8e–g."""
         rules, (charge_kw, to_piles_kw, to_grid_kw) = self.rules, self._store_kw[slot]
+        rise_kwh = charge_kw * rules.efficiency - (to_piles_kw + to_grid_kw) / rules.efficiency
         after_kwh = self.model.amount(f"stored_{slot}", rules.least_kwh, rules.most_kwh)
-        in_kwh, out_kwh = charge_kw * rules.efficiency, (to_piles_kw + to_grid_kw) / rules.efficiency
-        self.model.require(after_kwh == self._stored_kwh + in_kwh - out_kwh)
-        import os
-        if os.environ.get("TIGHT"):
-            self.model.require(self._stored_kwh + in_kwh <= rules.most_kwh)
-            self.model.require(self._stored_kwh - out_kwh >= rules.least_kwh)
+        self.model.require(after_kwh == self._stored_kwh + rise_kwh)
         self._stored_kwh = after_kwh
 
     def _move_batteries(self, slot: int, demand: int) -> None:
-        """Eqs. 3d, 3f and 4."""
+        """Eqs. 3d, 3f and 4. A driver goes unserved only when the full batteries have run out."""
         rules, model, began = self.rules, self.model, self._began[slot]
         first = slot - rules.charge_slots + 1
         ending = self._began[first] if first >= 0 else [0, 0, 0]
-        model.require(began[OWN] + began[DISPATCHED] <= self._waiting)
-        if isinstance(began[DISCHARGING], pulp.LpVariable):
-            model.require(began[DISCHARGING] <= self._full)
-        available = self._full - began[DISCHARGING] + ending[OWN] + ending[DISPATCHED]
+        idle_full = self._full - began[DISCHARGING]
+        idle_waiting = self._waiting - began[OWN] - began[DISPATCHED]
         served = model.amount(f"served_{slot}", 0, demand)
-        full, waiting = model.amount(f"full_{slot}"), model.amount(f"waiting_{slot}")
-        model.require(full == available - served)
-        model.require(
-            waiting == self._waiting - began[OWN] - began[DISPATCHED] + ending[DISCHARGING] + served
-        )
-        import os
-        if demand and not os.environ.get("LAZY"):
-            runs_out = model.whole(f"runs_out_{slot}")
+        self._full, self._waiting = model.amount(f"full_{slot}"), model.amount(f"waiting_{slot}")
+        model.require(idle_full >= 0)
+        model.require(idle_waiting >= 0)
+        model.require(self._full == idle_full + ending[OWN] + ending[DISPATCHED] - served)
+        model.require(self._waiting == idle_waiting + ending[DISCHARGING] + served)
+        if demand:
+            runs_out = self._switch("runs_out", slot)
             model.require(served >= demand * (1 - runs_out))
-            model.require(full <= max(rules.n_batteries - demand, 0) * (1 - runs_out))
-        self.available[slot], self.served[slot] = full + served, served
-        self._full, self._waiting = full, waiting
+            model.require(self._full <= max(rules.n_batteries - demand, 0) * (1 - runs_out))
+        self.available[slot], self.served[slot] = self._full + served, served
 
     def _pay_for_power(self, slot: int) -> None:
         """Eqs. 1–2 and 6b–c."""
         rules, (charge_kw, to_piles_kw, to_grid_kw) = self.rules, self._store_kw[slot]
-        own_kw, in_kw, out_kw = (rules.pile_kw * self._on_piles(slot, why) for why in range(3))
-        price = float(self.known.prices[slot])
+        own_kw, in_kw, out_kw = (rules.pile_kw * count for count in self._on_piles(slot))
+        price = float(self._known.prices[slot])
         self.earn(rules.capacity_price * (in_kw + out_kw + to_grid_kw))
         self.earn((rules.capacity_price if rules.dispatchable else -price) * charge_kw)
         self.earn(-price * (own_kw - to_piles_kw))
@@ -154,10 +182,11 @@ class Program:
     def _settle(self, asked: int) -> None:
         """Eqs. 7a, 8h and 9b, each at its price."""
         rules, model = self.rules, self.model
+        per_swap, per_kwh = penalty_prices(rules, float(np.abs(self._known.prices).max()))
         short = model.amount("swaps_short")
-        served = self.known.served + pulp.lpSum(self.served.values())
+        served = self._known.served + pulp.lpSum(self.served.values())
         model.require(short + served >= swaps_required(rules, asked))
-        self.earn(-self.shortfall_price * short)
+        self.earn(-per_swap * short)
         owed = pulp.lpSum(began[DISCHARGING] - began[DISPATCHED] for began in self._began)
         for name, gap, unit_kwh in (
             ("store", self._stored_kwh - rules.initial_kwh, 1.0),
@@ -165,4 +194,4 @@ class Program:
         ):
             over, under = model.amount(f"{name}_over"), model.amount(f"{name}_under")
             model.require(over - under == gap)
-            self.earn(-self._imbalance_price * unit_kwh * (over + under))
+            self.earn(-per_kwh * unit_kwh * (over + under))

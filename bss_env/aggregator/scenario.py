@@ -49,7 +49,7 @@ class AggregatorScenario(SourcedScenario):
         "paper": {},
         "non-working": {
             "prices": _NON_WORKING_TARIFF,
-            "swaps_per_day": 122,
+            "swaps_per_day": 131,
             "load_profile_mw": _NON_WORKING_LOAD_MW,
         },
     }
@@ -86,9 +86,9 @@ class AggregatorScenario(SourcedScenario):
 
     demand: tuple[Swaps, ...] | None = Field(None, max_length=MAX_SLOTS)
     arrivals: Annotated[Any, source_of(Any, MAX_DEMAND)] = None
-    swaps_per_day: float = Field(178.0, ge=0, le=5000)
+    swaps_per_day: float = Field(187.0, ge=0, le=5000)
     demand_profile: tuple[Amount, ...] = Field(_URBAN_PROFILE, min_length=24, max_length=24)
-    demand_spread: float = Field(1.0, ge=0, le=5)
+    demand_spread: float = Field(0.9, ge=0, le=5)
 
     grid_load: Annotated[Any, source_of(pydantic.FiniteFloat, MAX_SLOTS)] = None
     load_column: str | None = None

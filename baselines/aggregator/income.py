@@ -1,0 +1,71 @@
+"""The income from swaps, as each method counts it (Zhang et al., eqs. 6a and 10–15)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pulp
+
+from baselines.aggregator.program import Program
+from bss_env.aggregator.generator import Forecast
+
+_NEGLIGIBLE_CHANCE = 1e-9
+
+
+class DemandSpace(NamedTuple):
+    """The scenarios of one slot's demand."""
+
+    swaps: np.ndarray
+    chances: np.ndarray
+
+
+def demand_spaces(expected: Forecast, n_scenarios: int) -> list[DemandSpace]:
+    """Each slot's outcomes in up to `n_scenarios` groups, each at its own mean.
+
+    The groups are equally wide, and the outer ones reach from 2.5 deviations inwards and take in
+    the tails. So five groups are one deviation wide.
+    """
+    edges = np.linspace(-2.5, 2.5, n_scenarios + 1)[1:-1]
+    spaces = []
+    for mean, deviation, counts, chances in zip(
+        expected.mean, expected.deviation, *expected.outcomes, strict=True
+    ):
+        group = np.searchsorted(mean + deviation * edges, counts)
+        chance, swaps = np.bincount(group, chances), np.bincount(group, chances * counts)
+        kept = chance > _NEGLIGIBLE_CHANCE
+        spaces.append(DemandSpace(swaps[kept] / chance[kept], chance[kept] / chance[kept].sum()))
+    return spaces
+
+
+def earn_served(program: Program) -> None:
+    """The fees of the demand that the stock advances on (eq. 6a)."""
+    program.earn(program.rules.swap_fee * pulp.lpSum(program.served.values()))
+
+
+def earn_worst_case(program: Program, spaces: list[DemandSpace], box: float) -> None:
+    """The least expected fees over the box of probabilities, by its dual (eqs. 10–15)."""
+    model, fee = program.model, program.rules.swap_fee
+    for slot in program.slots:
+        level = model.amount(f"lambda1_{slot}", None)
+        for number, (swaps, chance) in enumerate(np.column_stack(spaces[slot]).tolist()):
+            # More served never lowers the worst case, so the minimum of eq. 10 needs no switch.
+            served = model.amount(f"served_{slot}_if_{number}", 0, swaps)
+            model.require(served <= program.available[slot])
+            model.require(served <= program.most_served(slot, swaps))
+            at_top = model.amount(f"lambda2_{slot}_{number}", None, 0)
+            at_bottom = model.amount(f"lambda3_{slot}_{number}")
+            model.require(level + at_top + at_bottom == fee * served)
+            rise, fall = min(box, 1 - chance), min(box, chance)
+            program.earn(chance * fee * served + rise * at_top - fall * at_bottom)
+
+
+def pay_for_expected_losses(program: Program, expected: Forecast, per_swap: float) -> None:
+    """Each slot's expected lost swaps, which are convex in its stock, over all outcomes."""
+    counts, chances = expected.outcomes
+    for slot in program.slots:
+        lost = program.model.amount(f"lost_{slot}")
+        chance_from = np.cumsum(chances[slot, ::-1])[::-1]
+        swaps_from = np.cumsum((chances * counts)[slot, ::-1])[::-1]
+        for chance, swaps in zip(chance_from.tolist(), swaps_from.tolist(), strict=True):
+            if chance > 1e-2:
+                program.model.require(lost >= swaps - chance * program.available[slot])
+        program.earn(-per_swap * lost)
