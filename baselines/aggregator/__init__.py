@@ -3,9 +3,19 @@
 from baselines.aggregator import methods
 from baselines.aggregator.rules import Greedy, Mpc
 from baselines.catalog import Catalog
+from baselines.exhibits import Exhibits
 from baselines.policy import Random
+from baselines.solution import Solution
+from bss_env.core.single import SingleEnv
 
 __all__ = ["CATALOG"]
+
+
+def _exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
+    from baselines.aggregator.offer import exhibit  # It needs Matplotlib and pandas.
+
+    return exhibit(played, solution)
+
 
 CATALOG = Catalog(
     methods={
@@ -17,5 +27,7 @@ CATALOG = Catalog(
     policies={"mpc": Mpc, "greedy": Greedy, "random": Random},
     rules=("mpc", "dro", "greedy", "random"),
     causal=("dro", "stochastic", "deterministic"),
+    reproduce="baselines.aggregator.reproduction:reproduce",
+    exhibit=_exhibit,
     training={"ppo": {"n_steps": 48}},
 )

@@ -1,6 +1,6 @@
 """The income from swaps, as each method counts it (Zhang et al., eqs. 6a and 10–15)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pulp
@@ -8,7 +8,8 @@ import pulp
 from baselines.aggregator.program import Program
 from bss_env.aggregator.generator import Forecast
 
-_NEGLIGIBLE_CHANCE = 1e-9
+_NEGLIGIBLE = 1e-9
+_RARE = 0.01  # The tail beyond this chance is one straight line, to keep the MILP small.
 
 
 class DemandSpace(NamedTuple):
@@ -21,8 +22,7 @@ class DemandSpace(NamedTuple):
 def demand_spaces(expected: Forecast, n_scenarios: int) -> list[DemandSpace]:
     """Each slot's outcomes in up to `n_scenarios` groups, each at its own mean.
 
-    The groups are equally wide, and the outer ones reach from 2.5 deviations inwards and take in
-    the tails. So five groups are one deviation wide.
+    The groups divide the mean ± 2.5 deviations evenly, and the outer two take in the tails.
     """
     edges = np.linspace(-2.5, 2.5, n_scenarios + 1)[1:-1]
     spaces = []
@@ -31,7 +31,7 @@ def demand_spaces(expected: Forecast, n_scenarios: int) -> list[DemandSpace]:
     ):
         group = np.searchsorted(mean + deviation * edges, counts)
         chance, swaps = np.bincount(group, chances), np.bincount(group, chances * counts)
-        kept = chance > _NEGLIGIBLE_CHANCE
+        kept = chance > _NEGLIGIBLE
         spaces.append(DemandSpace(swaps[kept] / chance[kept], chance[kept] / chance[kept].sum()))
     return spaces
 
@@ -47,15 +47,25 @@ def earn_worst_case(program: Program, spaces: list[DemandSpace], box: float) -> 
     for slot in program.slots:
         level = model.amount(f"lambda1_{slot}", None)
         for number, (swaps, chance) in enumerate(np.column_stack(spaces[slot]).tolist()):
-            # More served never lowers the worst case, so the minimum of eq. 10 needs no switch.
-            served = model.amount(f"served_{slot}_if_{number}", 0, swaps)
-            model.require(served <= program.available[slot])
-            model.require(served <= program.most_served(slot, swaps))
+            served = _served_if(program, slot, number, swaps)
             at_top = model.amount(f"lambda2_{slot}_{number}", None, 0)
             at_bottom = model.amount(f"lambda3_{slot}_{number}")
             model.require(level + at_top + at_bottom == fee * served)
             rise, fall = min(box, 1 - chance), min(box, chance)
             program.earn(chance * fee * served + rise * at_top - fall * at_bottom)
+
+
+def _served_if(program: Program, slot: int, number: int, swaps: float) -> Any:
+    """Eq. 10. More served never lowers the worst case, so its minimum needs no switch."""
+    model, available = program.model, program.available[slot]
+    served = model.amount(f"served_{slot}_if_{number}", 0, swaps)
+    model.require(served <= available)
+    model.require(served <= program.most_served(slot, swaps))
+    # The stock is whole, so the LP may not stop at a scenario's fraction of a battery.
+    whole, fraction = divmod(swaps, 1)
+    if fraction > _NEGLIGIBLE:
+        model.require(served <= whole + fraction * (available - whole))
+    return served
 
 
 def pay_for_expected_losses(program: Program, expected: Forecast, per_swap: float) -> None:
@@ -66,6 +76,6 @@ def pay_for_expected_losses(program: Program, expected: Forecast, per_swap: floa
         chance_from = np.cumsum(chances[slot, ::-1])[::-1]
         swaps_from = np.cumsum((chances * counts)[slot, ::-1])[::-1]
         for chance, swaps in zip(chance_from.tolist(), swaps_from.tolist(), strict=True):
-            if chance > 1e-2:
+            if chance > _RARE:
                 program.model.require(lost >= swaps - chance * program.available[slot])
         program.earn(-per_swap * lost)

@@ -109,4 +109,4 @@ def _solve(
     best = best or complete({(name, slot): 0 for name in MODES for slot in range(rules.n_slots)})
     if best is None:
         raise InputError(f"{milp.solver_name(settings.solver)} found no plan. Try another solver.")
-    return best._replace(bound=max(bound, best.value))
+    return best._replace(bound=bound)

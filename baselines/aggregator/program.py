@@ -53,7 +53,9 @@ class Program:
         self.available: dict[int, Any] = {}
         self.served: dict[int, Any] = {}
         self._known, self._demand, self._pinned = known, demand, pinned or {}
-        self._switched_until = rules.n_slots if switched_slots is None else known.slot + switched_slots
+        self._switched_until = (
+            rules.n_slots if switched_slots is None else known.slot + switched_slots
+        )
         self._switches: dict[tuple[str, int], Any] = {}
         self._began: list[Any] = known.began.tolist()
         self._store_kw: dict[int, Any] = {}

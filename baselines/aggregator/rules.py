@@ -9,12 +9,12 @@ from baselines.solution import Settings
 from bss_env.aggregator.control import ABSORB, REFILL, SUPPLY, read_full, write_full
 from bss_env.aggregator.dynamics import penalty_prices, swaps_required
 from bss_env.aggregator.generator import forecast
+from bss_env.aggregator.scenario import MAX_SLOTS
 from bss_env.aggregator.schedule import Schedule
 from bss_env.aggregator.simulator import Known
 from bss_env.aggregator.state import Rules
-from bss_env.core.single import SingleEnv
 from bss_env.core.batch import check_whole
-from bss_env.aggregator.scenario import MAX_SLOTS
+from bss_env.core.single import SingleEnv
 
 _RISK_PER_SPARE_SWAP = 0.3
 """Roughly the chance that the rest of a day loses one more swap."""
@@ -66,7 +66,13 @@ class Mpc(Baseline):
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         known, settings = self.env.known, self._settings
-        program = Program(self._rules, known, self._expected.nominal, whole_slots=1, switched_slots=self._exact_hours)
+        program = Program(
+            self._rules,
+            known,
+            self._expected.nominal,
+            whole_slots=1,
+            switched_slots=self._exact_hours,
+        )
         earn_served(program)
         pay_for_expected_losses(program, self._expected, self._price_of_a_loss(known))
         if program.model.solve(settings.gap, settings.time_limit, settings.solver).value is None:

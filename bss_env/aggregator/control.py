@@ -7,7 +7,7 @@ import numpy as np
 from bss_env.aggregator.dynamics import room_to_charge, room_to_discharge
 from bss_env.aggregator.outlook import Ahead
 from bss_env.aggregator.state import Decision, Rules, Station
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 
 FULL_ACTIONS = tuple(name.removesuffix("_kw") for name in Decision._fields)
 COMPACT_ACTIONS = ("mode", "piles", "store", "reserve")
@@ -18,12 +18,12 @@ _MIDDLE = 1 / 3
 _USUAL_RESERVE = 1.5  # Standard deviations of demand, above its mean
 
 
-@kernel
+@inner
 def _share(action: float) -> float:
     return min(max(np.float64(action), 0.0), 1.0)
 
 
-@kernel
+@inner
 def read_full(rules: Rules, action: np.ndarray) -> Decision:
     """Each action is a share of the piles or of the store's power. At 0 or less it is none."""
     return Decision(
@@ -41,12 +41,12 @@ def write_full(rules: Rules, decisions: np.ndarray) -> np.ndarray:
     return (decisions / np.repeat([rules.n_piles, rules.store_kw or 1.0], 3)).astype(np.float32)
 
 
-@kernel
+@inner
 def _beyond_middle(action: float) -> float:
     return math.copysign(_share((abs(action) - _MIDDLE) / (1 - _MIDDLE)), action)
 
 
-@kernel
+@inner
 def read_compact(rules: Rules, now: Station, ahead: Ahead, action: np.ndarray) -> Decision:
     """A mode's usual decision, scaled, and held to the reserve and to the day's two balances.
 
@@ -64,12 +64,12 @@ def read_compact(rules: Rules, now: Station, ahead: Ahead, action: np.ndarray) -
     return _add_store(rules, now, ahead, mode, _beyond_middle(action[2]), wish)
 
 
-@kernel
+@inner
 def _reserve(mean_and_deviation: tuple[float, float], deviations: float) -> int:
     return math.ceil(mean_and_deviation[0] + deviations * mean_and_deviation[1])
 
 
-@kernel
+@inner
 def _discharge(rules: Rules, now: Station, ahead: Ahead, share: float, deviations: float) -> int:
     """Of the batteries above the reserve, no more than can be charged back on dispatch."""
     spare = now.full - _reserve(ahead.until_recharged, deviations)
@@ -80,7 +80,7 @@ def _discharge(rules: Rules, now: Station, ahead: Ahead, share: float, deviation
     return max(min(max(due, int(can * share + 0.5)), can), 0)
 
 
-@kernel
+@inner
 def _charge(
     rules: Rules, now: Station, ahead: Ahead, mode: int, level: float, deviations: float
 ) -> tuple[int, int]:
@@ -108,19 +108,19 @@ def _charge(
     return min(max(own, lacking - dispatched), room - dispatched), dispatched
 
 
-@kernel
+@inner
 def _slots_to_settle(rules: Rules, batteries: int) -> int:
     return math.ceil(max(batteries, 0) / rules.n_piles) * rules.charge_slots
 
 
-@kernel
+@inner
 def _floor_kwh(rules: Rules, ahead: Ahead, owed: int) -> float:
     """The least from which the store can be refilled, in slots that no discharge will need."""
     slots = max(ahead.fill_slots - _slots_to_settle(rules, -owed), 0)
     return max(rules.initial_kwh - slots * rules.store_kw * rules.efficiency, rules.least_kwh)
 
 
-@kernel
+@inner
 def _ceiling_kwh(rules: Rules, ahead: Ahead, owed: int, waiting: int) -> float:
     """The most from which it can come down: to the grid, or without dispatch, to the piles."""
     out_kwh = max(ahead.export_slots - _slots_to_settle(rules, owed), 0) * rules.store_kw
@@ -131,12 +131,12 @@ def _ceiling_kwh(rules: Rules, ahead: Ahead, owed: int, waiting: int) -> float:
     return rules.initial_kwh + out_kwh / rules.efficiency
 
 
-@kernel
+@inner
 def _most_out_kw(rules: Rules, now: Station, floor_kwh: float) -> float:
     return min(max(now.store_kwh - floor_kwh, 0.0) * rules.efficiency, rules.store_kw)
 
 
-@kernel
+@inner
 def _add_store(
     rules: Rules, now: Station, ahead: Ahead, mode: int, level: float, wish: Decision
 ) -> Decision:

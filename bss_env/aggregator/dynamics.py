@@ -21,7 +21,7 @@ from bss_env.aggregator.state import (
     State,
     Station,
 )
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 
 SWAP_TOLERANCE = 1e-9
 """98% of 50 swaps is 49, though in floating point it may be a little more."""
@@ -29,7 +29,7 @@ SWAP_TOLERANCE = 1e-9
 _SWAPS, _CHARGING, _DISCHARGING, _BOUGHT, _SHORTFALL, _STORE_GAP, _DISPATCH_GAP = range(7)
 
 
-@kernel
+@inner
 def penalty_prices(rules: Rules, dearest_price: float) -> tuple[float, float]:
     """For a swap short of the service level, and for a kWh out of balance.
 
@@ -43,13 +43,13 @@ def penalty_prices(rules: Rules, dearest_price: float) -> tuple[float, float]:
     )
 
 
-@kernel
+@inner
 def swaps_required(rules: Rules, asked: int) -> int:
     """The service level in whole swaps (eq. 7a)."""
     return math.ceil(rules.min_service_level * asked - SWAP_TOLERANCE)
 
 
-@kernel
+@inner
 def may_dispatch(rules: Rules, period: np.ndarray, slot: int, slots: int, barred: int) -> bool:
     """Whether the grid takes a run of `slots`: all within the day, and none `barred` (eq. 6b)."""
     allowed = rules.dispatchable and slot + slots <= rules.n_slots
@@ -76,7 +76,7 @@ def start_days(rules: Rules, days: Days, state: State, mask: np.ndarray) -> None
                 state.ledger[i, line] = 0.0
 
 
-@kernel
+@inner
 def station_of(rules: Rules, days: Days, state: State, i: int) -> Station:
     tally, period, run = state.tally[i], days.period[i], rules.charge_slots
     return Station(
@@ -96,20 +96,20 @@ def station_of(rules: Rules, days: Days, state: State, i: int) -> Station:
     )
 
 
-@kernel
+@inner
 def room_to_charge(rules: Rules, now: Station) -> int:
     """Eqs. 1f and 7b."""
     return 0 if now.discharging else min(rules.n_piles - now.own - now.dispatched, now.waiting)
 
 
-@kernel
+@inner
 def room_to_discharge(rules: Rules, now: Station) -> int:
     """Eqs. 1f and 7b."""
     allowed = now.may_discharge and now.own + now.dispatched == 0
     return min(rules.n_piles - now.discharging, now.full) if allowed else 0
 
 
-@kernel
+@inner
 def project(rules: Rules, now: Station, wish: Decision) -> Decision:
     """Cut a wish to what the station can do.
 
@@ -132,7 +132,7 @@ def project(rules: Rules, now: Station, wish: Decision) -> Decision:
     return Decision(own, dispatched, discharge, 0.0, piles_kw, grid_kw)
 
 
-@kernel
+@inner
 def play_slot(
     rules: Rules, state: State, i: int, now: Station, wish: Decision, asked: int, cut: np.ndarray
 ) -> float:
@@ -155,14 +155,14 @@ def play_slot(
     return reward + (_settle(rules, tally, ledger) if tally.slot == rules.n_slots else 0.0)
 
 
-@kernel
+@inner
 def _book(rules: Rules, ledger: np.ndarray, line: int, each_station: float) -> float:
     """Eq. 5."""
     ledger[line] += rules.n_stations * each_station
     return rules.n_stations * each_station
 
 
-@kernel
+@inner
 def _begin_batteries(
     tally: Any, began: np.ndarray, running: np.ndarray, wish: Decision, done: Decision
 ) -> None:
@@ -178,7 +178,7 @@ def _begin_batteries(
     tally.owed += done.discharge - done.charge_dispatched
 
 
-@kernel
+@inner
 def _finish_batteries(tally: Any, ending: np.ndarray, running: np.ndarray) -> None:
     """A battery leaves its pile in the last of its `charge_slots` (eqs. 3b–i)."""
     for why in range(len(ending)):
@@ -187,7 +187,7 @@ def _finish_batteries(tally: Any, ending: np.ndarray, running: np.ndarray) -> No
     tally.waiting += ending[DISCHARGING]
 
 
-@kernel
+@inner
 def _report_cuts(
     rules: Rules, tally: Any, running: np.ndarray, wish: Decision, done: Decision, cut: np.ndarray
 ) -> None:
@@ -203,7 +203,7 @@ def _report_cuts(
     tally.undelivered_kwh += cut[2] + cut[3]
 
 
-@kernel
+@inner
 def pay_for_power(rules: Rules, now: Station, done: Decision) -> tuple[float, float, float]:
     """Dispatched charging and discharging are paid for, and the rest is bought (1–2, 6b–c)."""
     in_kw = (now.dispatched + done.charge_dispatched) * rules.pile_kw
@@ -216,7 +216,7 @@ def pay_for_power(rules: Rules, now: Station, done: Decision) -> tuple[float, fl
     return rules.capacity_price * in_kw, rules.capacity_price * out_kw, -now.price * bought_kw
 
 
-@kernel
+@inner
 def _move_store(rules: Rules, tally: Any, done: Decision) -> None:
     """Eqs. 8e–f."""
     out_kw = done.store_to_piles_kw + done.store_to_grid_kw
@@ -225,7 +225,7 @@ def _move_store(rules: Rules, tally: Any, done: Decision) -> None:
     tally.store_to_grid_kw = done.store_to_grid_kw
 
 
-@kernel
+@inner
 def _swap(tally: Any, asked: int) -> int:
     """Every driver is served for whom there is a full battery (eq. 4)."""
     served = min(tally.full, asked)
@@ -236,7 +236,7 @@ def _swap(tally: Any, asked: int) -> int:
     return served
 
 
-@kernel
+@inner
 def _settle(rules: Rules, tally: Any, ledger: np.ndarray) -> float:
     """Price what is lacking of the service level and of the two balances (eqs. 7a, 8h, 9b)."""
     per_swap, per_kwh = penalty_prices(rules, tally.dearest_price)

@@ -10,7 +10,7 @@ import numpy as np
 from bss_env.aggregator.day import Days, periods_of
 from bss_env.aggregator.scenario import MAX_DEMAND, AggregatorScenario
 from bss_env.core.chance import below, open_stream, uniform
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner, kernel
 from bss_env.core.sources import arrival_log, price_table
 from bss_env.errors import InputError
 
@@ -119,7 +119,7 @@ def draw_days(
             _draw_demand(source, streams[i], days.demand[i])
 
 
-@kernel
+@inner
 def _draw_demand(source: Source, stream: np.ndarray, demand: np.ndarray) -> None:
     if len(source.demand):
         row = below(stream, len(source.demand))

@@ -8,7 +8,7 @@ from bss_env.aggregator.day import PEAK, VALLEY, Days
 from bss_env.aggregator.outlook import Outlook, demand_within
 from bss_env.aggregator.scenario import AggregatorScenario
 from bss_env.aggregator.state import DISCHARGING, DISPATCHED, OWN, Rules, State
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 from bss_env.core.simulator import OBSERVATION_LIMIT
 
 TARIFF_HOURS = 12
@@ -34,7 +34,7 @@ def feature_names(scenario: AggregatorScenario) -> tuple[str, ...]:
     )
 
 
-@kernel
+@inner
 def observe(
     rules: Rules, outlook: Outlook, days: Days, state: State, i: int, out: np.ndarray
 ) -> None:
@@ -60,7 +60,7 @@ def observe(
         out[feature] = min(max(out[feature], -limit), limit)
 
 
-@kernel
+@inner
 def _see_tariff(
     rules: Rules, price: np.ndarray, period: np.ndarray, tally: Any, out: np.ndarray, at: int
 ) -> int:
@@ -80,7 +80,7 @@ def _see_tariff(
     return at + 3
 
 
-@kernel
+@inner
 def _see_demand(
     rules: Rules, outlook: Outlook, tally: Any, out: np.ndarray, at: int
 ) -> tuple[int, float]:
@@ -96,7 +96,7 @@ def _see_demand(
     return at + 3, rest
 
 
-@kernel
+@inner
 def _see_stock(rules: Rules, tally: Any, coming: float, out: np.ndarray, at: int) -> int:
     """Batteries are in units of the piles, and the store's energy in hours at full power."""
     per_pile, per_kw = 1 / rules.n_piles, 1 / max(rules.store_kw, 1e-9)

@@ -9,7 +9,7 @@ from bss_env.aggregator.day import PEAK, VALLEY
 from bss_env.aggregator.generator import Forecast
 from bss_env.aggregator.scenario import AggregatorScenario
 from bss_env.aggregator.state import Rules
-from bss_env.core.compiled import kernel
+from bss_env.core.compiled import inner
 
 
 class Outlook(NamedTuple):
@@ -39,7 +39,7 @@ class Ahead(NamedTuple):
     discharge_runs: int
 
 
-@kernel
+@inner
 def look_ahead(rules: Rules, outlook: Outlook, period: np.ndarray, slot: int) -> Ahead:
     run, later = rules.charge_slots, max(rules.n_slots - slot - 1, 0)
     fills, exports, charges, discharges = later, 0, 0, 0
@@ -59,7 +59,7 @@ def look_ahead(rules: Rules, outlook: Outlook, period: np.ndarray, slot: int) ->
     )
 
 
-@kernel
+@inner
 def demand_within(outlook: Outlook, slot: int, slots: int) -> tuple[float, float]:
     """The mean and the deviation of the demand in `slots` from `slot` on."""
     end = min(slot + slots, len(outlook.mean_before) - 1)
@@ -67,7 +67,7 @@ def demand_within(outlook: Outlook, slot: int, slots: int) -> tuple[float, float
     return outlook.mean_before[end] - outlook.mean_before[slot], math.sqrt(variance)
 
 
-@kernel
+@inner
 def _runs(period: np.ndarray, start: int, length: int) -> tuple[int, int]:
     """How many runs of `length` slots fit end to end from `start` on: off peak, and off valley."""
     charges = discharges = off_peak = off_valley = 0

@@ -28,7 +28,7 @@ from bss_env.aggregator.state import (
     State,
     Station,
 )
-from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.compiled import FixedCall, inner, kernel
 from bss_env.core.simulator import Outcome, Simulator, Trace
 from bss_env.errors import InputError
 
@@ -39,7 +39,7 @@ _MAX_BATCH_SLOTS = 24_000_000
 _ON_PILES = [OWN, DISPATCHED, DISCHARGING]
 
 
-@kernel
+@inner
 def _read(
     rules: Rules, outlook: Outlook, period: np.ndarray, now: Station, action: np.ndarray
 ) -> Decision:
@@ -78,8 +78,16 @@ def _observe(
             observe(rules, outlook, days, state, i, out[i])
 
 
+@kernel
+def _translate(
+    rules: Rules, outlook: Outlook, days: Days, state: State, i: int, action: np.ndarray
+) -> Decision:
+    return _read(rules, outlook, days.period[i], station_of(rules, days, state, i), action)
+
+
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(start_days)
 _call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
+_call_translate = FixedCall(_translate)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -157,8 +165,7 @@ class AggregatorSimulator(Simulator):
         rules, days = self._rules, self._days
         if self._state.tally["slot"][index] == rules.n_slots:
             raise InputError("The day has ended, so no action is left to translate.")
-        now = station_of(rules, days, self._state, index)
-        wish = _read(rules, self._outlook, days.period[index], now, np.array(action))
+        wish = _call_translate(rules, self._outlook, days, self._state, index, np.array(action))
         return write_full(rules, np.array(wish))
 
     def service(self) -> dict[str, np.ndarray]:

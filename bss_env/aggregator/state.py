@@ -117,4 +117,4 @@ TALLY = np.dtype(
     + [(name, np.float64) for name in ("store_kwh", "undelivered_kwh", "dearest_price")]
     + [(name, np.float64) for name in ("store_charge_kw", "store_to_piles_kw", "store_to_grid_kw")]
 )
-"""An environment's single figures. As one record they compile in half the time of twelve arrays."""
+"""An environment's single figures. One record compiles sooner than twelve arrays."""

@@ -1,0 +1,130 @@
+"""What an aggregator hands in a day ahead: its load plan and its dispatchable capacity."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from baselines.aggregator.load import LoadIndexes, grid_load
+from baselines.exhibits import Exhibits, Plot, Table
+from baselines.solution import Solution
+from bss_env.aggregator import AggregatorDay, AggregatorScenario
+from bss_env.aggregator.day import NORMAL, PEAK, VALLEY
+from bss_env.aggregator.dynamics import swaps_required
+from bss_env.aggregator.schedule import Schedule, decisions_of
+from bss_env.aggregator.state import Rules
+from bss_env.aggregator.view import draw_schedule, draw_tariff
+from bss_env.core.drawing import BLUE, GREY, RED, legend_above, new_figure
+from bss_env.core.single import SingleEnv
+
+_PERIODS = {VALLEY: "valley", NORMAL: "normal", PEAK: "peak"}
+
+
+def exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
+    """The plan as it was promised, and how it fared on the day that `played` has ended."""
+    scenario, day, rules = played.scenario, played.day, Rules.of(played.scenario)
+    promised, trace = solution.plan.schedule, played.trace()
+    table = schedule_table(scenario, day, promised)
+    done = Schedule.of(rules, decisions_of(trace))
+    missed_kw = (
+        promised.charging_kw + promised.discharging_kw - done.charging_kw - done.discharging_kw
+    )
+    table["undelivered_mw"] = _in_mw(missed_kw)
+    original_kw, source = grid_load(scenario)
+    curves = {"original": original_kw, "with the plan": original_kw + promised.net_kw}
+    indexes = pd.DataFrame([LoadIndexes.of(load_kw) for load_kw in curves.values()])
+    indexes.insert(0, "load", list(curves))
+    title = f"Load plan and dispatchable capacity of {scenario.n_stations} station(s)"
+    return Exhibits(
+        "The aggregator's offer",
+        [
+            Table("schedule", title, table, against_minimum(scenario, promised)),
+            Table(
+                "load_indexes",
+                "The grid's load, if all capacity is dispatched",
+                indexes,
+                f"The original load is {source}.",
+            ),
+        ],
+        [Plot("schedule", title, plot(title, scenario, day, promised, original_kw))],
+        [
+            _about_service(rules, solution.plan.demand, day, int(trace["served"][-1])),
+            f"Of the capacity promised, {table['undelivered_mw'].sum():,.2f} MWh was not delivered.",
+        ],
+    )
+
+
+def _in_mw(power_kw: np.ndarray) -> np.ndarray:
+    """To the nearest 10 W, which is above the rounding of float32 actions."""
+    return (power_kw / 1000).round(5) + 0.0
+
+
+def _offered_mw(schedule: Schedule) -> np.ndarray:
+    return _in_mw(np.maximum(schedule.charging_kw, schedule.discharging_kw))
+
+
+def schedule_table(
+    scenario: AggregatorScenario, day: AggregatorDay, schedule: Schedule
+) -> pd.DataFrame:
+    offered_mw = _offered_mw(schedule)
+    standing = np.where(offered_mw >= scenario.market_minimum_kw / 1000, "met", "below")
+    return pd.DataFrame(
+        {
+            "hour": range(len(day.prices)),
+            "period": [_PERIODS[kind] for kind in day.period],
+            "price": day.prices,
+            "load_mw": _in_mw(schedule.load_kw),
+            "charging_mw": _in_mw(schedule.charging_kw),
+            "discharging_mw": _in_mw(schedule.discharging_kw),
+            "minimum": np.where(offered_mw > 0, standing, "no offer"),
+        }
+    )
+
+
+def against_minimum(scenario: AggregatorScenario, schedule: Schedule) -> str:
+    offered_mw, least_mw = _offered_mw(schedule), scenario.market_minimum_kw / 1000
+    minimum, offers = f"the market's {least_mw:g} MW minimum", np.count_nonzero(offered_mw)
+    if not offers:
+        return f"No capacity is offered, so {minimum} is never reached."
+    below = np.flatnonzero((offered_mw > 0) & (offered_mw < least_mw))
+    text = (
+        f"Of the {offers} hour(s) with an offer, {offers - len(below)} reach {minimum}. "
+        f"The largest offer is {offered_mw.max():,.2f} MW."
+    )
+    if len(below):
+        share = offered_mw[below].sum() / offered_mw.sum()
+        text += f" Below it: hour(s) {', '.join(map(str, below))}, {share:.1%} of the capacity."
+    return text
+
+
+def _about_service(rules: Rules, planned: np.ndarray, day: AggregatorDay, served: int) -> str:
+    asked, level = int(day.demand.sum()), f"{100 * rules.min_service_level:g}% service level"
+    text = f"Each station served {served} of the day's {asked} swaps"
+    if not np.array_equal(planned, day.demand):
+        text += f" (the plan was made for a forecast of {planned.sum()})"
+    if (short := swaps_required(rules, asked) - served) > 0:
+        return f"{text}. The {level} is NOT met: it is {short} swap(s) short."
+    return f"{text}, which meets the {level}."
+
+
+def plot(
+    title: str,
+    scenario: AggregatorScenario,
+    day: AggregatorDay,
+    schedule: Schedule,
+    original_kw: np.ndarray,
+) -> Figure:
+    figure = new_figure(8, 7)
+    offer, load, price = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1.2])
+    draw_schedule(offer, schedule)
+    for sign, name in ((1, "market minimum"), (-1, None)):
+        least_mw = sign * scenario.market_minimum_kw / 1000
+        offer.axhline(least_mw, color=RED, linestyle="--", linewidth=1, label=name)
+    legend_above(offer)
+    load.stairs(original_kw / 1000, baseline=None, color=GREY, label="original")
+    with_plan_mw = (original_kw + schedule.net_kw) / 1000
+    load.stairs(with_plan_mw, baseline=None, color=BLUE, linewidth=1.5, label="with the plan")
+    load.set_ylabel("Grid load (MW)")
+    legend_above(load)
+    draw_tariff(price, day)
+    figure.suptitle(title)
+    return figure
