@@ -29,5 +29,5 @@ CATALOG = Catalog(
     causal=("dro", "stochastic", "deterministic"),
     reproduce="baselines.aggregator.reproduction:reproduce",
     exhibit=_exhibit,
-    training={"ppo": {"n_steps": 48}},
+    training={"ppo": {"n_steps": 48, "steps": 1_000_000}},
 )

@@ -107,8 +107,8 @@ def _shares() -> Table:
         ]
     frame = pd.DataFrame(rows, columns=["day", "figure", "paper", "here"])
     note = (
-        "On the working day, these rules leave less room for dispatch than the paper reports: the "
-        "piles and the store spend many hours on the station's own charging."
+        "Capacity's share is lower than the paper's. Under these rules the piles and the store "
+        "spend hours on the station's own charging, which earns nothing."
     )
     title = "Income shares and the load plan"
     return Table("shares", title, frame.assign(**{"figure is": _PREDICTED}), note)
@@ -124,8 +124,9 @@ def _table_3() -> Table:
         rows += [(day, mode, *row, mark) for row in zip(_INDEXES, printed, here, strict=True)]
     frame = pd.DataFrame(rows, columns=["day", "load", "index", "paper", "here", "figure is"])
     note = (
-        "The paper's load curves are not printed. These are generated to have its original indexes, "
-        "and carry one station's power: its peaks move by about 1 MW, where ten stations offer 20."
+        "The paper's load curves are not printed. These are generated to have its original "
+        "indexes, and carry one station's power, since the paper's ranges move by about 1 MW and "
+        "ten stations offer 20. Income does not depend on the load, so a plan may miss its extremes."
     )
     return Table("table_3", "Table 3: load indexes", frame, note)
 

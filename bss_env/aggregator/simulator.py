@@ -181,23 +181,16 @@ class AggregatorSimulator(Simulator):
         }
 
     def worth(self) -> np.ndarray:
-        """The fees of the swaps that the forecast still has to come, and the stock to serve them.
+        """The fees that the forecast still has to come, and the stock at the capacity price.
 
         So a trainer sees the swaps that it loses, and not the luck of how many were wanted.
         """
-        rules, tally = self._rules, self._state.tally
+        rules, tally, running = self._rules, self._state.tally, self._state.running
         to_come = self._outlook.mean_before[-1] - tally["asked"]
-        import os
-
-        charged = rules.n_batteries - tally["waiting"] + tally["owed"]
-        charge_kwh = rules.pile_kw * rules.charge_slots
-        stock_kwh = (
-            (charged - rules.full_at_start) * charge_kwh + tally["store_kwh"] - rules.initial_kwh
-        )
-        return rules.n_stations * (
-            float(os.environ.get("W1", 1)) * rules.swap_fee * to_come
-            + float(os.environ.get("W2", 0)) * rules.capacity_price * stock_kwh
-        )
+        batteries = tally["full"] + running[:, OWN] + running[:, DISPATCHED] + tally["owed"]
+        stock_kwh = (batteries - rules.full_at_start) * rules.pile_kw * rules.charge_slots
+        stock_kwh += tally["store_kwh"] - rules.initial_kwh
+        return rules.n_stations * (rules.swap_fee * to_come + rules.capacity_price * stock_kwh)
 
     def known(self, index: int) -> Known:
         tally = self._state.tally[index]
