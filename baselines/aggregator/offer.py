@@ -29,6 +29,7 @@ def exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
         promised.charging_kw + promised.discharging_kw - done.charging_kw - done.discharging_kw
     )
     table["undelivered_mw"] = _in_mw(missed_kw)
+    missed_mwh = table["undelivered_mw"].sum()
     original_kw, source = grid_load(scenario)
     curves = {"original": original_kw, "with the plan": original_kw + promised.net_kw}
     indexes = pd.DataFrame([LoadIndexes.of(load_kw) for load_kw in curves.values()])
@@ -48,7 +49,7 @@ def exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
         [Plot("schedule", title, plot(title, scenario, day, promised, original_kw))],
         [
             _about_service(rules, solution.plan.demand, day, int(trace["served"][-1])),
-            f"Of the capacity promised, {table['undelivered_mw'].sum():,.2f} MWh was not delivered.",
+            f"Of the capacity promised, {missed_mwh:,.2f} MWh was not delivered.",
         ],
     )
 

@@ -126,7 +126,7 @@ def _table_3() -> Table:
     note = (
         "The paper's load curves are not printed. These are generated to have its original "
         "indexes, and carry one station's power, since the paper's ranges move by about 1 MW and "
-        "ten stations offer 20. Income does not depend on the load, so a plan may miss its extremes."
+        "ten stations offer 20. No plan sees the load, so it may miss the extreme hours."
     )
     return Table("table_3", "Table 3: load indexes", frame, note)
 

@@ -16,6 +16,7 @@ SUPPLY, REFILL, ABSORB = -1, 0, 1
 _MIDDLE = 1 / 3
 """A compact action within this of 0 counts as 0, so that a noisy learner can choose the middle."""
 _USUAL_RESERVE = 1.5  # Standard deviations of demand, above its mean
+_ROUNDING = 1e-3  # Of a battery or a kWh
 
 
 @inner
@@ -54,10 +55,8 @@ def read_compact(rules: Rules, now: Station, ahead: Ahead, action: np.ndarray) -
     """
     mode = ABSORB if action[0] > _MIDDLE else SUPPLY if action[0] < -_MIDDLE else REFILL
     piles, deviations = _beyond_middle(action[1]), _USUAL_RESERVE * 2 * _share((action[3] + 1) / 2)
-    own = dispatched = 0
-    discharge = _discharge(
-        rules, now, ahead, 1 + min(piles, 0.0) if mode == SUPPLY else 0.0, deviations
-    )
+    share = 1 + min(piles, 0.0) if mode == SUPPLY else 0.0
+    own, dispatched, discharge = 0, 0, _discharge(rules, now, ahead, share, deviations)
     if discharge == 0:
         own, dispatched = _charge(rules, now, ahead, mode, piles, deviations)
     wish = Decision(own, dispatched, discharge, 0.0, 0.0, 0.0)
@@ -65,8 +64,9 @@ def read_compact(rules: Rules, now: Station, ahead: Ahead, action: np.ndarray) -
 
 
 @inner
-def _reserve(mean_and_deviation: tuple[float, float], deviations: float) -> int:
-    return math.ceil(mean_and_deviation[0] + deviations * mean_and_deviation[1])
+def _reserve(demand: tuple[float, float], deviations: float) -> int:
+    mean, deviation = demand
+    return math.ceil(mean + deviations * deviation - _ROUNDING)
 
 
 @inner
@@ -75,7 +75,7 @@ def _discharge(rules: Rules, now: Station, ahead: Ahead, share: float, deviation
     spare = now.full - _reserve(ahead.until_recharged, deviations)
     can = min(room_to_discharge(rules, now), spare, rules.n_piles * ahead.charge_runs - now.owed)
     due = -now.owed - rules.n_piles * ahead.discharge_runs
-    if now.store_kwh < _floor_kwh(rules, ahead, 0) - 1e-3:  # The store must charge (eq. 7d).
+    if now.store_kwh < _floor_kwh(rules, ahead, 0) - _ROUNDING:  # The store must charge (eq. 7d).
         share = 0.0
     return max(min(max(due, int(can * share + 0.5)), can), 0)
 
@@ -85,16 +85,10 @@ def _charge(
     rules: Rules, now: Station, ahead: Ahead, mode: int, level: float, deviations: float
 ) -> tuple[int, int]:
     """Own and dispatched charges: the mode's, and at least those that the reserve lacks."""
-    room, stock = room_to_charge(rules, now), now.full + now.own + now.dispatched
-    share, extra = 1 + min(level, 0.0), max(level, 0.0)
-    lacking = _reserve(ahead.until_charged, deviations) - stock
-    # A dispatched charge that comes before its discharge needs a battery that no driver will take.
-    unbacked = max(_reserve(ahead.until_discharged, deviations) - stock - now.owed, 0)
-    credit = min(room - unbacked - now.owed, rules.n_piles * min(ahead.discharge_runs, 1))
-    lends = mode == ABSORB and now.may_charge
-    lends &= credit > 0 and 2 * rules.capacity_price * credit >= now.price * unbacked
-    own = min(unbacked, room) if lends or (now.owed < 0 and ahead.discharge_runs > 0) else 0
-    can = max(min(room - own, now.owed + credit * lends), 0) if now.may_charge else 0
+    room, share, extra = room_to_charge(rules, now), 1 + min(level, 0.0), max(level, 0.0)
+    lacking = _reserve(ahead.until_charged, deviations) - now.full - now.own - now.dispatched
+    own, credit = _back_credit(rules, now, ahead, mode, deviations)
+    can = max(min(room - own, now.owed + credit), 0) if now.may_charge else 0
     dispatched = min(max(now.owed - rules.n_piles * ahead.charge_runs, 0), can)
     if mode == ABSORB and rules.dispatchable:
         dispatched = max(dispatched, int(can * share + 0.5), min(lacking - own, can))
@@ -103,9 +97,27 @@ def _charge(
         own = int(room * share + 0.5)
     elif mode == REFILL:
         out_kw = _most_out_kw(rules, now, _floor_kwh(rules, ahead, now.owed - dispatched))
-        fed = min(max(int(out_kw / rules.pile_kw + 1e-3) - now.own, 0), room)
+        fed = min(max(int(out_kw / rules.pile_kw + _ROUNDING) - now.own, 0), room)
         own = max(own, int(fed * share + (room - fed) * extra + 0.5))
     return min(max(own, lacking - dispatched), room - dispatched), dispatched
+
+
+@inner
+def _back_credit(
+    rules: Rules, now: Station, ahead: Ahead, mode: int, deviations: float
+) -> tuple[int, int]:
+    """The own charges that back the credit, and how large the credit may become.
+
+    A credit is batteries charged on dispatch ahead of their discharge. Drivers must not need them,
+    so the reserve is made up with own charges first. It is taken only if it pays for those.
+    """
+    room, stock = room_to_charge(rules, now), now.full + now.own + now.dispatched + now.owed
+    unbacked = max(_reserve(ahead.until_discharged, deviations) - stock, 0)
+    credit = min(room - unbacked - now.owed, rules.n_piles * min(ahead.discharge_runs, 1))
+    pays = credit > 0 and 2 * rules.capacity_price * credit >= now.price * unbacked
+    if mode == ABSORB and now.may_charge and pays:
+        return min(unbacked, room), credit
+    return (min(unbacked, room) if now.owed < 0 and ahead.discharge_runs > 0 else 0), 0
 
 
 @inner
@@ -156,7 +168,7 @@ def _add_store(
         return Decision(own, dispatched, discharge, charge_kw, 0.0, 0.0)
     if not rules.dispatchable:  # Only the piles can take what is above the ceiling.
         excess_kw = min((now.store_kwh - ceiling_kwh) * rules.efficiency, rules.store_kw)
-        own = max(own, math.ceil(excess_kw / rules.pile_kw - 1e-3) - now.own)
+        own = max(own, math.ceil(excess_kw / rules.pile_kw - _ROUNDING) - now.own)
     out_kw = min(-rise_kwh * rules.efficiency, rules.store_kw)
     piles_kw = min((own + now.own) * rules.pile_kw, out_kw)
     return Decision(own, dispatched, discharge, 0.0, piles_kw, out_kw - piles_kw)

@@ -67,9 +67,11 @@ def start_days(rules: Rules, days: Days, state: State, mask: np.ndarray) -> None
             tally.full, tally.waiting = rules.full_at_start, rules.n_batteries - rules.full_at_start
             tally.store_kwh, tally.undelivered_kwh = rules.initial_kwh, 0.0
             tally.store_charge_kw = tally.store_to_piles_kw = tally.store_to_grid_kw = 0.0
-            tally.dearest_price = 0.0
+            tally.dearest_price, tally.peaks_left, tally.valleys_left = 0.0, 0, 0
             for slot in range(rules.n_slots):
                 tally.dearest_price = max(tally.dearest_price, abs(days.price[i, slot]))
+                tally.peaks_left += days.period[i, slot] == PEAK
+                tally.valleys_left += days.period[i, slot] == VALLEY
             for why in range(state.running.shape[1]):
                 state.running[i, why] = 0
             for line in range(state.ledger.shape[1]):
@@ -82,6 +84,8 @@ def station_of(rules: Rules, days: Days, state: State, i: int) -> Station:
     return Station(
         tally.slot,
         days.price[i, tally.slot],
+        tally.peaks_left - (period[tally.slot] == PEAK),
+        tally.valleys_left - (period[tally.slot] == VALLEY),
         tally.full,
         tally.waiting,
         state.running[i, OWN],
@@ -152,6 +156,7 @@ def play_slot(
         + _book(rules, ledger, _SWAPS, rules.swap_fee * _swap(tally, asked))
     )
     tally.slot += 1
+    tally.peaks_left, tally.valleys_left = now.peaks_after, now.valleys_after
     return reward + (_settle(rules, tally, ledger) if tally.slot == rules.n_slots else 0.0)
 
 

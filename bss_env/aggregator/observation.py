@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bss_env.aggregator.day import PEAK, VALLEY, Days
+from bss_env.aggregator.day import Days
 from bss_env.aggregator.outlook import Outlook, demand_within
 from bss_env.aggregator.scenario import AggregatorScenario
 from bss_env.aggregator.state import DISCHARGING, DISPATCHED, OWN, Rules, State
@@ -20,8 +20,8 @@ def feature_names(scenario: AggregatorScenario) -> tuple[str, ...]:
     running = range(scenario.charge_slots - 1)
     return (
         *("day_left", *(f"ends_in_{hours}h" for hours in range(1, CLOSING_HOURS + 1))),
-        *(f"{name}_in_{hour}h" for hour in range(TARIFF_HOURS) for name in ("price", "period")),
-        *("capacity_price", "peak_left", "valley_left"),
+        *(f"{name}_in_{hour}h" for name in ("price", "period") for hour in range(TARIFF_HOURS)),
+        *("peak_left", "valley_left", "capacity_price"),
         *(f"expected_in_{hours}h" for hours in _DEMAND_HOURS),
         *("expected_in_rest", "surprise", "service_slack"),
         *("full", "waiting", "owed", "cover", "store", "store_room", "store_spare"),
@@ -44,6 +44,7 @@ def observe(
     for hours in range(1, CLOSING_HOURS + 1):
         out[hours] = rules.n_slots - slot == hours
     at = _see_tariff(rules, days.price[i], days.period[i], tally, out, 1 + CLOSING_HOURS)
+    unbounded = out[at - 1 :]
     at, rest = _see_demand(rules, outlook, tally, out, at)
     charging = state.running[i, OWN] + state.running[i, DISPATCHED]
     at = _see_stock(rules, tally, charging - rest, out, at)
@@ -56,8 +57,8 @@ def observe(
             days.demand[i, slot + hour] * per_pile if slot + hour < rules.n_slots else 0
         )
     limit = np.float32(OBSERVATION_LIMIT)
-    for feature in range(len(out)):
-        out[feature] = min(max(out[feature], -limit), limit)
+    for feature in range(len(unbounded)):
+        unbounded[feature] = min(max(unbounded[feature], -limit), limit)
 
 
 @inner
@@ -65,18 +66,16 @@ def _see_tariff(
     rules: Rules, price: np.ndarray, period: np.ndarray, tally: Any, out: np.ndarray, at: int
 ) -> int:
     """Prices are in units of the day's dearest. Past the end of the day, all is zero."""
-    slot, scale = tally.slot, 1 / max(tally.dearest_price, 1e-9)
-    for hour in range(TARIFF_HOURS):
-        within = slot + hour < rules.n_slots
-        out[at] = price[slot + hour] * scale if within else 0.0
-        out[at + 1] = period[slot + hour] if within else 0.0
-        at += 2
-    peaks = valleys = 0
-    for later in range(slot, rules.n_slots):
-        peaks += period[later] == PEAK
-        valleys += period[later] == VALLEY
-    out[at] = rules.capacity_price * scale
-    out[at + 1], out[at + 2] = peaks / rules.n_slots, valleys / rules.n_slots
+    scale, per_slot = 1 / max(tally.dearest_price, 1e-9), 1 / rules.n_slots
+    prices, periods = price[tally.slot :], period[tally.slot :]
+    shown = out[at:]
+    for feature in range(2 * TARIFF_HOURS):
+        shown[feature] = 0.0
+    for hour in range(min(TARIFF_HOURS, len(prices))):
+        shown[hour], shown[TARIFF_HOURS + hour] = prices[hour] * scale, periods[hour]
+    at += 2 * TARIFF_HOURS
+    out[at], out[at + 1] = tally.peaks_left * per_slot, tally.valleys_left * per_slot
+    out[at + 2] = rules.capacity_price * scale
     return at + 3
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from bss_env.aggregator.day import PEAK, VALLEY
 from bss_env.aggregator.generator import Forecast
 from bss_env.aggregator.scenario import AggregatorScenario
-from bss_env.aggregator.state import Rules
+from bss_env.aggregator.state import Rules, Station
 from bss_env.core.compiled import inner
 
 
@@ -40,11 +40,11 @@ class Ahead(NamedTuple):
 
 
 @inner
-def look_ahead(rules: Rules, outlook: Outlook, period: np.ndarray, slot: int) -> Ahead:
-    run, later = rules.charge_slots, max(rules.n_slots - slot - 1, 0)
+def look_ahead(rules: Rules, outlook: Outlook, period: np.ndarray, now: Station) -> Ahead:
+    slot, run, later = now.slot, rules.charge_slots, rules.n_slots - now.slot - 1
     fills, exports, charges, discharges = later, 0, 0, 0
     if rules.dispatchable:
-        fills, exports = charges, discharges = _runs(period, slot + 1, 1)
+        fills, exports = charges, discharges = later - now.peaks_after, later - now.valleys_after
         if run > 1:
             charges, discharges = _runs(period, slot + run, run)
     return Ahead(

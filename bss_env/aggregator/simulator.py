@@ -45,7 +45,7 @@ def _read(
 ) -> Decision:
     if len(action) == len(FULL_ACTIONS):
         return read_full(rules, action)
-    ahead = look_ahead(rules, outlook, period, now.slot)
+    ahead = look_ahead(rules, outlook, period, now)
     return project(rules, now, read_compact(rules, now, ahead, action))
 
 

@@ -81,6 +81,8 @@ class Station(NamedTuple):
 
     slot: int
     price: float
+    peaks_after: int  # Slots
+    valleys_after: int
     full: int
     waiting: int
     own: int  # These three are on the piles since an earlier slot.
@@ -114,7 +116,8 @@ class State(NamedTuple):
 
 TALLY = np.dtype(
     [(name, np.int64) for name in ("slot", "full", "waiting", "owed", "asked", "served")]
+    + [(name, np.int64) for name in ("peaks_left", "valleys_left")]
     + [(name, np.float64) for name in ("store_kwh", "undelivered_kwh", "dearest_price")]
     + [(name, np.float64) for name in ("store_charge_kw", "store_to_piles_kw", "store_to_grid_kw")]
 )
-"""An environment's single figures. One record compiles sooner than twelve arrays."""
+"""An environment's single figures. One record compiles sooner than an array for each."""

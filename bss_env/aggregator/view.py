@@ -48,8 +48,8 @@ def draw_tariff(axes: Axes, day: AggregatorDay) -> None:
     """The lowest panel of a figure, so it also sets the axis of hours."""
     hours = len(day.prices)
     for kind, name, colour in ((PEAK, "peak", RED), (VALLEY, "valley", BLUE)):
-        shade = {"color": colour, "alpha": 0.15, "transform": axes.get_xaxis_transform()}
-        axes.stairs(1.0 * (day.period == kind), fill=True, label=name, **shade)
+        band = axes.stairs(1.0 * (day.period == kind), fill=True, color=colour, label=name)
+        band.set(alpha=0.15, transform=axes.get_xaxis_transform())
     axes.stairs(day.prices, baseline=None, color=GREY, label="tariff")
     least, most = min(day.prices.min(), 0.0), max(day.prices.max(), 0.0)
     margin = 0.1 * (most - least) or 0.1

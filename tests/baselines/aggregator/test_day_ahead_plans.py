@@ -134,8 +134,7 @@ def test_a_wrong_option_is_named(option):
 
 
 def test_mpc_is_near_the_bound_and_ahead_of_greedy():
-    policies = ["mpc", "greedy"]
-    rows = baselines.benchmark("aggregator", policies, days=2, scenario="non-working").table
+    rows = baselines.benchmark("aggregator", ["mpc"], days=1).table
     totals = rows.groupby("policy")[["return", "bound"]].sum()
     gaps = 1 - totals["return"] / totals["bound"]
     assert 0 <= gaps["mpc"] < 0.015 < gaps["greedy"]

@@ -82,7 +82,7 @@ def test_the_penalties_are_high_enough_to_act_as_constraints(hours, seed):
 def battery_plans(scenario, day):
     """Every way to use the piles, written from the paper with no code of the environment."""
     n_slots, run = len(day.prices), scenario.charge_slots
-    moves = [m for m in itertools.product(range(scenario.n_piles + 1), repeat=3)]
+    moves = itertools.product(range(scenario.n_piles + 1), repeat=3)
     moves = [m for m in moves if sum(m) <= scenario.n_piles and not (m[2] and m[0] + m[1])]
     for plan in itertools.product(moves, repeat=n_slots):
         on = np.array([np.convolve(begun, np.ones(run)) for begun in np.transpose(plan)])

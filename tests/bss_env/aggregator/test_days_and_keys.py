@@ -132,5 +132,5 @@ def test_a_wrong_day_is_refused(arguments, message):
 
 
 def test_a_batch_that_is_too_large_is_refused():
-    with pytest.raises(InputError, match="num_envs .* fewer"):
+    with pytest.raises(InputError, match=r"num_envs .* fewer"):
         AggregatorVectorEnv(1_000_000, prices=[0.1] * 168)
