@@ -34,7 +34,7 @@ def exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
     curves = {"original": original_kw, "with the plan": original_kw + promised.net_kw}
     indexes = pd.DataFrame([LoadIndexes.of(load_kw) for load_kw in curves.values()])
     indexes.insert(0, "load", list(curves))
-    title = f"Load plan and dispatchable capacity of {scenario.n_stations} station(s)"
+    title = "Load plan and dispatchable capacity of all stations"
     return Exhibits(
         "The aggregator's offer",
         [
