@@ -69,13 +69,23 @@ def _served_if(program: Program, slot: int, number: int, swaps: float) -> Any:
 
 
 def pay_for_expected_losses(program: Program, expected: Forecast, per_swap: float) -> None:
-    """Each slot's expected lost swaps, which are convex in its stock, over all outcomes."""
-    counts, chances = expected.outcomes
+    """Each slot's expected lost swaps, which are convex in its stock, over all outcomes.
+
+    Slow piles cannot answer the demand of the slots just before, so the stock must cover their
+    spread too: those of a discharge and the charge after it.
+    """
+    slots, lag = np.arange(len(expected.mean)), 2 * program.rules.charge_slots - 2
+    first = np.minimum(np.maximum(slots - lag, program.slots.start), slots)
+    window = (first[:, None] <= slots) & (slots <= slots[:, None])
+    counts, chances = Forecast(
+        window @ expected.mean, np.sqrt(window @ expected.deviation**2)
+    ).outcomes
     for slot in program.slots:
         lost = program.model.amount(f"lost_{slot}")
+        stock = program.available[slot] + int(expected.nominal[first[slot] : slot].sum())
         chance_from = np.cumsum(chances[slot, ::-1])[::-1]
         swaps_from = np.cumsum((chances * counts)[slot, ::-1])[::-1]
         for chance, swaps in zip(chance_from.tolist(), swaps_from.tolist(), strict=True):
             if chance > _RARE:
-                program.model.require(lost >= swaps - chance * program.available[slot])
+                program.model.require(lost >= swaps - chance * stock)
         program.earn(-per_swap * lost)

@@ -43,8 +43,8 @@ class Mpc(Baseline):
     """Plans the rest of the day each hour, from the real stock, and carries out the first hour.
 
     The plan's stock advances on the mean demand, and it pays for the swaps that each hour is
-    expected to lose. After `exact_hours`, it may share an hour among modes that exclude each other.
-    Each MILP stops at `gap`, or after `time_limit` seconds.
+    expected to lose. After `exact_hours`, by default four charges, it may share an hour among
+    modes that exclude each other. Each MILP stops at `gap` or `time_limit`.
     """
 
     control = "full"
@@ -53,12 +53,14 @@ class Mpc(Baseline):
         self,
         env: SingleEnv,
         *,
-        exact_hours: int = 4,
+        exact_hours: int | None = None,
         gap: float = 0.001,
         time_limit: float = 10.0,
         solver: str | None = None,
     ) -> None:
         super().__init__(env)
+        if exact_hours is None:
+            exact_hours = min(4 * env.scenario.charge_slots, MAX_SLOTS)
         check_whole("exact_hours", exact_hours, 1, MAX_SLOTS)
         self._exact_hours = exact_hours
         self._settings = Settings(gap, time_limit, solver)

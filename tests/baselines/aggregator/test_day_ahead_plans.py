@@ -3,12 +3,14 @@ import pytest
 from scipy.optimize import linprog
 
 import baselines
-from baselines.aggregator.income import demand_spaces
+from baselines.aggregator.income import demand_spaces, pay_for_expected_losses
+from baselines.aggregator.program import Program
 from baselines.aggregator.reproduction import _solve as paper_case
 from baselines.solving import replay
 from bss_env import InputError
 from bss_env.aggregator import AggregatorDay, AggregatorEnv
-from bss_env.aggregator.generator import forecast
+from bss_env.aggregator.generator import Forecast, forecast
+from bss_env.aggregator.state import Rules
 
 SHORT_DAY = {
     "prices": [0.05, 0.05, 0.085, 0.127, 0.127, 0.085, 0.085, 0.085],
@@ -138,3 +140,17 @@ def test_mpc_is_near_the_bound_and_ahead_of_greedy():
     totals = rows.groupby("policy")[["return", "bound"]].sum()
     gaps = 1 - totals["return"] / totals["bound"]
     assert 0 <= gaps["mpc"] < 0.015 < gaps["greedy"]
+
+
+@pytest.mark.parametrize(("pile_kw", "deviation"), [(40, 0.0), (20, 2.0)])
+def test_with_slow_piles_mpc_expects_to_lose_swaps_to_earlier_slots_spread(pile_kw, deviation):
+    """Slot 0 wants 10 ± 2 swaps and slot 1 exactly 10, of 20 batteries that nobody recharges."""
+    keys = {"prices": [1000.0] * 2, "n_stations": 1, "n_batteries": 20, "store_kw": 0}
+    env = short_day(pile_kw=pile_kw, dispatchable=False, **keys)
+    expected = Forecast(np.array([10.0, 10.0]), np.array([2.0, 0.0]))
+    program = Program(Rules.of(env.scenario), env.known, expected.nominal, whole_slots=2)
+    pay_for_expected_losses(program, expected, per_swap=1.0)
+    # A Gaussian's expected excess over its mean is its deviation / √(2π).
+    assert -program.model.solve(0, 10).value == pytest.approx(
+        deviation / (2 * np.pi) ** 0.5, abs=0.03
+    )
