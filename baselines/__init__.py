@@ -20,3 +20,4 @@ __all__ = [
 
 register("station", "baselines.station:CATALOG")
 register("pricing", "baselines.pricing:CATALOG")
+register("aggregator", "baselines.aggregator:CATALOG")
