@@ -12,4 +12,9 @@ register(
     "bss_env/Expressway-v0",
     "bss_env.expressway:ExpresswayEnv",
     "bss_env.expressway:ExpresswayVectorEnv",
+register("bss_env/Pricing-v0", "bss_env.pricing:PricingEnv", "bss_env.pricing:PricingVectorEnv")
+register(
+    "bss_env/Aggregator-v0",
+    "bss_env.aggregator:AggregatorEnv",
+    "bss_env.aggregator:AggregatorVectorEnv",
 )
