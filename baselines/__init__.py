@@ -19,5 +19,5 @@ __all__ = [
 ]
 
 register("station", "baselines.station:CATALOG")
-register("pricing", "baselines.pricing:CATALOG")
 register("aggregator", "baselines.aggregator:CATALOG")
+register("pricing", "baselines.pricing:CATALOG")

@@ -58,7 +58,10 @@ def register(problem: str, catalog: "Catalog | str") -> None:
 
 
 def catalog_of(env: gym.Env[Any, Any]) -> Catalog:
-    problem = bare(env).simulator_type.problem
+    return catalog_named(bare(env).simulator_type.problem)
+
+
+def catalog_named(problem: str) -> Catalog:
     if problem not in _CATALOGS:
         raise InputError(f'The problem "{problem}" has no baselines. Call baselines.register.')
     catalog = _CATALOGS[problem]

@@ -8,9 +8,9 @@ from bss_env.wrappers import DiscreteActions
 __all__ = ["DataWarning", "DiscreteActions", "InputError", "data", "register"]
 
 register("bss_env/Station-v0", "bss_env.station:StationEnv", "bss_env.station:StationVectorEnv")
-register("bss_env/Pricing-v0", "bss_env.pricing:PricingEnv", "bss_env.pricing:PricingVectorEnv")
 register(
     "bss_env/Aggregator-v0",
     "bss_env.aggregator:AggregatorEnv",
     "bss_env.aggregator:AggregatorVectorEnv",
 )
+register("bss_env/Pricing-v0", "bss_env.pricing:PricingEnv", "bss_env.pricing:PricingVectorEnv")

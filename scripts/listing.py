@@ -1,22 +1,26 @@
 """`bss list`."""
 
+from typing import Any
+
 from . import options, output
 
 
 def listing(json: options.Json = False) -> None:
     """Show the environments, with their presets and policies."""
-    import gymnasium as gym
+    from gymnasium.envs.registration import load_env_creator, spec
 
-    from baselines.catalog import bare, catalog_of
+    from baselines.catalog import catalog_named
     from bss_env.core.registry import environment_ids
 
     problems = {}
     for name, env_id in environment_ids().items():
-        env = bare(gym.make(env_id))
-        catalog = catalog_of(env)
+        # No environment is made, since that may compile it.
+        env_type: Any = load_env_creator(str(spec(env_id).entry_point))
+        simulator = env_type.simulator_type
+        catalog = catalog_named(simulator.problem)
         problems[name] = {
             "id": env_id,
-            "presets": list(env.scenario.presets),
+            "presets": list(simulator.scenario_type.presets),
             "solvers": list(catalog.methods),
             "hindsight": [method for method in catalog.methods if method not in catalog.causal],
             "causal": [*catalog.causal, *catalog.policies],
