@@ -21,6 +21,11 @@ def programs(page):
 )
 def test_a_pages_programs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    hours = "".join(f"2024-03-13 {hour}:00,50\n" for hour in range(24))
+    Path("prices.csv").write_text(f"time,Deutschland EUR/MWh\n{hours}")
+    Path("demand.csv").write_text(f"time,demand\n{hours}")
+    Path("logs").mkdir()
+    Path("logs/day.dat").write_text("2024-03-13 8:06:46\n")
     for program in programs(page):
         if "agents" in program:
             pytest.importorskip("stable_baselines3")
