@@ -19,7 +19,6 @@ __all__ = [
 ]
 
 register("station", "baselines.station:CATALOG")
-register("expressway", "baselines.expressway:CATALOG")
-register("pricing", "baselines.pricing:CATALOG")
 register("aggregator", "baselines.aggregator:CATALOG")
+register("expressway", "baselines.expressway:CATALOG")
 register("pricing", "baselines.pricing:CATALOG")

@@ -162,8 +162,8 @@ def test_a_compact_action_means_its_full_translation(env_id):
 
 
 @every_problem
-def test_greedy_beats_random(env_id):
-    env = gym.make(env_id)
+def test_greedy_beats_random_full_actions(env_id):
+    env = gym.make(env_id, control="full")
     env.reset(seed=0)
     day = env.day
     assert play(env, baseline("greedy", env), day)[2] > play(env, baseline("random", env), day)[2]
