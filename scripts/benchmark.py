@@ -89,11 +89,13 @@ def run(
         results = baselines.benchmark(
             env_id, policies, days=days, progress=lambda done: update(done, days, ""), **settings
         )
-    if json:
-        output.print_json(results.describe())
-    else:
-        output.print_table(results.leaderboard())
-    output.say(f"Wrote {results.save(folder, force)}, with results.csv and summary.json")
+    try:
+        output.say(f"Wrote {results.save(folder, force)}, with results.csv and summary.json")
+    finally:
+        if json:
+            output.print_json(results.describe())
+        else:
+            output.print_table(results.leaderboard())
     if results.failures:
         raise Exit(1)
 

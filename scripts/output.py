@@ -1,4 +1,7 @@
-"""Results go to standard output, and progress to standard error."""
+"""Results go to standard output, and progress to standard error.
+
+Commands write their files before they print, so that a closed pipe loses nothing.
+"""
 
 import contextlib
 import sys

@@ -29,10 +29,10 @@ def reproduce(
     files.claim(folder, [_FILE], force)
     exhibits = pkgutil.resolve_name(maker)(output.say)
     result = {"format": FORMAT, "environment": env_id, **output.describe_exhibits(exhibits)}
+    output.write_exhibits(exhibits, folder, force)
+    files.write_text(folder / _FILE, files.to_json(result))
+    output.say(f"Wrote the tables and plots to {folder}")
     if json:
         output.print_json(result)
     else:
         output.print_exhibits(exhibits)
-    output.write_exhibits(exhibits, folder, force)
-    files.write_text(folder / _FILE, files.to_json(result))
-    output.say(f"Wrote the tables and plots to {folder}")

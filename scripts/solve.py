@@ -66,12 +66,6 @@ def solve(
     more = exhibit(played, solution) if exhibit else None
     result = {name: getattr(solution, name) for name in _SHOWN}
     result |= output.describe_exhibits(more) if more else {}
-    if json:
-        output.print_json(result)
-    else:
-        _print(solution, f"{env_id}, {split} day of seed {seed}")
-        if more:
-            output.print_exhibits(more)
     if out:
         tables = [Table("plan", "", solution.plan.table()), *(more.tables if more else [])]
         plots = [Plot("plan", "", played.figure()), *(more.plots if more else [])]
@@ -80,6 +74,12 @@ def solve(
         stored = about | result | {"scenario": made.scenario.describe()}
         files.write_text(out / "solution.json", files.to_json(stored))
         output.say(f"Wrote the plan to {out}")
+    if json:
+        output.print_json(result)
+    else:
+        _print(solution, f"{env_id}, {split} day of seed {seed}")
+        if more:
+            output.print_exhibits(more)
 
 
 def _print(solution: Any, title: str) -> None:

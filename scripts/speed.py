@@ -61,12 +61,12 @@ def speed(
     ] * bool(others)
     exhibits = Exhibits("Random actions, with observations, resets and new days", tables)
     result = {"format": FORMAT, **output.describe_exhibits(exhibits)}
+    if out:
+        files.write_text(out / _FILE, files.to_json(result))
     if json:
         output.print_json(result)
     else:
         output.print_exhibits(exhibits)
-    if out:
-        files.write_text(out / _FILE, files.to_json(result))
 
 
 def _stepping(

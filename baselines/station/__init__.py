@@ -21,4 +21,5 @@ CATALOG = Catalog(
     rules=("threshold", "greedy", "random"),
     reproduce="baselines.station.reproduce:reproduce",
     figures=worst_case,
+    training={"ppo": {"gae_lambda": 0.97}},
 )

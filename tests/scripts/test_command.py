@@ -96,6 +96,18 @@ def test_speed_times_each_size_and_control_and_a_peer_in_its_interpreter(bss):
     assert "has none of the peers" in bss("speed station --peer", sys.executable, status=2)
 
 
+@pytest.mark.parametrize(
+    ("line", "file"), [("solve", "solution.json"), ("benchmark --days 1", "report.html")]
+)
+def test_files_are_written_even_if_nobody_reads_the_output(bss, monkeypatch, line, file):
+    def closed(value):
+        raise OSError("The pipe is closed.")
+
+    monkeypatch.setattr("scripts.output.print_json", closed)
+    bss(f"{line} station --json --out run {SMALL}", status=2)
+    assert Path("run", file).exists()
+
+
 def test_inspect_says_how_a_file_is_read(bss):
     Path("p.csv").write_text(
         "time;price EUR/MWh\n" + "".join(f"13.03.2024 {h}:00;50,5\n" for h in range(24))
