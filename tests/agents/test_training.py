@@ -37,7 +37,7 @@ def test_the_adapter_is_stable_baselines_own_vector_environment_step_for_step(ki
     ends = 0
     for actions in np.random.default_rng(0).uniform(-1, 1, (30, 3, 3)):
         mine, other = ours.step(actions), theirs.step(actions)
-        np.testing.assert_equal(mine[:3], other[:3])
+        np.testing.assert_equal(mine[:3], (other[0], other[1].astype(np.float32), other[2]))
         for index in np.flatnonzero(mine[2]):
             info, expected = mine[3][index], other[3][index]
             episode, monitored = info.pop("episode"), expected.pop("episode")
@@ -49,13 +49,14 @@ def test_the_adapter_is_stable_baselines_own_vector_environment_step_for_step(ki
 
 
 def test_shaping_moves_reward_within_a_day_and_adds_none():
-    envs = Shaped(agents.make_vec_env(ID, 2, seed=0, **SMALL), gamma=1.0)
+    """A station that never charges feels its shortfall as the time to mend it runs out."""
+    envs = Shaped(agents.make_vec_env(ID, 1, seed=0), gamma=1.0)
     envs.reset()
-    steps = [envs.step(actions) for actions in np.random.default_rng(0).uniform(-1, 1, (12, 2, 3))]
-    returns = [info["episode"]["r"] for info in steps[-1][3]]
-    assert sum(step[1] for step in steps) == pytest.approx(returns, abs=1e-3)
-    # Part of the shortfall was felt before the last step.
-    assert all(steps[-1][1] > [0.9 * info["ledger"]["shortfall"] for info in steps[-1][3]])
+    steps = [envs.step(np.array([[-0.25, 1, 0]])) for _ in range(96)]
+    ledger = steps[-1][3][0]["ledger"]
+    assert sum(step[1][0] for step in steps) == pytest.approx(sum(ledger.values()), abs=1e-3)
+    # Only what the last slot could have charged is left to feel: 40 kW for a quarter of an hour.
+    assert ledger["shortfall"] < -200 and -10 < steps[-1][1][0] < 0
 
 
 def test_ppo_learns_to_beat_greedy():
