@@ -56,9 +56,11 @@ class Flow:
             (model.whole if column in whole else model.amount)(f"flow_{column}", 0, None)
             for column in range(len(self.costs))
         ]
-        model.earn(pulp.LpAffineExpression(list(zip(flows, (-self.costs).tolist(), strict=True))))
+        model.earn(
+            pulp.lpSum(-cost * flow for cost, flow in zip(self.costs.tolist(), flows, strict=True))
+        )
         for terms, total, or_more in self.rows:
-            amount = pulp.LpAffineExpression([(flows[column], by) for column, by in terms])
+            amount = pulp.lpSum(float(by) * flows[column] for column, by in terms)
             model.require(amount >= total if or_more else amount == total)
         return model, flows
 
