@@ -1,7 +1,9 @@
 """A benchmark's results, and the files that hold them."""
 
+import collections
 import dataclasses
 import functools
+import itertools
 import json
 import os
 from collections.abc import Callable
@@ -105,8 +107,8 @@ class Results:
             if (version := about.pop("format")) != FORMAT:
                 raise InputError(f"{folder} has format {version!r}, not {FORMAT}. Upgrade bss-env.")
             table = files.read_table(folder / "results.csv", _TEXT_COLUMNS)
-            del about["policies"], about["failures"]
-            table[["policy", "day", "knows", "return", "bound"]]
+            _check_rows(table, about.pop("policies"), about["days"])
+            del about["failures"]
         except FileNotFoundError as error:
             raise MissingFileError(
                 f"{error.filename} does not exist. Name a benchmark's folder."
@@ -118,6 +120,16 @@ class Results:
                 f"{folder}: results.csv or summary.json is not as the benchmark wrote it ({error})."
             ) from None
         return cls(table, about)
+
+
+def _check_rows(table: pd.DataFrame, policies: dict[str, Any], days: int) -> None:
+    """A file that was cut short, or saved again with other numbers, must not pass for whole."""
+    for column in ("day", "return", "bound", "seconds"):
+        if not pd.api.types.is_numeric_dtype(table[column]):
+            raise ValueError(f'"{column}" holds text')
+    found = collections.Counter(zip(table["policy"], table["day"], strict=True))
+    if found != collections.Counter(itertools.product(policies, range(days))):
+        raise ValueError("it has not one row for each policy and day")
 
 
 def _version() -> str:

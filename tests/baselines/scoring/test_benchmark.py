@@ -121,6 +121,9 @@ def test_saved_results_open_whole_and_names_stay_text(tmp_path):
     assert again.about == results.about
     with pytest.raises(InputError, match="earlier run"):
         results.save(tmp_path)
-    (tmp_path / "results.csv").write_text("policy\n")
-    with pytest.raises(InputError, match="not as the benchmark wrote it"):
-        baselines.Results.load(tmp_path)
+    commas = results.table.to_csv(index=False, decimal=",")
+    cut = (tmp_path / "results.csv").read_text(encoding="utf-8").rsplit("\n", 2)[0]
+    for text, cause in (("policy\n", "day"), (commas, "holds text"), (cut, "not one row")):
+        (tmp_path / "results.csv").write_text(text, encoding="utf-8")
+        with pytest.raises(InputError, match=f"not as the benchmark wrote it.*{cause}"):
+            baselines.Results.load(tmp_path)
