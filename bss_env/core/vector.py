@@ -64,7 +64,6 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._started = False
-        self._everyone = np.ones(self.num_envs, dtype=np.bool_)
         self._ended = np.zeros(self.num_envs, dtype=np.bool_)
 
     def reset(
@@ -75,7 +74,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Options: `reset_mask` picks the environments, and `day` gives them all one day."""
         options = options or {}
-        mask = np.array(options.get("reset_mask", self._everyone), dtype=np.bool_)
+        mask = np.array(options.get("reset_mask", np.ones(self.num_envs)), dtype=np.bool_)
         if mask.shape != (self.num_envs,) or not (self._started or mask.all()):
             raise InputError(f"reset_mask needs {self.num_envs} flags, all true the first time.")
         if isinstance(seed, int | np.integer):

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from bss_env.core.actions import clip
 from bss_env.core.compiled import inner
 from bss_env.expressway.booking import Book, book_release, book_swap, open_book, rank_bays
-from bss_env.expressway.control import clip
 from bss_env.expressway.dynamics import NOBODY, Hour, State
 from bss_env.expressway.guide import Guide
 from bss_env.expressway.rules import Rules, worthwhile_distance

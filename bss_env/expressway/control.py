@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bss_env.core.actions import clip
 from bss_env.core.compiled import inner
 from bss_env.expressway.dynamics import NOBODY, State
 from bss_env.expressway.rules import Rules
@@ -39,11 +40,6 @@ class Wishes(NamedTuple):
 
 def full_action_names(bays: int) -> tuple[str, ...]:
     return tuple(f"{name}_{bay}" for name in Wishes._fields for bay in range(bays))
-
-
-@inner
-def clip(action: float) -> float:
-    return min(max(np.float64(action), -1.0), 1.0)
 
 
 @inner

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bss_env.core.actions import clip
 from bss_env.core.compiled import inner, kernel
 from bss_env.station.day import Days
 from bss_env.station.dynamics import NOBODY, Rules, State, may_go_out
@@ -20,18 +21,13 @@ def action_names(control: str, bays: int) -> tuple[str, ...]:
 
 
 @inner
-def _clip(action: float) -> float:
-    return min(max(np.float64(action), -1.0), 1.0)
-
-
-@inner
 def read_full(rules: Rules, days: Days, state: State, i: int, action: np.ndarray) -> None:
     """`place` in (0, 1] is divided evenly among the slot's queue. At 0 or less, nobody."""
     head = days.first[i, state.slot[i]]
     queue = days.first[i, state.slot[i] + 1] - head
     for bay in range(rules.n_batteries):
-        state.power_kw[i, bay] = _clip(action[bay]) * rules.charger_kw
-        place = math.ceil(_clip(action[rules.n_batteries + bay]) * queue) - 1
+        state.power_kw[i, bay] = clip(action[bay]) * rules.charger_kw
+        place = math.ceil(clip(action[rules.n_batteries + bay]) * queue) - 1
         state.customer[i, bay] = head + place if place >= 0 else NOBODY
 
 
@@ -49,7 +45,7 @@ def write_full(
 
 @kernel
 def read_compact(rules: Rules, days: Days, state: State, i: int, action: np.ndarray) -> None:
-    power, accept, focus = _clip(action[0]), _clip(action[1]), _clip(action[2])
+    power, accept, focus = clip(action[0]), clip(action[1]), clip(action[2])
     queue = days.first[i, state.slot[i] + 1] - days.first[i, state.slot[i]]
     serve(rules, days, state, i, int(min(accept + 1, 1.0) * queue + 0.5))
     if power >= SELL_BELOW:
