@@ -46,8 +46,13 @@ def inner(function: _Function) -> _Function:
 
 @functools.cache
 def _fingerprint(folder: Path) -> str:
+    """Of the compiled code that a kernel in this folder may call."""
+    parts = [path.parent for path in _PACKAGE.glob("*/simulator.py")]
+    # A problem's kernels call no other problem's. A stranger's may call any.
+    own = [part for part in parts if part.name in folder.parts[-2:]] or parts
+    called = (path for part in {*own, _PACKAGE / "core"} for path in part.rglob("*.py"))
     checksum = 0
-    for path in [*sorted(_PACKAGE.glob("*/*.py")), *sorted(folder.glob("*.py"))]:
+    for path in sorted({*called, *folder.glob("*.py")}):
         source = path.read_bytes()
         if any(mark in source for mark in (b"@kernel", b"@inner", b"(NamedTuple)")):
             checksum = zlib.crc32(source, checksum)
