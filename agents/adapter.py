@@ -1,11 +1,12 @@
 """The native vector environment behind Stable-Baselines3's `VecEnv`."""
 
+import time
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from bss_env.core.registry import resolve_id
@@ -31,17 +32,24 @@ def native_envs(env_id: str, size: int, **arguments: Any) -> NativeVectorEnv:
 class Adapter(VecEnv):
     """A step's `infos` are empty, but for the environments whose day it ends."""
 
-    def __init__(self, envs: NativeVectorEnv) -> None:
+    def __init__(self, envs: NativeVectorEnv, action_space: gym.Space[Any] | None = None) -> None:
         self.envs = envs
-        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
-        self._lengths = np.zeros(self.num_envs, dtype=np.int64)
+        action_space = envs.single_action_space if action_space is None else action_space
+        super().__init__(envs.num_envs, envs.single_observation_space, action_space)
+        self._made, self._steps = time.time(), 0
+        self._began = np.zeros(self.num_envs, dtype=np.int64)
         self._quiet: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
 
     def reset(self) -> np.ndarray:
-        observations, _ = self.envs.reset(seed=self._seeds, options=self._options[0])
+        observations, _ = self.envs.reset(seed=self._seeds)
+        for index, options in enumerate(self._options):
+            if options.get("day") is not None:
+                only = np.arange(self.num_envs) == index
+                own = {"day": options["day"], "reset_mask": only}
+                observations, _ = self.envs.reset(seed=self._seeds, options=own)
         self._reset_seeds()
         self._reset_options()
-        self._lengths[:] = 0
+        self._began[:] = self._steps
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -49,16 +57,20 @@ class Adapter(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, _, info = self.envs.step(self._actions)
-        self._lengths += 1
+        self._steps += 1
         if any(self._quiet):  # A wrapper wrote in them.
             self._quiet = [{} for _ in range(self.num_envs)]
         infos = self._quiet.copy()
-        for index in np.flatnonzero(ended).tolist():
-            final = _entry(info["final_info"], index)
-            final["terminal_observation"] = info["final_obs"][index]
-            final["TimeLimit.truncated"] = False
-            final["episode"] = {"r": sum(final["ledger"].values()), "l": int(self._lengths[index])}
-            infos[index], self._lengths[index] = final, 0
+        if "final_info" in info:
+            seconds = round(time.time() - self._made, 6)
+            finals = _entries(info["final_info"], ended)
+            for index, final in zip(np.flatnonzero(ended).tolist(), finals, strict=True):
+                length = self._steps - int(self._began[index])
+                final["terminal_observation"] = info["final_obs"][index]
+                final["TimeLimit.truncated"] = False
+                final["episode"] = {"r": sum(final["ledger"].values()), "l": length, "t": seconds}
+                infos[index] = final
+            self._began[ended] = self._steps
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -82,48 +94,47 @@ class Adapter(VecEnv):
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
 
-def _entry(info: dict[str, Any], index: int) -> dict[str, Any]:
-    return {
-        name: _entry(value, index) if isinstance(value, dict) else value[index].item()
+def _entries(info: dict[str, Any], mask: np.ndarray) -> list[dict[str, Any]]:
+    """A dictionary for each masked environment, from a vector environment's one."""
+    columns = {
+        name: _entries(value, mask) if isinstance(value, dict) else value[mask].tolist()
         for name, value in info.items()
         if name[0] != "_"
     }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-class Shaped(VecEnvWrapper):
-    """Adds the change in the stock's worth to each reward (Ng, Harada and Russell, 1999).
+class TrainingEnvs(Adapter):
+    """What the trainer steps. Its `infos` are all empty, since nothing follows a day's end.
 
-    Charging then costs nothing in itself, so a learner need not wait for a swap to see it repaid.
-    The best policy stays the same.
+    It adds the change in the stock's worth to each reward (Ng, Harada and Russell, 1999). Charging
+    then costs nothing in itself, so a learner need not wait for a swap to see it repaid. The best
+    policy stays the same.
+
+    Attributes:
+        choices: If given, the discrete action `k` stands for `choices[k]`.
+        earned: The unshaped return of each environment's last whole day.
     """
 
-    def __init__(self, adapter: Adapter, gamma: float) -> None:
-        super().__init__(adapter)
-        self._envs, self._gamma = adapter.envs, gamma
+    def __init__(
+        self, envs: NativeVectorEnv, gamma: float, choices: np.ndarray | None = None
+    ) -> None:
+        super().__init__(envs, None if choices is None else gym.spaces.Discrete(len(choices)))
+        self.choices, self._gamma = choices, gamma
+        self.earned = np.full(self.num_envs, np.nan)
 
-    def reset(self) -> Any:
-        observations = self.venv.reset()
-        self._worth = self._envs.worth()
+    def reset(self) -> np.ndarray:
+        observations = super().reset()
+        self._worth = self.envs.worth()
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        before, self._worth = self._worth, self._envs.worth()
-        return observations, rewards + self._gamma * self._worth * ~ended - before, ended, infos
-
-
-class Discretised(VecEnvWrapper):
-    """Discrete action `k` stands for `choices[k]`."""
-
-    def __init__(self, envs: VecEnv, choices: np.ndarray) -> None:
-        super().__init__(envs, action_space=gym.spaces.Discrete(len(choices)))
-        self._choices = choices
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(self._choices[actions])
-
-    def step_wait(self) -> VecEnvStepReturn:
-        return self.venv.step_wait()
+        actions = self._actions if self.choices is None else self.choices[self._actions]
+        observations, rewards, ended, _, info = self.envs.step(actions)
+        before, self._worth = self._worth, self.envs.worth()
+        ahead = self._gamma * self._worth
+        if "final_info" in info:
+            ahead[ended] = 0
+            ledger = info["final_info"]["ledger"]
+            self.earned[ended] = sum(ledger[line] for line in ledger if line[0] != "_")[ended]
+        return observations, rewards + ahead - before, ended, self._quiet

@@ -4,7 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from agents.run import Recipe, Run, one_thread
+from agents.learner import Learner, own_settings
+from agents.recipe import Recipe
 from agents.training import chosen_hyperparameters
 from baselines.catalog import bare
 from bss_env.core.compiled import clock
@@ -18,19 +19,19 @@ def time_training(env_id: str, **arguments: Any) -> tuple[float, float]:
     chosen = chosen_hyperparameters(env, "ppo", {})
     del chosen["steps"]
     steps = _UPDATES * chosen["envs"] * chosen["n_steps"]
-    run = Run(Recipe(env_id, env, "ppo", steps, 0, chosen), None, False)
-    shaped: Any = run._envs.venv
-    step_wait, spent = shaped.step_wait, []
+    with own_settings():
+        learner = Learner(Recipe(env_id, env, "ppo", steps, 0, chosen))
+        learner.model.learn(1)
+        envs: Any = learner.envs
+        step_wait, spent = envs.step_wait, []
 
-    def timed() -> Any:
-        started = clock()
-        result = step_wait()
-        spent.append(clock() - started)
-        return result
+        def timed() -> Any:
+            started = clock()
+            result = step_wait()
+            spent.append(clock() - started)
+            return result
 
-    with one_thread():
-        run._learner.learn(1)
-        shaped.step_wait, started = timed, clock()
-        run._learner.learn(steps)
-    seconds = clock() - started
+        envs.step_wait, started = timed, clock()
+        learner.model.learn(steps)
+        seconds = clock() - started
     return steps / seconds, sum(spent) / seconds

@@ -9,6 +9,7 @@ import gymnasium as gym
 
 from agents.agent import Agent
 from agents.extra import require_rl
+from agents.recipe import Recipe
 from baselines.catalog import bare, catalog_of
 from bss_env.core.batch import check_choice, check_whole
 from bss_env.core.registry import resolve_id
@@ -57,7 +58,9 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 def chosen_hyperparameters(
     env: gym.Env[Any, Any], algo: str, own: Mapping[str, Any]
 ) -> dict[str, Any]:
-    return {**DEFAULTS[algo], **catalog_of(env).training.get(algo, {}), **own}
+    layers = (DEFAULTS[algo], catalog_of(env).training.get(algo, {}), own)
+    network = {key: value for one in layers for key, value in one.get("policy_kwargs", {}).items()}
+    return {**layers[0], **layers[1], **own, "policy_kwargs": network}
 
 
 def train(
@@ -94,7 +97,9 @@ def train(
     check_whole("steps", steps, 1, 10**12)
     check_whole("seed", seed, 0, 2**32 - 1)
     require_rl()
-    from agents.run import Recipe, Run
+    from agents.learner import own_settings
+    from agents.run import Run
 
     recipe = Recipe(env_id, env, algo, int(steps), int(seed), chosen)
-    return Run(recipe, None if out is None else Path(out), force).finish(progress)
+    with own_settings():
+        return Run(recipe, None if out is None else Path(out), force).finish(progress)

@@ -10,9 +10,9 @@ import baselines
 from bss_env import InputError
 
 pytest.importorskip("stable_baselines3")
-from agents.adapter import Shaped
-from agents.algorithms import export
-from agents.run import Recipe, Run
+from agents.adapter import TrainingEnvs, native_envs
+from agents.learner import Learner
+from agents.recipe import Recipe
 from agents.training import DEFAULTS
 
 ID = "bss_env/Station-v0"
@@ -35,28 +35,31 @@ def test_the_adapter_is_stable_baselines_own_vector_environment_step_for_step(ki
     )
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     ends = 0
-    for actions in np.random.default_rng(0).uniform(-1, 1, (30, 3, 3)):
+    for actions in np.random.default_rng(0).uniform(-1, 1, (30, 3, *ours.action_space.shape)):
         mine, other = ours.step(actions), theirs.step(actions)
         np.testing.assert_equal(mine[:3], (other[0], other[1].astype(np.float32), other[2]))
         for index in np.flatnonzero(mine[2]):
             info, expected = mine[3][index], other[3][index]
             episode, monitored = info.pop("episode"), expected.pop("episode")
             np.testing.assert_equal(info, expected)
-            assert episode == pytest.approx({"r": monitored["r"], "l": 12}, abs=1e-4)
+            assert episode.keys() == monitored.keys()
+            assert [episode["r"], episode["l"]] == pytest.approx([monitored["r"], 12], abs=1e-4)
             ends += 1
     theirs.close()
     assert ends == 6
 
 
 def test_shaping_moves_reward_within_a_day_and_adds_none():
-    """A station that never charges feels its shortfall as the time to mend it runs out."""
-    envs = Shaped(agents.make_vec_env(ID, 1, seed=0), gamma=1.0)
+    envs = TrainingEnvs(native_envs(ID, 1, **SMALL), gamma=1.0)
+    envs.seed(0)
     envs.reset()
-    steps = [envs.step(np.array([[-0.25, 1, 0]])) for _ in range(96)]
-    ledger = steps[-1][3][0]["ledger"]
-    assert sum(step[1][0] for step in steps) == pytest.approx(sum(ledger.values()), abs=1e-3)
-    # Only what the last slot could have charged is left to feel: 40 kW for a quarter of an hour.
-    assert ledger["shortfall"] < -200 and -10 < steps[-1][1][0] < 0
+    worth, plain = envs.envs.worth()[0], gym.make(ID, **SMALL)
+    plain.reset(seed=0)
+    actions = np.random.default_rng(0).uniform(-1, 1, (12, 1, *envs.action_space.shape))
+    shaped = [envs.step(action)[1][0] for action in actions]
+    money = [plain.step(action[0])[1] for action in actions]
+    assert shaped != pytest.approx(money, abs=1)
+    assert [sum(shaped) + worth, envs.earned[0]] == pytest.approx([sum(money)] * 2)
 
 
 def test_ppo_learns_to_beat_greedy():
@@ -72,12 +75,13 @@ def test_ppo_learns_to_beat_greedy():
 def test_a_saved_agent_acts_as_its_model_does(algo, tmp_path):
     chosen = {key: value for key, value in DEFAULTS[algo].items() if key != "steps"} | {"envs": 4}
     chosen |= {"learning_starts": 100} if "learning_starts" in chosen else {"n_steps": 256}
-    run = Run(Recipe(ID, gym.make(ID, **SMALL), algo, 200, 0, chosen), None, False)
-    run.finish(None)
-    export(run._learner, run._envs, run._choices, run._about).save(tmp_path / "a.npz")
+    recipe = Recipe(ID, gym.make(ID, **SMALL), algo, 200, 0, chosen)
+    learner = Learner(recipe)
+    learner.model.learn(200)
+    learner.agent(recipe.describe()).save(tmp_path / "a.npz")
     seen = gym.make_vec(ID, 50, **SMALL).reset(seed=0)[0]
-    expected = run._learner.predict(run._envs.normalize_obs(seen), deterministic=True)[0]
-    expected = run._choices[expected] if algo == "dqn" else expected
+    expected = learner.model.predict(learner.normalized.normalize_obs(seen), deterministic=True)[0]
+    expected = learner.envs.choices[expected] if algo == "dqn" else expected
     assert agents.load(tmp_path / "a.npz").predict(seen)[0] == pytest.approx(expected, abs=1e-4)
 
 

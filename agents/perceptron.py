@@ -1,0 +1,69 @@
+"""A small network and its gradient, in NumPy and compiled code, whose calls cost little."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bss_env.core.compiled import FixedCall, inner, kernel
+
+Layers = Sequence[tuple[np.ndarray, np.ndarray]]
+"""Each layer's matrix, [output, input], and bias. All arrays here are contiguous float32."""
+
+_f = np.float32
+
+
+@inner
+def _tanh(value: np.float32) -> np.float32:
+    """Within 3e-7. Unlike the library's, it compiles to vector instructions.
+
+    Lambert's continued fraction gives p / q = tanh(value / 2), which is then doubled.
+    """
+    half = value * _f(0.5)
+    half = _f(4.5) if half > _f(4.5) else _f(-4.5) if half < _f(-4.5) else half
+    square = half * half
+    p = half * (_f(135135) + square * (_f(17325) + square * (_f(378) + square)))
+    q = _f(135135) + square * (_f(62370) + square * (_f(3150) + square * _f(28)))
+    return _f(2) * p * q / (p * p + q * q)
+
+
+@kernel
+def _activate(values: np.ndarray, bias: np.ndarray, is_tanh: bool) -> None:
+    for row in range(len(values)):
+        for unit in range(len(bias)):
+            values[row, unit] += bias[unit]
+    flat = values.flat
+    for at in range(values.size):
+        flat[at] = _tanh(flat[at]) if is_tanh else _f(0) if flat[at] < 0 else flat[at]
+
+
+@kernel
+def _pass_back(slope: np.ndarray, activated: np.ndarray, is_tanh: bool) -> None:
+    slopes, values = slope.flat, activated.flat
+    for at in range(slope.size):
+        slopes[at] *= _f(1) - values[at] * values[at] if is_tanh else _f(values[at] > 0)
+
+
+_call_activate, _call_pass_back = FixedCall(_activate), FixedCall(_pass_back)
+
+
+def forward(layers: Layers, is_tanh: bool, inputs: np.ndarray) -> list[np.ndarray]:
+    """Each layer's input, and then the output. The hidden layers are tanh, or else ReLU."""
+    values = [inputs]
+    for matrix, bias in layers[:-1]:
+        values.append(values[-1].dot(matrix.T))
+        _call_activate(values[-1], bias, is_tanh)
+    matrix, bias = layers[-1]
+    return [*values, values[-1].dot(matrix.T) + bias]
+
+
+def backward(
+    layers: Layers, is_tanh: bool, values: list[np.ndarray], slope: np.ndarray, gradient: Layers
+) -> None:
+    """Fill `gradient`, from what `forward` gave and the loss's slope in each output."""
+    ones = np.ones(len(slope), dtype=np.float32)
+    for layer in reversed(range(len(layers))):
+        slope.T.dot(values[layer], out=gradient[layer][0])
+        ones.dot(slope, out=gradient[layer][1])
+        if layer:
+            slope = slope.dot(layers[layer][0])
+            _call_pass_back(slope, values[layer], is_tanh)
