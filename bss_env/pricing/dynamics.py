@@ -11,6 +11,7 @@ from bss_env.pricing.scenario import PricingScenario
 from bss_env.pricing.traffic.equilibrium import Ask, Traffic
 from bss_env.pricing.traffic.network import ELECTRIC, Stops, Travel
 from bss_env.pricing.traffic.nguyen_dupuis import nguyen_dupuis
+from bss_env.pricing.traffic.routes import Routes
 
 if TYPE_CHECKING:
     from bss_env.pricing.grid.program import Grid
@@ -76,6 +77,15 @@ class Game:
 
         return Grid(self.scenario)
 
+    @functools.cached_property
+    def _usual_routes(self) -> Routes:
+        """Those of the profile's own demand at one price, from which every day starts."""
+        scenario, traffic = self.scenario, Traffic(self.roads, self._stops(), self._travel())
+        demand = np.array([[scenario.demand_profile] * 2], dtype=np.float64)
+        toll, mask = np.zeros_like(self.price[:1]), np.ones(1, dtype=np.bool_)
+        traffic.settle(Ask(demand, toll, mask, _ROUNDING_GAP, scenario.traffic_tolerance))
+        return traffic.routes_of(0)
+
     def loads_at(self, price: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """The kWh that each station would sell (eqs. 8–10). Only the masked rows are of use."""
         scenario, demand = self.scenario, self.days.demand.copy()
@@ -98,6 +108,7 @@ class Game:
         if scenario.tariff == "wholesale":
             self.tariff[mask] = self.days.price[mask, None]
         elif scenario.tariff == "marginal":
+            self.traffic.start_from(self._usual_routes, mask)
             load_kwh = self.loads_at(np.full_like(self.price, scenario.base_price), mask)
             for i in np.flatnonzero(mask):
                 self.tariff[i] = self.grid.dispatch(self.days.price[i], load_kwh[i]).station_price
@@ -111,5 +122,5 @@ class Game:
             self.price[mask] = np.clip(self.tariff[mask] + scenario.markup, *scenario.price_range)
         else:
             self.price[mask] = scenario.opening_prices
-        self.traffic.forget(mask)
+        self.traffic.start_from(self._usual_routes, mask)
         self.post(mask)

@@ -40,6 +40,7 @@ class PricingSimulator(Simulator):
     scenario_type = PricingScenario
     ledger_lines = LEDGER_LINES
     cut_names = ("cut_tariff",)
+    envs_for_a_thread = 32  # A step solves up to three equilibria for each.
 
     def __init__(self, scenario: PricingScenario, size: int, control: str, split: str) -> None:
         self.scenario, self.control = scenario, control

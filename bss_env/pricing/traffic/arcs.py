@@ -18,13 +18,13 @@ class Arcs(NamedTuple):
 @inner
 def move(delays: Delays, arcs: Arcs, arc: int, vehicles: float) -> float:
     """Add vehicles to an arc. Returns its new cost."""
-    arcs.flow[arc] += vehicles
-    ratio, power = max(arcs.flow[arc], 0.0) * delays.per_capacity[arc], delays.power[arc]
+    flow, per_capacity = arcs.flow[arc] + vehicles, delays.per_capacity[arc]
+    ratio, power = max(flow, 0.0) * per_capacity, delays.power[arc]
     rise = delays.steep[arc]
-    if power == 4:
-        rise *= ratio * ratio * ratio
-    elif power != 1:
+    if (power == 4) | (power == 1):  # Links and stations alternate, so this is no branch for each.
+        rise *= ratio * ratio * ratio * (power == 4) + (power == 1)
+    else:
         rise *= ratio ** (power - 1)
-    arcs.slope[arc] = power * rise * delays.per_capacity[arc]
-    arcs.cost[arc] = delays.free[arc] + arcs.toll[arc] + rise * ratio
-    return arcs.cost[arc]
+    cost = delays.free[arc] + arcs.toll[arc] + rise * ratio
+    arcs.flow[arc], arcs.slope[arc], arcs.cost[arc] = flow, power * rise * per_capacity, cost
+    return cost

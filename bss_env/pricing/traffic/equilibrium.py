@@ -1,7 +1,8 @@
 """The user equilibrium of Appendix A, for a batch of days.
 
-It alternates between adding each group's cheapest route and levelling the costs of the routes
-that it has. Each solve starts from the routes of the last one.
+It alternates between levelling the costs of the routes that each group has, and adding its
+cheapest. Each solve starts from the routes of the last one. A small city is levelled exactly, and
+a large one, or one on which that stalls, by sweeps and conjugate gradients.
 """
 
 import math
@@ -14,6 +15,7 @@ from bss_env.core.compiled import FixedCall, inner, kernel
 from bss_env.data.networks import Roads
 from bss_env.errors import InputError
 from bss_env.pricing.traffic.arcs import Arcs, move
+from bss_env.pricing.traffic.blocks import Blocks, level_blocks
 from bss_env.pricing.traffic.network import (
     ELECTRIC,
     Delays,
@@ -24,12 +26,12 @@ from bss_env.pricing.traffic.network import (
     build_network,
 )
 from bss_env.pricing.traffic.newton import Newton, plan_step, take_step
-from bss_env.pricing.traffic.routes import NO_ROOM, Routes, copy_routes, renew
+from bss_env.pricing.traffic.routes import NO_ROOM, Offers, Routes, copy_routes, find_offers, renew
 from bss_env.pricing.traffic.swaps import Swaps, list_swaps, sweep
 from bss_env.pricing.traffic.trees import Trees, grow_trees
 
 MAX_BYTES = 2_000_000_000
-_MOST_ITERATIONS = 1000
+_MOST_ITERATIONS, _EXACT_ITERATIONS = 1000, 20
 _LEVELLINGS, _SWEEPS = 2, 4  # Between two searches for new routes, and in each levelling
 _LEVEL_TO = 1e-3  # The share of the excess that a step may leave
 
@@ -64,10 +66,12 @@ class _Work(NamedTuple):
     cost: np.ndarray
     slope: np.ndarray
     trees: Trees
+    offers: Offers
     routes: Routes  # A solve works on a copy, so one that runs out of room leaves no trace.
     spare: Routes
     swaps: Swaps
     newton: Newton
+    blocks: Blocks
 
 
 @inner
@@ -89,19 +93,19 @@ def _load(delays: Delays, routes: Routes, arcs: Arcs) -> None:
     for arc in range(len(arcs.flow)):
         arcs.flow[arc] = delays.background[arc]
     for route in range(routes.first[-1]):
+        drivers = routes.flow[route]
         for place in range(routes.first_arc[route], routes.first_arc[route + 1]):
-            arcs.flow[routes.arc[place]] += routes.flow[route]
+            arcs.flow[routes.arc[place]] += drivers
     for arc in range(len(arcs.flow)):
         move(delays, arcs, arc, 0.0)
 
 
 @inner
-def _level(
-    delays: Delays, arcs: Arcs, routes: Routes, swaps: Swaps, newton: Newton, enough: float
-) -> bool:
+def _level(delays: Delays, arcs: Arcs, routes: Routes, work: _Work, enough: float) -> bool:
     """Bring each group's routes towards one cost. Returns whether there was room to."""
+    swaps, newton = work.swaps, work.newton
     for _ in range(_LEVELLINGS):
-        count = list_swaps(routes, swaps, newton.by_arc)
+        count = list_swaps(routes, swaps, newton.by_arc, len(arcs.flow) // len(work.trees.cost))
         if count < 0:
             return False
         for _ in range(_SWEEPS):
@@ -119,7 +123,7 @@ def _settle(
 ) -> int:
     """Returns the environment whose routes ran out of room, or -1."""
     delays, graph, groups = network
-    demand, toll, cost, slope, trees, routes, spare, swaps, newton = work
+    demand, toll, cost, slope, trees, offers, routes, spare, swaps, _, blocks = work
     links, stations = len(graph.tail), len(graph.station_root)
     for i in range(start, len(ask.mask)):
         if not ask.mask[i]:
@@ -133,20 +137,32 @@ def _settle(
             for station in range(stations):
                 toll[period * (links + stations) + links + station] = ask.toll[i, station, period]
         _meet_demand(groups, ask.demand[i], routes, demand)
+        gap, excess, exactly = math.inf, math.inf, ask.excess > 0
         for iteration in range(_MOST_ITERATIONS + 1):
-            _load(delays, routes, arcs)
+            exactly &= iteration < _EXACT_ITERATIONS
+            enough = max(_LEVEL_TO * excess, ask.excess / 4)
+            if not exactly and gap < math.inf and not _level(delays, arcs, routes, work, enough):
+                return i
+            if not exactly or gap == math.inf:
+                _load(delays, routes, arcs)
+            if exactly:
+                count = list_swaps(routes, swaps, blocks.by_arc, links + stations)
+                if count < 0:
+                    return i
+                enough = ask.excess / 4
+                exactly = level_blocks(delays, arcs, swaps, count, routes.flow, blocks, enough)
             grow_trees(graph, cost, trees)
-            gap, excess = renew(graph, groups, trees, cost, demand, routes, spare)
+            find_offers(graph, groups, trees.cost, cost, offers)
+            gap, excess = renew(graph, groups, trees, offers, cost, demand, routes, spare)
             if gap == NO_ROOM:
                 return i
             flows.gap[i], flows.excess[i] = gap, excess
             if gap <= ask.gap or excess <= ask.excess or iteration == _MOST_ITERATIONS:
                 break
             copy_routes(spare, routes)
-            enough = max(_LEVEL_TO * excess, ask.excess / 4)
-            if gap < math.inf and not _level(delays, arcs, routes, swaps, newton, enough):
-                return i
         copy_routes(routes, kept)
+        for arc in range(len(arcs.flow)):
+            arcs.flow[arc] = max(arcs.flow[arc], 0.0)  # Rounding may leave an emptied one below.
     return -1
 
 
@@ -173,10 +189,7 @@ class Traffic:
         while (
             full := _call_settle(self.network, ask, self.routes, self.flows, self._work, full)
         ) >= 0:
-            old = self.routes
-            self._make_room(2 * old.flow.shape[1], 2 * old.arc.shape[1])
-            for kept, room in zip(old, self.routes, strict=True):
-                room[:, : kept.shape[1]] = kept
+            self._double_room()
         self.solves += int(np.count_nonzero(ask.mask))
         settled = (self.flows.gap <= ask.gap) | (self.flows.excess <= ask.excess)
         if not settled[ask.mask].all():
@@ -188,9 +201,19 @@ class Traffic:
                 stacklevel=2,
             )
 
-    def forget(self, mask: np.ndarray) -> None:
-        """Start the next solve cold, so that it does not depend on earlier ones."""
-        self.routes.first[mask] = 0
+    def routes_of(self, index: int) -> Routes:
+        """A copy of those in use."""
+        first, flow, shift_cost, first_arc, arc = (array[index] for array in self.routes)
+        count = first[-1]
+        used = first, flow[:count], shift_cost[:count], first_arc[: count + 1]
+        return Routes(*map(np.copy, used), arc[: first_arc[count]].copy())
+
+    def start_from(self, routes: Routes, mask: np.ndarray) -> None:
+        """Start the next solve from these routes, so that it does not depend on earlier ones."""
+        while any(len(one) > room.shape[1] for one, room in zip(routes, self.routes, strict=True)):
+            self._double_room()
+        for given, room in zip(routes, self.routes, strict=True):
+            room[mask, : len(given)] = given
 
     @property
     def link_flow(self) -> np.ndarray:
@@ -210,6 +233,12 @@ class Traffic:
         wanted = np.repeat(self.network.groups.period, np.diff(first))
         return float(flow[period != wanted].sum() / (flow.sum() or 1.0))
 
+    def _double_room(self) -> None:
+        old = self.routes
+        self._make_room(2 * old.flow.shape[1], 2 * old.arc.shape[1])
+        for kept, room in zip(old, self.routes, strict=True):
+            room[:, : kept.shape[1]] = kept
+
     def _make_room(self, routes: int, arcs: int) -> None:
         groups, width = len(self.network.groups.trips), len(self.network.delays.free)
         each = 4 * groups + 20 * routes + 4 * arcs + 8 * width
@@ -221,11 +250,12 @@ class Traffic:
         self.routes = Routes.empty((self.size,), groups, routes, arcs)
         toll, cost, slope = np.zeros((3, width))
         self._work = _Work(
-            *(np.zeros(groups), toll, cost, slope, self._trees),
+            *(np.zeros(groups), toll, cost, slope, self._trees, Offers.empty(groups)),
             Routes.empty((), groups, routes, arcs),
             Routes.empty((), groups, routes, arcs),
             Swaps.empty(routes, arcs),
             Newton.empty(routes, width),
+            Blocks.empty(routes, width),
         )
 
     def _check_reach(self, roads: Roads) -> None:

@@ -5,6 +5,7 @@ who want to leave in one period, for one origin and destination.
 """
 
 import dataclasses
+import graphlib
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +38,12 @@ class Graph(NamedTuple):
     root_node: np.ndarray
     station_root: np.ndarray
     first_thru: int
+    downhill: np.ndarray  # Each link after all that lead to it. Empty if the roads have a loop.
 
 
 class Groups(NamedTuple):
+    """They come period by period, and in the same order in each."""
+
     root: np.ndarray
     destination: np.ndarray
     period: np.ndarray
@@ -91,18 +95,35 @@ def build_network(roads: Roads, stops: Stops, travel: Travel) -> Network:
             f"Periods × origins × nodes is {size:,}, but the limit is {MAX_TREE_NODES:,}. "
             "Use fewer periods, or merge zones."
         )
-    tail = np.searchsorted(nodes, roads.tail)
+    tail, head = np.searchsorted(nodes, roads.tail), np.searchsorted(nodes, roads.head)
     order = np.argsort(tail, kind="stable")
     graph = Graph(
-        np.searchsorted(tail[order], np.arange(len(nodes) + 1)),
-        order,
-        tail,
-        np.searchsorted(nodes, roads.head),
-        np.searchsorted(nodes, roots),
-        np.searchsorted(roots, stops.node),
+        _indexes(np.searchsorted(tail[order], np.arange(len(nodes) + 1))),
+        _indexes(order),
+        _indexes(tail),
+        _indexes(head),
+        _indexes(np.searchsorted(nodes, roots)),
+        _indexes(np.searchsorted(roots, stops.node)),
         int(np.searchsorted(nodes, roads.first_thru_node)),
+        _indexes(_downhill(tail, head)),
     )
     return Network(_delays(roads, stops, travel), graph, _groups(roads, roots, travel))
+
+
+def _indexes(values: np.ndarray) -> np.ndarray:
+    """Unsigned, which spares compiled code the test for an index from the end."""
+    return values.astype(np.uint32)
+
+
+def _downhill(tail: np.ndarray, head: np.ndarray) -> np.ndarray:
+    sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
+    for before, after in zip(tail.tolist(), head.tolist(), strict=True):
+        sorter.add(after, before)
+    try:
+        rank = np.argsort(list(sorter.static_order()))
+    except graphlib.CycleError:
+        return np.zeros(0)
+    return np.argsort(rank[tail], kind="stable")
 
 
 def _delays(roads: Roads, stops: Stops, travel: Travel) -> Delays:
@@ -133,10 +154,10 @@ def _groups(roads: Roads, roots: np.ndarray, travel: Travel) -> Groups:
     period, kind, pair = np.indices((travel.periods, len(vehicles), len(roads.trips)))
     pair, vehicle = pair.ravel(), vehicles[kind.ravel()]
     return Groups(
-        np.searchsorted(roots, roads.origin)[pair],
-        np.searchsorted(roads.nodes, roads.destination)[pair],
-        period.ravel(),
-        vehicle,
+        _indexes(np.searchsorted(roots, roads.origin)[pair]),
+        _indexes(np.searchsorted(roads.nodes, roads.destination)[pair]),
+        _indexes(period.ravel()),
+        _indexes(vehicle),
         roads.trips[pair] * shares[vehicle],
         float(travel.shift_cost),
         int(travel.max_shift),

@@ -32,28 +32,50 @@ class Routes(NamedTuple):
         )
 
 
+class Offers(NamedTuple):
+    """The cheapest way for each group, if it keeps its period."""
+
+    cost: np.ndarray
+    station: np.ndarray  # Its one stop, or -1 for none
+
+    @classmethod
+    def empty(cls, groups: int) -> "Offers":
+        return cls(np.zeros(groups), np.zeros(groups, np.int32))
+
+
+@inner
+def find_offers(
+    graph: Graph, groups: Groups, tree_cost: np.ndarray, arc_cost: np.ndarray, offers: Offers
+) -> None:
+    links, stations = len(graph.tail), len(graph.station_root)
+    for group in range(len(offers.cost)):
+        root, end, period = groups.root[group], groups.destination[group], groups.period[group]
+        best, best_station = tree_cost[period, root, end], -1
+        if groups.vehicle[group] != PETROL:
+            best, stop_cost = math.inf, arc_cost[period * (links + stations) + links :]
+            for station in range(stations):
+                stop = graph.station_root[station]
+                cost = tree_cost[period, root, graph.root_node[stop]] + tree_cost[period, stop, end]
+                if cost + stop_cost[station] < best:
+                    best, best_station = cost + stop_cost[station], station
+        offers.cost[group], offers.station[group] = best, best_station
+
+
 @inner
 def _cheapest(
-    graph: Graph, groups: Groups, tree_cost: np.ndarray, arc_cost: np.ndarray, group: int
-) -> tuple[float, int, int]:
-    """A group's least cost, with its period (eq. A4) and its one station, or -1 for none."""
-    links, stations = len(graph.tail), len(graph.station_root)
-    root, end, wanted = groups.root[group], groups.destination[group], groups.period[group]
-    best, best_period, best_station = math.inf, 0, -1
-    last = min(wanted + groups.max_shift, len(tree_cost) - 1)
-    for period in range(max(wanted - groups.max_shift, 0), last + 1):
-        shift_cost = groups.shift_cost * abs(period - wanted)
-        if groups.vehicle[group] == PETROL:
-            if shift_cost + tree_cost[period, root, end] < best:
-                best, best_period = shift_cost + tree_cost[period, root, end], period
-            continue
-        for station in range(stations):
-            stop = graph.station_root[station]
-            cost = tree_cost[period, root, graph.root_node[stop]] + tree_cost[period, stop, end]
-            cost += shift_cost + arc_cost[period * (links + stations) + links + station]
-            if cost < best:
-                best, best_period, best_station = cost, period, station
-    return best, best_period, best_station
+    groups: Groups, offers: Offers, periods: int, each: int, group: int
+) -> tuple[float, int]:
+    """A group's least cost in any period that it may leave in (eq. A4), and whose offer that is.
+
+    There are `each` groups in a period.
+    """
+    best, chosen, wanted = offers.cost[group], group, groups.period[group] + 0
+    last = min(groups.max_shift, periods - 1 - wanted)
+    for shift in range(max(-groups.max_shift, -wanted), last + 1):
+        cost = offers.cost[np.uint32(group + shift * each)] + groups.shift_cost * abs(shift)
+        if cost < best:
+            best, chosen = cost, group + shift * each
+    return best, chosen
 
 
 @inner
@@ -61,6 +83,7 @@ def renew(
     graph: Graph,
     groups: Groups,
     trees: Trees,
+    offers: Offers,
     arc_cost: np.ndarray,
     demand: np.ndarray,
     old: Routes,
@@ -72,9 +95,10 @@ def renew(
     Both are infinite if a group had no route yet, and `NO_ROOM` if `new` is too small.
     """
     width, longest = len(graph.tail) + len(graph.station_root), 2 * len(graph.first_out)
+    each = len(demand) // len(trees.cost)
     count, at, paid, overpaid, excess = 0, 0, 0.0, 0.0, 0.0
     for group in range(len(demand)):
-        best, period, station = _cheapest(graph, groups, trees.cost, arc_cost, group)
+        best, chosen = _cheapest(groups, offers, len(trees.cost), each, group)
         least = math.inf
         for route in range(old.first[group], old.first[group + 1]):
             if old.flow[route] > 0:
@@ -93,6 +117,7 @@ def renew(
         if demand[group] > 0 and best < least * (1 - 1e-14):
             if count == len(new.flow) or at + longest > len(new.arc):
                 return NO_ROOM, NO_ROOM
+            period, station = groups.period[chosen] + 0, offers.station[chosen]
             node, offset = groups.destination[group], period * width
             if station >= 0:
                 stop = graph.station_root[station]

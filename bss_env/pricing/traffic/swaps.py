@@ -17,6 +17,8 @@ class Swaps(NamedTuple):
     route: np.ndarray
     main: np.ndarray
     shift_cost: np.ndarray  # The route's, less the main route's
+    earliest: np.ndarray  # Of the two routes' periods
+    latest: np.ndarray
     first_arc: np.ndarray  # [swap + 1], into `arc` and `gain`
     arc: np.ndarray  # Those in which the two routes differ
     gain: np.ndarray  # The vehicles that the arc gains for each driver who swaps
@@ -27,6 +29,8 @@ class Swaps(NamedTuple):
             np.zeros(routes, np.uint32),
             np.zeros(routes, np.uint32),
             np.zeros(routes),
+            np.zeros(routes, np.uint32),
+            np.zeros(routes, np.uint32),
             np.zeros(routes + 1, np.uint32),
             np.zeros(arcs, np.uint32),
             np.zeros(arcs),
@@ -34,8 +38,11 @@ class Swaps(NamedTuple):
 
 
 @inner
-def list_swaps(routes: Routes, swaps: Swaps, tally: np.ndarray) -> int:
-    """Returns their number, or -1 if there is no room. `tally` is zeros, one for each arc."""
+def list_swaps(routes: Routes, swaps: Swaps, tally: np.ndarray, width: int) -> int:
+    """Returns their number, or -1 if there is no room.
+
+    `tally` is zeros, one for each arc, and `width` is the number of arcs in a period.
+    """
     count, at, first_arc = 0, 0, routes.first_arc
     for group in range(len(routes.first) - 1):
         first, end = routes.first[group] + 0, routes.first[group + 1] + 0  # As signed integers
@@ -56,9 +63,10 @@ def list_swaps(routes: Routes, swaps: Swaps, tally: np.ndarray) -> int:
                 tally[arc] -= 1
             for side in (own, other):
                 for arc in side:
-                    if tally[arc] != 0:
-                        swaps.arc[at], swaps.gain[at], tally[arc] = arc, tally[arc], 0.0
-                        at += 1
+                    swaps.arc[at], swaps.gain[at] = arc, tally[arc]
+                    at, tally[arc] = at + (tally[arc] != 0), 0.0
+            swaps.earliest[count] = min(own[0], other[0]) // np.uint32(width)
+            swaps.latest[count] = max(own[0], other[0]) // np.uint32(width)
             swaps.route[count], swaps.main[count] = route, main
             swaps.shift_cost[count] = routes.shift_cost[route] - routes.shift_cost[main]
             count += 1

@@ -1,4 +1,4 @@
-"""The cheapest way from each root to every node, in each period (Dijkstra)."""
+"""The cheapest way from each root to every node, in each period."""
 
 import math
 from typing import NamedTuple
@@ -26,6 +26,34 @@ class Trees(NamedTuple):
 
 @kernel
 def grow_trees(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
+    if len(graph.downhill):
+        _run_downhill(graph, arc_cost, trees)
+    else:
+        _search(graph, arc_cost, trees)
+
+
+@inner
+def _run_downhill(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
+    """Roads without a loop need only one look at each link."""
+    width = len(graph.tail) + len(graph.station_root)
+    for period in range(len(trees.cost)):
+        cost, last_link = trees.cost[period], trees.last_link[period]
+        for root in range(len(cost)):
+            for node in range(cost.shape[1]):
+                cost[root, node], last_link[root, node] = math.inf, -1
+            cost[root, graph.root_node[root]] = 0.0
+        for link in graph.downhill:
+            tail, head, own = graph.tail[link], graph.head[link], arc_cost[period * width + link]
+            for root in range(len(cost)):
+                if tail >= graph.first_thru or tail == graph.root_node[root]:
+                    onward, known = cost[root, tail] + own, cost[root, head]
+                    last_link[root, head] += (onward < known) * (link - last_link[root, head])
+                    cost[root, head] = min(onward, known)
+
+
+@inner
+def _search(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
+    """Dijkstra's method."""
     width = len(graph.tail) + len(graph.station_root)
     for period in range(len(trees.cost)):
         for root in range(len(graph.root_node)):

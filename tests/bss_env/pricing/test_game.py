@@ -145,6 +145,15 @@ def test_marginal_tariffs_carry_the_feeders_losses():
     assert np.all((tariff > 0.061) & (tariff < 0.07)) and np.all(tariff[1] > tariff[0])
 
 
+def test_a_day_opens_alike_whatever_was_played_before():
+    env = started(tariff="marginal")
+    first = env.known
+    env.step(-np.ones(5))
+    env.reset(options={"day": DAY})
+    assert np.array_equal(env.known.tariff, first.tariff)
+    assert np.array_equal(env.known.load_kwh, first.load_kwh)
+
+
 def test_days_vary_around_the_profile_and_differ_between_splits():
     envs = gym.make_vec("bss_env/Pricing-v0", 200, threads=1)
     envs.reset(seed=0)

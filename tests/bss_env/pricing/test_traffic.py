@@ -1,6 +1,5 @@
 import dataclasses
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +11,9 @@ from bss_env.pricing.dynamics import Game
 from bss_env.pricing.traffic import equilibrium
 from bss_env.pricing.traffic.equilibrium import Ask, Traffic
 from bss_env.pricing.traffic.network import Stops, Travel
+from tests.bss_env.data.test_public_files import DATA
 
-PUBLIC = Path(__file__).parents[4] / "shared" / "data" / "roads"
+PUBLIC = DATA / "roads"
 public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public road networks are not here")
 
 
@@ -49,7 +49,8 @@ def check_wardrop(traffic, roads, stops, travel, demand, toll):
     counted = np.zeros_like(cost)
     counted[:, :links] = travel.background * roads.capacity
     worst = 0.0
-    for group, (wanted, electric) in enumerate(zip(groups.period, groups.vehicle, strict=True)):
+    kinds = zip(groups.period.tolist(), groups.vehicle.tolist(), strict=True)
+    for group, (wanted, electric) in enumerate(kinds):
         pair = group % len(roads.trips)
         start, end, choices = roads.origin[pair], roads.destination[pair], []
         for t, way in enumerate(ways):
@@ -116,6 +117,32 @@ def test_random_cities_settle_from_cold_and_warm_starts(seed):
         assert check_wardrop(traffic, roads, stops, travel, demand[0], toll[0]) < 1e-7
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_random_cities_without_a_loop_settle_too(seed):
+    random = np.random.default_rng(seed)
+    ends = [(1, 3), (2, 3), (1, 2), (2, 5), *((n, n + 1) for n in range(3, 9)), (3, 6), (4, 7)]
+    ends += [tuple(np.sort(random.choice(np.arange(3, 10), 2, replace=False))) for _ in range(5)]
+    links = [(*pair, *random.random(2) * (9, 1), random.choice([0, 1, 2.5, 4])) for pair in ends]
+    trips = [(*pair, random.uniform(0.2, 2)) for pair in ((1, 9), (2, 8), (3, 7), (4, 9))]
+    roads = roads_of(random.permutation(links), trips, first_thru_node=3)
+    stops, travel = Stops((4, 5, 7), (0.5, 1.0, 2.0), 3.0, 5.0), Travel(3, 0.2, 0.5, 0.4, 1)
+    traffic = Traffic(roads, stops, travel)
+    assert len(traffic.network.graph.downhill) == len(links)
+    for _ in range(3):
+        demand, toll = random.uniform(0, 2, (1, 2, 3)), random.uniform(0, 4, (1, 3, 3))
+        traffic.settle(Ask(demand, toll, np.ones(1, bool), 0.0, 1e-8))
+        assert check_wardrop(traffic, roads, stops, travel, demand[0], toll[0]) < 1e-7
+
+
+def test_exact_levelling_and_sweeps_find_the_same_flows():
+    scenario, random = PricingScenario(), np.random.default_rng(0)
+    demand, toll = random.uniform(0.4, 1.3, (50, 2, 6)), random.uniform(7, 11, (50, 4, 6))
+    exact, swept = (Game(scenario, 50).traffic for _ in range(2))
+    exact.settle(Ask(demand, toll, np.ones(50, bool), 0.0, 1e-9))
+    swept.settle(Ask(demand, toll, np.ones(50, bool), 1e-13, 0.0))  # With no excess to aim at
+    assert exact.station_flow == pytest.approx(swept.station_flow, abs=1e-6)
+
+
 def test_drivers_change_period_until_the_saving_is_the_cost_of_changing():
     traffic = Traffic(roads_of([(1, 2, 1, 1, 1)], [(1, 2, 10)]), Stops(), Travel(2, 1, 0, 3, 1))
     demand = np.array([[[1.0, 0.1], [0, 0]]])
@@ -169,6 +196,8 @@ def test_no_route_passes_through_a_zone():
     links = [(1, 2, 1, 0, 1), (2, 4, 1, 0, 1), (1, 3, 5, 0, 1), (3, 4, 5, 0, 1)]
     assert assign(roads_of(links, [(1, 4, 1)], 1)).flow.tolist() == [1, 1, 0, 0]
     assert assign(roads_of(links, [(1, 4, 1)], 3)).flow.tolist() == [0, 0, 1, 1]
+    looped = [*links, (4, 1, 1, 0, 1)]
+    assert assign(roads_of(looped, [(1, 4, 1)], 3)).flow.tolist() == [0, 0, 1, 1, 0]
 
 
 def test_a_trip_without_a_route_or_a_station_is_refused_by_name():
