@@ -11,11 +11,14 @@ from bss_env.pricing.grid.branch_flow import BranchFlow
 from bss_env.pricing.grid.dispatch import Dispatch
 from bss_env.pricing.grid.layout import lay_out
 from bss_env.pricing.scenario import PricingScenario
+from bss_env.pricing.traffic.equilibrium import NotConvergedWarning
 
 _LEAST_LOSS_PRICE = 0.01
 """Of the base price. Where losses cost nothing, the relaxation would invent some."""
 _LEAST_CURRENT_PRICE = 1e-6
 """The same for a line with no resistance."""
+_TRIES = ({}, {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9})
+_CHECK_SIZES = "Check that the feeders' impedances are per unit, and their loads in MW."
 
 
 def grid_prices(scenario: PricingScenario, wholesale: np.ndarray) -> np.ndarray:
@@ -40,20 +43,31 @@ def money_scale(model: BranchFlow) -> float:
 
 
 def solve(problem: cp.Problem) -> None:
-    """Solve afresh, so that the result does not depend on earlier ones."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        for options in ({}, {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9}):
-            try:
-                problem.solve(solver=cp.CLARABEL, warm_start=False, **options)
-            except cp.SolverError:
-                continue
-            if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return
-    raise InputError(
-        "The feeders have no power flow, even with every load shed. Check that their impedances "
-        "are per unit, their loads in MW, and their generators' least power within reach."
-    )
+    """Solve afresh, so that the result does not depend on earlier ones.
+
+    These are the stages of `Problem.solve`, which would forget an almost accurate result as soon as
+    another try failed.
+    """
+    data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
+    found = {}
+    for options in _TRIES:
+        raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=dict(options))
+        solution = chain.invert(raw, inverse)
+        found[solution.status] = solution
+        if solution.status == cp.OPTIMAL:
+            problem.unpack(solution)
+            return
+    if cp.OPTIMAL_INACCURATE in found:
+        problem.unpack(found[cp.OPTIMAL_INACCURATE])
+        message = f"Clarabel reached only its reduced accuracy, of about 1e-4. {_CHECK_SIZES}"
+        warnings.warn(message, NotConvergedWarning, stacklevel=2)
+    elif {cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE} & set(found):
+        raise InputError(
+            f"The feeders have no power flow, even with every load shed. {_CHECK_SIZES} Their "
+            "generators' least power must be within reach."
+        )
+    else:
+        raise InputError(f"Clarabel stopped with no solution ({', '.join(found)}). {_CHECK_SIZES}")
 
 
 class Grid:

@@ -1,8 +1,10 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 
 from bss_env import InputError
-from bss_env.pricing import PricingDay, PricingEnv, PricingScenario, dispatch
+from bss_env.pricing import NotConvergedWarning, PricingDay, PricingEnv, PricingScenario, dispatch
+from bss_env.pricing.grid import program
 from bss_env.pricing.grid.case18 import CASE18
 from bss_env.pricing.grid.program import Grid
 from tests.bss_env.data.networks.samples import CASE
@@ -144,6 +146,29 @@ def test_a_feeder_with_no_load_and_no_generator_carries_the_stations():
     scenario = PricingScenario(other_load=0, generators=[], demand_profile=[1], prices=[0.05])
     served = dispatch(scenario, PricingDay([0.05], [1]), np.full((4, 1), 3000))
     assert served.bought_kwh == pytest.approx(12_000 + served.losses_kwh)
+
+
+ALMOST = {"tol_gap_abs": 0.0, "tol_gap_rel": 0.0, "tol_feas": 0.0, "max_iter": 14}
+STOPPED = {"max_iter": 1}
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_inaccurate_solution_is_tried_again_and_never_taken_in_silence(grid, monkeypatch):
+    exact = grid.dispatch(PRICES, LOAD_KWH).money
+    monkeypatch.setattr(program, "_TRIES", (ALMOST, {}))
+    assert grid.dispatch(PRICES, LOAD_KWH).money == exact
+    monkeypatch.setattr(program, "_TRIES", (ALMOST, STOPPED))
+    with pytest.warns(NotConvergedWarning, match="reduced accuracy"):
+        assert grid.dispatch(PRICES, LOAD_KWH).money == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_solver_that_stops_is_not_taken_for_feeders_without_a_power_flow(grid, monkeypatch):
+    amount = cp.Variable()
+    with pytest.raises(InputError, match="The feeders have no power flow"):
+        program.solve(cp.Problem(cp.Minimize(amount), [amount >= 1, amount <= 0]))
+    monkeypatch.setattr(program, "_TRIES", (STOPPED,))
+    with pytest.raises(InputError, match=r"Clarabel stopped with no solution \(user_limit\)"):
+        grid.dispatch(PRICES, LOAD_KWH)
 
 
 def test_faults_are_refused_before_any_day(tmp_path):

@@ -1,7 +1,8 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from pettingzoo.test import parallel_api_test, parallel_seed_test
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, state_test
+from pettingzoo.utils import parallel_to_aec
 
 from bss_env import InputError
 from bss_env.pricing import PricingDay, PricingScenario, dispatch, parallel_env
@@ -11,6 +12,12 @@ from bss_env.pricing import PricingDay, PricingScenario, dispatch, parallel_env
 def test_pettingzoos_checks_pass(keys):
     parallel_api_test(parallel_env(rounds=2, **keys), num_cycles=5)
     parallel_seed_test(lambda: parallel_env(rounds=2, **keys), num_cycles=5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # Advice on the agents' names and spaces
+def test_pettingzoos_checks_pass_on_its_turn_based_form():
+    api_test(parallel_to_aec(parallel_env(rounds=2)), num_cycles=3)
+    state_test(parallel_to_aec(parallel_env(rounds=2)), parallel_env(rounds=2), num_cycles=3)
 
 
 def test_each_agent_earns_its_own_profit():
