@@ -15,7 +15,7 @@ def inspect(
     timezone: options.Timezone = None,
     json: options.Json = False,
 ) -> None:
-    """Say how a data file is read: its kind, column, unit, dates and repairs."""
+    """Say how a data or network file is read: its kind, column, unit, dates and repairs."""
     from bss_env import data
 
     found = data.inspect(files, column, unit, dayfirst=dayfirst, timezone=timezone)
@@ -26,7 +26,7 @@ def inspect(
             about | {"dates": dates, "repairs": found.repairs, "summary": found.summary}
         )
         return
-    for name, value in (about | {"dates": " to ".join(dates)} | found.summary).items():
+    for name, value in (about | {"dates": " to ".join(dates) or None} | found.summary).items():
         if value is not None:
             print(f"{name.replace('_', ' '):<20}{_shown(value)}")
     for repair in found.repairs or ["none"]:

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bss_env.data._arrivals import read_arrivals
+    from bss_env.data._days import by_day
     from bss_env.data._inspection import inspect
     from bss_env.data._series import read_load, read_prices
 
-__all__ = ["inspect", "read_arrivals", "read_load", "read_prices"]
+__all__ = ["by_day", "inspect", "read_arrivals", "read_load", "read_prices"]
 
 _MODULES = {
+    "by_day": "_days",
     "inspect": "_inspection",
     "read_arrivals": "_arrivals",
     "read_load": "_series",

@@ -14,6 +14,17 @@ _DAY_MINUTES = 1440
 _FEWEST_VALUES = 23  # hourly, on the day that the clocks go forward
 
 
+def by_day(series: pd.Series, slot_minutes: int = 60) -> pd.DataFrame:
+    """What `read_prices` or `read_load` gave, as episodes see it: a row a date, a column a slot."""
+    is_timed = isinstance(series, pd.Series) and isinstance(series.index, pd.DatetimeIndex)
+    if not is_timed or series.dtype.kind not in "iuf" or series.index.hasnans:
+        raise InputError("Give a Series of numbers by time, as read_prices and read_load return.")
+    if not isinstance(slot_minutes, int | np.integer):
+        raise InputError(f"slot_minutes is {slot_minutes!r}. Give a whole number.")
+    dates, values = price_days(series, slot_minutes)
+    return pd.DataFrame(values, pd.Index(dates, name="date")).rename_axis(columns="slot")
+
+
 def price_days(series: pd.Series, slot_minutes: int) -> tuple[list[dt.date], np.ndarray]:
     """The whole days of a series, and each day's mean in every slot: [n_days, n_slots].
 

@@ -35,6 +35,10 @@ _CODE_PAGE_WORDS = {
     "cp1251": "[Дд]ата|[Вв]ремя|[Цц]ена",
     "cp1250": r"\bzł|\bKč|\b[Čč]as\b|Cena|Godzina",
 }
+# Without such words: the byte pairs of common Chinese letters. Korean's are a part of them.
+_CHINESE = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")
+_KOREAN = re.compile(rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]")
+_SURE_LETTERS = 8
 _BINARY_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
     b"\x1f\x8b": "a gzip archive. Unpack it first",
@@ -166,11 +170,26 @@ def _from_code_page(content: bytes, name: object) -> str:
         # UTF-8, to which another program has added a few letters.
         strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
         return content.decode(errors="surrogateescape").translate(strays)
-    if re.search(rb"[\x80-\xff]{4}", sample):  # Western words have no such runs
+    code_page, sure = _likely_code_page(re.findall(rb"[\x80-\xff]+", content[:_UTF8_SAMPLE_BYTES]))
+    if not sure:
         warnings.warn(
             f"{name}: its code page is unclear, so letters beyond English may be wrong. "
-            "Save it as UTF-8.",
+            f"It was read as {code_page}. Save it as UTF-8.",
             DataWarning,
             stacklevel=2,
         )
-    return content.decode("cp1252", "replace")
+    return content.decode(code_page, "replace")
+
+
+def _likely_code_page(runs: list[bytes]) -> tuple[str, bool]:
+    """The code page for a text with these runs of bytes beyond ASCII, and whether that is sure."""
+    if max(map(len, runs), default=0) < 4:  # Western words have no longer ones
+        return "cp1252", True
+    # A name in every row is no more evidence than in one.
+    pairs = {run[at : at + 2] for run in runs for at in range(0, len(run), 2)}
+    if all(map(_KOREAN.fullmatch, pairs)) and len(pairs) >= _SURE_LETTERS:
+        return "cp949", len(pairs) >= 2 * _SURE_LETTERS
+    if sum(map(bool, map(_CHINESE.fullmatch, pairs))) >= 0.75 * len(pairs):
+        # Cyrillic capitals pair up alike, but leave one over in a word of odd length.
+        return "gb18030", len(pairs) >= _SURE_LETTERS and min(map(len, pairs)) == 2
+    return "cp1252", False

@@ -10,6 +10,7 @@ import pandas as pd
 from bss_env.data._arrivals import ARRIVING, SOC_NAMES, read_log
 from bss_env.data._days import arrival_days, whole_days
 from bss_env.data._exports import recognise
+from bss_env.data._files import expand_paths
 from bss_env.data._messages import Repairs
 from bss_env.data._series import read_series
 from bss_env.data._sources import Source, load_tables
@@ -17,18 +18,18 @@ from bss_env.data._spelling import NUMBER, words
 from bss_env.data._table import Table
 from bss_env.data._time_columns import clock_columns, date_columns, interval_columns
 from bss_env.data._units import LOAD, PRICE, Quantity
-
-Summary = dict[str, int | float | str]
+from bss_env.data.networks._inspection import Summary, inspect_network, network_kind
+from bss_env.errors import InputError
 
 
 @dataclass(frozen=True)
 class Inspection:
     """How a source was read."""
 
-    kind: str  # "prices", "load" or "arrivals"
-    column: str  # of the values, or of the arrival times
+    kind: str  # "prices", "load", "arrivals", or a network: "roads" or "feeder"
+    column: str | None  # of the values, or of the arrival times; a network has none
     unit: str | None  # as the source has it; for arrivals, that of the state of charge
-    dates: tuple[dt.date, dt.date]  # the first and the last
+    dates: tuple[dt.date, ...]  # the first and the last; a network has none
     repairs: tuple[str, ...]  # one sentence for each kind of repair or omission
     summary: Summary  # prices are per kWh and loads in kW
 
@@ -41,10 +42,19 @@ def inspect(
     dayfirst: bool | None = None,
     timezone: str | None = None,
 ) -> Inspection:
-    """Read prices, a load or arrivals, whichever `path` holds, and say how.
+    """Read prices, a load, arrivals or a network, whichever `path` holds, and say how.
 
     The arguments are those of `read_prices`. Repairs are returned, and no warning is given.
     """
+    if not isinstance(path, pd.DataFrame | pd.Series):
+        path = expand_paths(path)
+        if network := network_kind(path[0]):
+            if (column, unit, dayfirst, timezone) != (None,) * 4:
+                raise InputError(
+                    f"{path[0]} is a network, so it has no column, unit or dates. "
+                    "Leave those options out."
+                )
+            return Inspection(network, None, None, (), *inspect_network(network, path))
     repairs = Repairs()
     tables = load_tables(path, repairs)
     summary: Summary = {"format": recognise(tables[0]).name, "files": len(tables)}

@@ -2,8 +2,10 @@ import datetime as dt
 
 import pytest
 
-from bss_env.data import inspect
+from bss_env import InputError
+from bss_env.data import by_day, inspect
 from tests.bss_env.data.made_up import counting, lines_of, save
+from tests.bss_env.data.networks.samples import CASE, NET, NODES, SAVED_FORMS, TRIPS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -34,3 +36,53 @@ def test_repairs_are_listed_and_not_warned_about(tmp_path):
         "1 day with holes left out",
     ]
     assert (found.summary["whole_days"], found.summary["mean_per_kwh"]) == (1, 23)
+
+
+def test_a_series_is_cut_into_a_row_for_each_date():
+    days = by_day(counting("2024-01-30", 48), slot_minutes=720)
+    assert days.loc[dt.date(2024, 1, 31)].tolist() == [29.5, 41.5] and days.shape == (2, 2)
+    with pytest.raises(InputError, match="Give a Series of numbers by time"):
+        by_day([1.0, 2.0])
+
+
+@pytest.fixture
+def town(tmp_path):
+    files = {"net": NET, "trips": TRIPS.replace("1 : 0.0", "1 : 0.01"), "node": NODES, "flow": "1"}
+    for part, text in files.items():
+        save(tmp_path, text, f"town_{part}.tntp")
+    return tmp_path
+
+
+@pytest.mark.parametrize("name", ["town_net.tntp", "town_trips.tntp", "town_node.tntp", "town_*"])
+def test_any_file_of_a_road_network_stands_for_all_of_it(town, name):
+    found = inspect(town / name)
+    assert (found.kind, found.column, found.dates) == ("roads", None, ())
+    counts = ("nodes", "nodes_with_place", "links", "pairs_with_trips", "trips_per_hour")
+    assert [found.summary[count] for count in counts] == [4, 4, 5, 2, 1500.5]
+    assert "1 zone had trips that never leave it" in found.repairs[-1]
+    assert len(found.repairs) == (2 if "*" in name else 1)
+
+
+@pytest.mark.parametrize("form", SAVED_FORMS.values(), ids=SAVED_FORMS)
+def test_a_network_is_told_by_its_content_under_another_name(tmp_path, form):
+    for name, text in {"a.txt": CASE, "links.txt": NET, "b.txt": TRIPS}.items():
+        (tmp_path / name).write_bytes(form(text))
+    found = inspect(tmp_path / "a.txt")
+    counts = ("buses", "substations", "lines", "load_kw", "generators", "max_generation_kw")
+    assert found.kind == "feeder"
+    assert [found.summary[count] for count in counts] == [4, "7", 3, 4200, 1, 500]
+    assert inspect([tmp_path / "b.txt", tmp_path / "links.txt"]).summary["links"] == 5
+
+
+def test_networks_are_inspected_whole_and_one_at_a_time(town):
+    faults = {
+        "are of two networks": [town / "town_net.tntp", save(town, NET, "city_net.tntp")],
+        "has no links": save(town, TRIPS, "port_trips.tntp"),
+        "no trip table beside it": town / "city_net.tntp",
+        "is a feeder, which is one file": [save(town, CASE, "a.m"), save(town, CASE, "b.m")],
+    }
+    for message, files in faults.items():
+        with pytest.raises(InputError, match=message):
+            inspect(files)
+    with pytest.raises(InputError, match="no column, unit or dates"):
+        inspect(town / "a.m", unit="MW")

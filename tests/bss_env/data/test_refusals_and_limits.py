@@ -203,9 +203,27 @@ def test_a_stray_byte_does_not_spoil_the_rest_of_a_text(tmp_path):
     assert read_text(save(tmp_path, "Dänemark # ".encode() + b"\xe9")) == "Dänemark # é"
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ('# 深圳换电站，工作日方案\nprices = "数据/广东.csv"', "gbk"),
+        ("#" * 5000 + '\nprices = "数据/广东省深圳市南山区.csv"', "gbk"),
+        ("# 서울 배터리 교환소의 평일 시나리오 입니다, 요금표 포함", "cp949"),
+        ("# AÇÃO, Größe, TÖÖ", "cp1252"),
+    ],
+)
+def test_a_scenarios_code_page_is_told_by_its_letters(tmp_path, text, encoding):
+    assert read_text(save(tmp_path, text, encoding=encoding)) == text
+
+
 def test_an_unclear_code_page_is_reported(tmp_path):
-    with pytest.warns(DataWarning, match="code page is unclear"):
-        read_text(save(tmp_path, 'name = "换电站"', encoding="gbk"))
+    with pytest.warns(DataWarning, match="code page is unclear.*read as gb18030"):
+        assert read_text(save(tmp_path, 'name = "换电站"', encoding="gbk")) == 'name = "换电站"'
+    russian = "# Станция замены батарей"
+    for text, encoding in ((russian, "cp1251"), (russian.upper(), "cp1251"), ("こうかん", "cp932")):
+        with pytest.warns(DataWarning, match="code page is unclear"):
+            read_text(save(tmp_path, text, encoding=encoding))
 
 
 def test_finding_and_decoding_files_does_not_import_pandas():
