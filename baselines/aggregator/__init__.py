@@ -1,18 +1,20 @@
 """The aggregator's solvers and rules."""
 
 from baselines.aggregator import methods
-from baselines.aggregator.rules import Greedy, Mpc
+from baselines.aggregator.mpc import Mpc
+from baselines.aggregator.plan import AggregatorPlan
+from baselines.aggregator.rules import Greedy
 from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits
 from baselines.policy import Random
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
 
-__all__ = ["CATALOG"]
+__all__ = ["AggregatorPlan"]
 
 
 def _exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
-    from baselines.aggregator.offer import exhibit  # It needs Matplotlib and pandas.
+    from baselines.aggregator.exhibit import exhibit  # It needs Matplotlib and pandas.
 
     return exhibit(played, solution)
 
@@ -27,7 +29,7 @@ CATALOG = Catalog(
     policies={"mpc": Mpc, "greedy": Greedy, "random": Random},
     rules=("mpc", "dro", "greedy", "random"),
     causal=("dro", "stochastic", "deterministic"),
-    reproduce="baselines.aggregator.reproduction:reproduce",
+    reproduce="baselines.aggregator.reproduce:reproduce",
     exhibit=_exhibit,
     training={"ppo": {"n_steps": 48, "steps": 1_000_000}},
 )

@@ -7,7 +7,6 @@ import numpy as np
 from bss_env import InputError, data
 from bss_env.aggregator import AggregatorScenario
 from bss_env.core.sources import is_inline
-from bss_env.data._days import price_days
 
 
 class LoadIndexes(NamedTuple):
@@ -37,14 +36,14 @@ def grid_load(scenario: AggregatorScenario) -> tuple[np.ndarray, str]:
         dayfirst=scenario.dayfirst,
         timezone=scenario.timezone,
     )
-    dates, days_kw = price_days(series, 60)
-    date = scenario.load_date or scenario.date
+    days_kw = data.by_day(series)
+    dates, date = days_kw.index, scenario.load_date or scenario.date
     if date is None:
         about = f"the mean of the {len(dates)} day(s) in grid_load. Pick one with load_date"
-        return np.resize(days_kw.mean(axis=0), scenario.n_slots), about
+        return np.resize(days_kw.mean(), scenario.n_slots), about
     if date not in dates:
         raise InputError(
             f"grid_load has no day {date}: it runs from {dates[0]} to {dates[-1]}. "
             "Pick one of those with load_date."
         )
-    return np.resize(days_kw[dates.index(date)], scenario.n_slots), f"grid_load on {date}"
+    return np.resize(days_kw.loc[date], scenario.n_slots), f"grid_load on {date}"

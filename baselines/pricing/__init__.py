@@ -4,11 +4,12 @@ from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits
 from baselines.policy import Random
 from baselines.pricing import methods
+from baselines.pricing.plan import PricingPlan
 from baselines.pricing.rules import Greedy
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
 
-__all__ = ["CATALOG"]
+__all__ = ["PricingPlan"]
 
 
 def _exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
@@ -29,9 +30,21 @@ CATALOG = Catalog(
     rules=("aem", "greedy", "random"),
     reference="best-known",
     causal=("aem", "ga", "best-response", "algorithm-1"),
-    reproduce="baselines.pricing.paper:reproduce",
+    reproduce="baselines.pricing.reproduce:reproduce",
     exhibit=_exhibit,
+    # A step is dear and its shaped reward has little noise, so PPO learns much from each. The
+    # shaping takes the day's luck out only if nothing is discounted.
     training={
-        "ppo": {"envs": 64, "steps": 100_000, "gamma": 0.5, "n_steps": 16, "batch_size": 256}
+        "ppo": {
+            "steps": 32_768,
+            "gamma": 1.0,
+            "gae_lambda": 0.3,
+            "learning_rate": 1e-3,
+            "envs": 128,
+            "n_steps": 4,
+            "batch_size": 128,
+            "n_epochs": 20,
+            "policy_kwargs": {"log_std_init": -1.5},
+        }
     },
 )

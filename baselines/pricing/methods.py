@@ -1,28 +1,25 @@
 """The game's solvers. None proves a bound, and only `best-known` foresees the rivals' prices."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from baselines.pricing import algorithm1, elasticity, genetic, search
+from baselines.pricing import algorithm1, elasticity, genetic
 from baselines.pricing.algorithm1 import Course, Iterate
+from baselines.pricing.hindsight import search_prices, search_tariffs
 from baselines.pricing.objectives import GridProfit, OperatorProfit, game_on
-from baselines.pricing.plan import PricingPlan
+from baselines.pricing.plan import PricingPlan, play, repeat
 from baselines.pricing.rules import greedy_action
 from baselines.solution import NO_BOUND, Answer, Settings
 from bss_env.core.batch import check_whole
 from bss_env.errors import InputError
 from bss_env.pricing import NotConvergedWarning, PricingDay, PricingEnv, PricingScenario
 from bss_env.pricing.control import Seat
-from bss_env.pricing.response import answer, best_response_dynamics
+from bss_env.pricing.response import best_response_dynamics
 from bss_env.pricing.simulator import Known
 
 STARTS = 6
-_POLISHING_GENERATIONS = 100
-_TARIFF_PROBE = 0.02
-"""Longer than for prices, since the CNOs' answer is only as exact as their iteration."""
 
 
 def aem(
@@ -47,7 +44,7 @@ def aem(
         rested.append(at_rest)
         return seat.write_full(price)
 
-    actions, value = _play(scenario, day, reply)
+    actions, value = play(scenario, day, reply)
     return _answer("aem", PricingPlan(scenario, actions, game.traffic.solves, all(rested)), value)
 
 
@@ -72,7 +69,7 @@ def ga(
         start = seat.write_full(known.tariff if seat.is_dso else known.price[seat.stations])
         return genetic.evolve(objective, start, generations, random, settings).levels
 
-    actions, value = _play(scenario, day, reply)
+    actions, value = play(scenario, day, reply)
     return _answer("ga", PricingPlan(scenario, actions, objective.solves), value)
 
 
@@ -96,7 +93,7 @@ def best_response(
         course = Course(iterates, not moving[0], tolerance)
         if settings.seconds_left <= 0:
             break
-    actions, value = _repeat(scenario, day, seat.write_full(course.last.price[seat.stations]))
+    actions, value = repeat(scenario, day, seat.write_full(course.last.price[seat.stations]))
     plan = PricingPlan(scenario, actions, game.traffic.solves, course.converged, course)
     return _answer("best-response", plan, value)
 
@@ -127,7 +124,7 @@ def algorithm_1(
     course = algorithm1.algorithm_1(
         game, settings, trials=trials, penalty=penalty, seed=seed, **stop
     )
-    actions, value = _repeat(scenario, day, Seat.of_agent(scenario).write_full(course.last.tariff))
+    actions, value = repeat(scenario, day, Seat.of_agent(scenario).write_full(course.last.tariff))
     plan = PricingPlan(scenario, actions, game.traffic.solves, course.converged, course)
     return _answer("algorithm-1", plan, value)
 
@@ -150,84 +147,11 @@ def best_known(
     env.reset(options={"day": day})
     greedy = env.to_full(greedy_action(scenario, day))
     known_starts = [first.plan.actions[0], greedy]
-    find = _search_tariffs if scenario.role == "dso" else _search_prices
+    find = search_tariffs if scenario.role == "dso" else search_prices
     actions, value, solves = find(scenario, day, settings, known_starts, starts, seed)
-    plans = [(actions, value), (first.plan.actions, first.value), _repeat(scenario, day, greedy)]
+    plans = [(actions, value), (first.plan.actions, first.value), repeat(scenario, day, greedy)]
     actions, value = max(plans, key=lambda plan: plan[1])
     return Answer(PricingPlan(scenario, actions, solves + first.plan.solves), value, NO_BOUND)
-
-
-def _search_tariffs(
-    scenario: PricingScenario,
-    day: PricingDay,
-    settings: Settings,
-    known_starts: list[np.ndarray],
-    starts: int,
-    seed: int,
-) -> tuple[np.ndarray, float, int]:
-    """A trial takes a whole game among the CNOs, so the starts are ranked before any climb."""
-    objective = GridProfit(Seat.of_agent(scenario), day)
-    flat = np.linspace(-1, 1, 9)[:, None] * np.ones_like(known_starts[0])
-    trials = np.vstack([flat, search.random_starts(objective, starts, seed)])
-    chosen = [
-        known_starts[0],
-        search.best_of(objective, np.vstack([known_starts[1], trials])).levels,
-    ]
-    best = search.many_starts(objective, chosen, settings, _TARIFF_PROBE)
-    return *_repeat(scenario, day, best.levels), objective.solves
-
-
-def _search_prices(
-    scenario: PricingScenario,
-    day: PricingDay,
-    settings: Settings,
-    known_starts: list[np.ndarray],
-    starts: int,
-    seed: int,
-) -> tuple[np.ndarray, float, int]:
-    """Each round's best prices against the rivals' true ones, with an eye on the next round."""
-    seat, game = Seat.of_agent(scenario), game_on(scenario, day)
-    objective, rivals = OperatorProfit(seat, day), scenario.answering_rivals
-    random = np.random.default_rng(seed)
-    tried = [*known_starts, *search.random_starts(objective, starts, seed)]
-
-    def reply(known: Known) -> np.ndarray:
-        game.price[0] = known.price
-        if known.round:
-            game.post(game.everyone)
-            answer(game, rivals, game.everyone)
-        objective.face(known.tariff, game.price[0].copy())
-        now = search.many_starts(objective, tried, settings).levels
-        tried[:] = [now]
-        if not rivals or known.round == scenario.rounds - 1:
-            # Mutations follow a ridge, where neither a gradient nor one price alone can.
-            return genetic.evolve(objective, now, _POLISHING_GENERATIONS, random, settings).levels
-        objective.face(known.tariff, game.price[0].copy(), seat.read_full(now))
-        last = seat.write_full(known.price[seat.stations])
-        start = search.best_of(objective, np.array([now, last])).levels
-        return search.many_starts(objective, [start], settings).levels
-
-    return *_play(scenario, day, reply), objective.solves + game.traffic.solves
-
-
-def _play(
-    scenario: PricingScenario, day: PricingDay, reply: Callable[[Known], np.ndarray]
-) -> tuple[np.ndarray, float]:
-    """Post `reply`'s full actions, and add up what they earn. Unmoved rivals need no new reply."""
-    env = PricingEnv(scenario, control="full")
-    env.reset(options={"day": day})
-    actions: list[np.ndarray] = []
-    for _ in range(scenario.rounds):
-        anew = not actions or scenario.answering_rivals
-        actions.append(reply(env.known).astype(np.float32) if anew else actions[-1])
-        env.step(actions[-1])
-    return np.array(actions), sum(env.ledger.values())
-
-
-def _repeat(
-    scenario: PricingScenario, day: PricingDay, action: np.ndarray
-) -> tuple[np.ndarray, float]:
-    return _play(scenario, day, lambda _: action)
 
 
 def _answer(method: str, plan: PricingPlan, value: float) -> Answer:

@@ -1,13 +1,15 @@
-"""A player's prices for every round of a day."""
+"""A player's prices for every round of a day, and what they earn."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from baselines.pricing.algorithm1 import Course
-from bss_env.pricing import PricingScenario
+from bss_env.pricing import PricingDay, PricingEnv, PricingScenario
 from bss_env.pricing.control import Seat
+from bss_env.pricing.simulator import Known
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,3 +44,23 @@ class PricingPlan:
         name = "tariff" if self.scenario.role == "dso" else "price"
         where = {"round": turn, "station": self.scenario.own_stations[own], "period": period}
         return pd.DataFrame({**where, f"{name}_per_kwh": self.prices.ravel().round(7)})
+
+
+def play(
+    scenario: PricingScenario, day: PricingDay, reply: Callable[[Known], np.ndarray]
+) -> tuple[np.ndarray, float]:
+    """Post `reply`'s full actions, and add up what they earn. Unmoved rivals need no new reply."""
+    env = PricingEnv(scenario, control="full")
+    env.reset(options={"day": day})
+    actions: list[np.ndarray] = []
+    for _ in range(scenario.rounds):
+        anew = not actions or scenario.answering_rivals
+        actions.append(reply(env.known).astype(np.float32) if anew else actions[-1])
+        env.step(actions[-1])
+    return np.array(actions), sum(env.ledger.values())
+
+
+def repeat(
+    scenario: PricingScenario, day: PricingDay, action: np.ndarray
+) -> tuple[np.ndarray, float]:
+    return play(scenario, day, lambda _: action)

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 import baselines
 from baselines.aggregator.income import demand_spaces, pay_for_expected_losses
 from baselines.aggregator.program import Program
-from baselines.aggregator.reproduction import _solve as paper_case
+from baselines.aggregator.reproduce import _solve as paper_case
 from baselines.solving import replay
 from bss_env import InputError
 from bss_env.aggregator import AggregatorDay, AggregatorEnv

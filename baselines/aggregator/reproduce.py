@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from baselines.aggregator import offer
+from baselines.aggregator import plots
+from baselines.aggregator.exhibit import against_minimum, schedule_table
 from baselines.aggregator.load import LoadIndexes, grid_load
 from baselines.aggregator.methods import PAPER_BOX
 from baselines.exhibits import Exhibits, Plot, Table
@@ -16,7 +16,6 @@ from baselines.solution import Solution
 from baselines.solving import solve
 from bss_env.aggregator import AggregatorDay, AggregatorEnv, AggregatorScenario, AggregatorVectorEnv
 from bss_env.aggregator.schedule import Schedule
-from bss_env.core.drawing import BLUE, GREY, RED, legend_above, new_figure
 
 _GAP = 1e-4
 _BOXES = (0.0, 0.025, PAPER_BOX, 0.1, 0.2)
@@ -59,21 +58,21 @@ def _solve(day: str, dispatchable: bool, box: float | None) -> _Case:
 
 
 def reproduce(progress: Callable[[str], None]) -> Exhibits:
-    plans, plots = [], []
+    plans, drawings = [], []
     for day in _PRESETS:
         progress(f"Planning the {day} day")
         scenario, drawn, _ = case = _solve(day, True, PAPER_BOX)
         title = f"Load plan and dispatchable capacity, {day} day"
         name, schedule = f"schedule_{day.replace('-', '_')}", case.schedule
-        table = offer.schedule_table(scenario, drawn, schedule)
-        plans.append(Table(name, title, table, offer.against_minimum(scenario, schedule)))
-        figure = offer.plot(title, scenario, drawn, schedule, grid_load(scenario)[0])
-        plots.append(Plot(name, title, figure))
+        table = schedule_table(scenario, drawn, schedule)
+        plans.append(Table(name, title, table, against_minimum(scenario, schedule)))
+        figure = plots.offer(title, scenario, drawn, schedule, grid_load(scenario)[0])
+        drawings.append(Plot(name, title, figure))
     tables = [_incomes(), _shares(), *plans, _table_3()]
     progress("Planning for other boxes, and playing each plan on test days")
     tables.append(boxes := _out_of_sample())
-    plots.append(Plot(boxes.name, boxes.title, _plot_boxes(boxes)))
-    return Exhibits("Zhang et al. (2023), Energy Reports", tables, plots)
+    drawings.append(Plot(boxes.name, boxes.title, plots.boxes(boxes)))
+    return Exhibits("Zhang et al. (2023), Energy Reports", tables, drawings)
 
 
 def _incomes() -> Table:
@@ -157,19 +156,3 @@ def _out_of_sample() -> Table:
     )
     title = "Out of sample on working days, as the box grows"
     return Table("out_of_sample", title, pd.DataFrame(rows), note)
-
-
-def _plot_boxes(table: Table) -> Figure:
-    figure, frame = new_figure(7, 5.5), table.frame.dropna()
-    income, service = figure.subplots(2, sharex=True)
-    income.plot(frame["box"], frame["planned"], "o-", color=GREY, label="planned, worst case")
-    income.plot(frame["box"], frame["earned"], "o-", color=BLUE, label="earned on test days")
-    income.set_ylabel("Income")
-    service.plot(frame["box"], frame["served (%)"], "o-", color=BLUE, label="swaps served")
-    days = frame["days at 98% (%)"]
-    service.plot(frame["box"], days, "o-", color=RED, label="days that meet the service level")
-    service.set(xlabel="Box: the most by which a probability may be wrong", ylabel="%")
-    for axes in (income, service):
-        legend_above(axes)
-    figure.suptitle(table.title)
-    return figure

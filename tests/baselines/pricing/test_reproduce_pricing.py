@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from baselines.pricing import nash
-from baselines.pricing.paper import reproduce
+from baselines.pricing.reproduce import reproduce
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from baselines.aggregator import plots
 from baselines.aggregator.load import LoadIndexes, grid_load
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.solution import Solution
@@ -12,8 +12,6 @@ from bss_env.aggregator.day import NORMAL, PEAK, VALLEY
 from bss_env.aggregator.dynamics import swaps_required
 from bss_env.aggregator.schedule import Schedule, decisions_of
 from bss_env.aggregator.state import Rules
-from bss_env.aggregator.view import draw_schedule, draw_tariff
-from bss_env.core.drawing import BLUE, GREY, RED, legend_above, new_figure
 from bss_env.core.single import SingleEnv
 
 _PERIODS = {VALLEY: "valley", NORMAL: "normal", PEAK: "peak"}
@@ -46,7 +44,7 @@ def exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
                 f"The original load is {source}.",
             ),
         ],
-        [Plot("schedule", title, plot(title, scenario, day, promised, original_kw))],
+        [Plot("schedule", title, plots.offer(title, scenario, day, promised, original_kw))],
         [
             _about_service(rules, solution.plan.demand, day, int(trace["served"][-1])),
             f"Of the capacity promised, {missed_mwh:,.2f} MWh was not delivered.",
@@ -105,27 +103,3 @@ def _about_service(rules: Rules, planned: np.ndarray, day: AggregatorDay, served
     if (short := swaps_required(rules, asked) - served) > 0:
         return f"{text}. The {level} is NOT met: it is {short} swap(s) short."
     return f"{text}, which meets the {level}."
-
-
-def plot(
-    title: str,
-    scenario: AggregatorScenario,
-    day: AggregatorDay,
-    schedule: Schedule,
-    original_kw: np.ndarray,
-) -> Figure:
-    figure = new_figure(8, 7)
-    offer, load, price = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1.2])
-    draw_schedule(offer, schedule)
-    for sign, name in ((1, "market minimum"), (-1, None)):
-        least_mw = sign * scenario.market_minimum_kw / 1000
-        offer.axhline(least_mw, color=RED, linestyle="--", linewidth=1, label=name)
-    legend_above(offer)
-    load.stairs(original_kw / 1000, baseline=None, color=GREY, label="original")
-    with_plan_mw = (original_kw + schedule.net_kw) / 1000
-    load.stairs(with_plan_mw, baseline=None, color=BLUE, linewidth=1.5, label="with the plan")
-    load.set_ylabel("Grid load (MW)")
-    legend_above(load)
-    draw_tariff(price, day)
-    figure.suptitle(title)
-    return figure

@@ -26,7 +26,7 @@ _CALIBRATED, _PREDICTED = "calibrated to", "predicted"
 _GENERATIONS_OF_A_REPLY, _LEAST_GAIN = 30, 1e-3
 
 
-def solve_paper(scenario: PricingScenario, method: str, **options: Any) -> Solution:
+def _solve_paper(scenario: PricingScenario, method: str, **options: Any) -> Solution:
     env = PricingEnv(scenario)
     env.reset(seed=0)
     return solve(env, method, **options)
@@ -36,20 +36,20 @@ def paper_day() -> PricingDay:
     return PricingDay(PAPER.prices, PAPER.demand_profile)
 
 
-def reproduce(say: Callable[[str], None]) -> Exhibits:
-    say("Table 2: one CNO, by each method")
-    tables = [table_2()]
-    say("Table 3: two CNOs")
-    tables.append(table_3())
-    say("Tables 4 and 5: Algorithm 1, competing and cooperating")
+def reproduce(progress: Callable[[str], None]) -> Exhibits:
+    progress("Table 2: one CNO, by each method")
+    tables = [_table_2()]
+    progress("Table 3: two CNOs")
+    tables.append(_table_3())
+    progress("Tables 4 and 5: Algorithm 1, competing and cooperating")
     scenarios = {
         "competing": PAPER.replace(role="dso"),
         "cooperating": PAPER.replace(role="dso", cooperate=True),
     }
-    runs = {name: solve_paper(scenario, "algorithm-1") for name, scenario in scenarios.items()}
+    runs = {name: _solve_paper(scenario, "algorithm-1") for name, scenario in scenarios.items()}
     courses = {name: run.plan.course for name, run in runs.items()}
-    tables += [table_4(courses["competing"].last), table_5(courses)]
-    say("Searching for each CNO's best deviation")
+    tables += [_table_4(courses["competing"].last), _table_5(courses)]
+    progress("Searching for each CNO's best deviation")
     tables += [_convergence(runs), _epsilon(courses["competing"].last)]
     plots = [
         Plot(name, f"Figures 5 to 7, {name}", course_figure(scenario, paper_day(), courses[name]))
@@ -62,7 +62,7 @@ def reproduce(say: Callable[[str], None]) -> Exhibits:
     return Exhibits("Lu et al. (2024), beside the figures computed now", tables, plots, notes)
 
 
-def table_2() -> Table:
+def _table_2() -> Table:
     runs: tuple[tuple[Any, ...], ...] = (
         ("aem", "aem", {}, 8570, 16),
         ("ga, 30 generations", "ga", {"generations": 30}, 8566, 516),
@@ -72,7 +72,7 @@ def table_2() -> Table:
     # The paper does not say where CNO 2 holds its prices. The lowest fits its profit best.
     scenario, rows = _AT_MARGINAL_PRICES.replace(opening_prices=PAPER.price_range[0]), []
     for name, method, options, profit, solves in runs:
-        run = solve_paper(scenario, method, **options)
+        run = _solve_paper(scenario, method, **options)
         kind = _CALIBRATED if method == "aem" else _PREDICTED
         rows.append((name, profit, run.value, solves, run.plan.solves, run.seconds, kind))
     columns = ["method", "paper_profit", "profit", "paper_solves", "solves", "seconds", "figure"]
@@ -85,8 +85,8 @@ def table_2() -> Table:
     return Table("table_2", "Table 2: CNO 1 against fixed prices", frame, note)
 
 
-def table_3() -> Table:
-    run = solve_paper(_AT_MARGINAL_PRICES, "best-response")
+def _table_3() -> Table:
+    run = _solve_paper(_AT_MARGINAL_PRICES, "best-response")
     by_ga, solves = _nash_by_ga(_AT_MARGINAL_PRICES, paper_day())
     results = (
         ("aem", run.plan.course, run.plan.solves, (7554, 7033, 10, 51), _CALIBRATED),
@@ -127,7 +127,7 @@ def _nash_by_ga(scenario: PricingScenario, day: PricingDay) -> tuple[Course, int
     return Course(iterates, converged, _LEAST_GAIN), solves
 
 
-def table_4(state: Iterate) -> Table:
+def _table_4(state: Iterate) -> Table:
     cut, payoffs = nash.dilemma(PAPER, paper_day(), state)
     paper = np.array([[(4791, 4283), (5228, 4068)], [(4449, 4578), (4869, 4316)]])
     rows = [
@@ -143,7 +143,7 @@ def table_4(state: Iterate) -> Table:
     return Table("table_4", "Table 4: the CNOs' profits", frame, note)
 
 
-def table_5(courses: dict[str, Course]) -> Table:
+def _table_5(courses: dict[str, Course]) -> Table:
     paper = {
         "competing": (6928, 4791, 4283, 242, 77.6),
         "cooperating": (7829, 9589, 223, 91.1),

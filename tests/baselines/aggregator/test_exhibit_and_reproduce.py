@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from baselines.aggregator.exhibit import against_minimum
 from baselines.aggregator.load import LoadIndexes, grid_load
-from baselines.aggregator.offer import against_minimum
-from baselines.aggregator.reproduction import reproduce
+from baselines.aggregator.reproduce import reproduce
 from bss_env import InputError
 from bss_env.aggregator import AggregatorScenario
 from bss_env.aggregator.schedule import Schedule
