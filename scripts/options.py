@@ -18,6 +18,11 @@ Gap = Annotated[float, Option(help="Stop a solver once it proves this gap: 0.001
 TimeLimit = Annotated[float, Option(metavar="SECONDS", help="A solver's time for one day.")]
 Solver = Annotated[str | None, Option(help="Another PuLP solver than HiGHS, such as CBC.")]
 Split = Annotated[str, Option(help="train, validation or test.")]
+Jobs = Annotated[int, Option(help="The number of processes on this machine.")]
+Ray = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="A running Ray cluster: auto, HOST:PORT or ray://HOST:PORT."),
+]
 Column = Annotated[str | None, Option(help="The price column, or part of its name.")]
 Unit = Annotated[str | None, Option(help="The prices' unit, such as EUR/MWh.")]
 Dayfirst = Annotated[

@@ -95,7 +95,10 @@ def write_exhibits(exhibits: "Exhibits", folder: Path, force: bool) -> None:
 
 @contextlib.contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int, str], None]]:
-    """Yields a function of (done, total, remark). Without a terminal it prints every tenth."""
+    """Yields a function of (done, total, remark). Without a terminal it prints every tenth.
+
+    What a policy or Ray prints meanwhile goes to standard error, and so leaves JSON whole.
+    """
     from rich import progress
     from rich.console import Console
 
@@ -119,5 +122,5 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int, str], None]]:
             tenths = 10 * done // total
             say(f"{title}: {done:,} of {total:,}{', ' * bool(remark)}{remark}")
 
-    with contextlib.nullcontext() if bar.disable else bar:
+    with contextlib.redirect_stdout(sys.stderr), contextlib.nullcontext() if bar.disable else bar:
         yield update
