@@ -1,29 +1,51 @@
-"""Trains agents with Stable-Baselines3, and saves them in a form that needs only NumPy."""
+"""Trains agents, and saves them in a form that needs only NumPy."""
 
 from typing import TYPE_CHECKING, Any
 
-from agents.agent import Agent, load
+import gymnasium as gym
+
+from agents.agent import Agent, load, load_seeds
+from agents.datasets import export_dataset
 from agents.extra import require_rl
-from agents.training import train
+from agents.native import maker_of
+from agents.outside import from_sb3
+from agents.shipped import pretrained
+from agents.training import train, train_seeds
+from bss_env.core.registry import resolve_id
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["Agent", "load", "make_vec_env", "train"]
+__all__ = [
+    "Agent",
+    "export_dataset",
+    "from_sb3",
+    "load",
+    "load_seeds",
+    "make_vec_env",
+    "pretrained",
+    "train",
+    "train_seeds",
+]
 
 
 def make_vec_env(
-    env_id: str, n_envs: int = 64, *, seed: int | None = None, **arguments: Any
+    env_id: str,
+    n_envs: int = 64,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    **arguments: Any,
 ) -> "VecEnv":
     """The native vector environment as a Stable-Baselines3 `VecEnv`.
 
     Args:
         env_id: A Gymnasium id, or a short name such as `station`.
-        **arguments: For `gym.make_vec`: `scenario`, `control`, `split` and any scenario keys.
+        **arguments: For `gym.make`: `scenario`, `control`, `split` and any scenario keys.
     """
     require_rl()
-    from agents.adapter import Adapter, native_envs
+    from agents.adapter import Adapter
 
-    envs = Adapter(native_envs(env_id, n_envs, **arguments))
+    envs = Adapter(maker_of(gym.make(resolve_id(env_id), **arguments))(n_envs, threads=threads))
     envs.seed(seed)
     return envs

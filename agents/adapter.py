@@ -5,28 +5,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from bss_env.core.registry import resolve_id
 from bss_env.core.vector import NativeVectorEnv
 from bss_env.errors import InputError
-
-
-def native_envs(env_id: str, size: int, **arguments: Any) -> NativeVectorEnv:
-    """Environments that start a new day in the step that ends one, as Stable-Baselines3 expects."""
-    env_id = resolve_id(env_id)
-    spec = gym.make(env_id, **arguments).spec
-    if spec is None or spec.vector_entry_point is None or spec.additional_wrappers:
-        raise InputError(
-            f"{env_id} has no native vector environment. Register it with a vector_entry_point "
-            "and no wrappers, or train it with Stable-Baselines3's own make_vec_env."
-        )
-    envs = gym.make_vec(env_id, size, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
-    if not isinstance(envs, NativeVectorEnv):
-        raise InputError(f"{env_id} is not an environment of bss_env.")
-    return envs
 
 
 class Adapter(VecEnv):

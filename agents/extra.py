@@ -1,4 +1,4 @@
-"""The check for the optional packages that training needs."""
+"""The optional dependencies."""
 
 from importlib.util import find_spec
 
@@ -10,8 +10,16 @@ class MissingExtraError(InputError, ImportError):
 
 
 def require_rl() -> None:
-    if not (find_spec("stable_baselines3") and find_spec("torch")):
+    _require("rl", "This needs Stable-Baselines3", "stable_baselines3", "torch")
+
+
+def require_offline() -> None:
+    _require("offline", "A data set needs Minari", "minari", "h5py")
+
+
+def _require(extra: str, need: str, *modules: str) -> None:
+    if missing := [module for module in modules if not find_spec(module)]:
         raise MissingExtraError(
-            "Training needs Stable-Baselines3 and torch. Install them from bss-env's folder with: "
-            'pip install ".[rl]"'
+            f"{need}, and {missing[0]} is not installed. Install the extra from bss-env's folder "
+            f'with: pip install ".[{extra}]"'
         )

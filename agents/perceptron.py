@@ -28,9 +28,9 @@ def _tanh(value: np.float32) -> np.float32:
 
 @kernel
 def _activate(values: np.ndarray, bias: np.ndarray, is_tanh: bool) -> None:
-    for row in range(len(values)):
-        for unit in range(len(bias)):
-            values[row, unit] += bias[unit]
+    for network, row in np.ndindex(values.shape[:2]):
+        for unit in range(values.shape[2]):
+            values[network, row, unit] += bias[network, unit]
     flat = values.flat
     for at in range(values.size):
         flat[at] = _tanh(flat[at]) if is_tanh else _f(0) if flat[at] < 0 else flat[at]
@@ -43,7 +43,19 @@ def _pass_back(slope: np.ndarray, activated: np.ndarray, is_tanh: bool) -> None:
         slopes[at] *= _f(1) - values[at] * values[at] if is_tanh else _f(values[at] > 0)
 
 
-_call_activate, _call_pass_back = FixedCall(_activate), FixedCall(_pass_back)
+activate = FixedCall(_activate)
+"""Adds biases to values, [network, row, unit], and applies tanh or else ReLU, in place."""
+_call_pass_back = FixedCall(_pass_back)
+
+
+def views(flat: np.ndarray, shapes: Sequence[tuple[int, ...]]) -> Layers:
+    """Layers with matrices of these shapes, which lie one after another in `flat`."""
+    layers = []
+    for rows, columns in shapes:
+        size = rows * columns
+        layers.append((flat[:size].reshape(rows, columns), flat[size : size + rows]))
+        flat = flat[size + rows :]
+    return layers
 
 
 def forward(layers: Layers, is_tanh: bool, inputs: np.ndarray) -> list[np.ndarray]:
@@ -51,7 +63,7 @@ def forward(layers: Layers, is_tanh: bool, inputs: np.ndarray) -> list[np.ndarra
     values = [inputs]
     for matrix, bias in layers[:-1]:
         values.append(values[-1].dot(matrix.T))
-        _call_activate(values[-1], bias, is_tanh)
+        activate(values[-1][None], bias[None], is_tanh)
     matrix, bias = layers[-1]
     return [*values, values[-1].dot(matrix.T) + bias]
 

@@ -11,15 +11,21 @@ _DAYS = 256
 _SWEEPS = 4
 
 
-def mean_return(envs: NativeVectorEnv, act: Callable[[np.ndarray], np.ndarray], seed: int) -> float:
-    """The mean over the first day of each environment."""
+def day_returns(
+    envs: NativeVectorEnv, act: Callable[[np.ndarray], np.ndarray], seed: int
+) -> np.ndarray:
+    """What `act` earns on the first day of each environment."""
     observations, _ = envs.reset(seed=seed)
-    total, going = 0.0, np.ones(envs.num_envs, dtype=bool)
+    totals, going = np.zeros(envs.num_envs), np.ones(envs.num_envs, dtype=bool)
     while going.any():
         observations, rewards, ended, _, _ = envs.step(act(observations))
-        total += rewards[going].sum()
+        totals += rewards * going
         going &= ~ended
-    return total / envs.num_envs
+    return totals
+
+
+def mean_return(envs: NativeVectorEnv, act: Callable[[np.ndarray], np.ndarray], seed: int) -> float:
+    return float(day_returns(envs, act, seed).mean())
 
 
 def tune(
