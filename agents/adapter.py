@@ -119,5 +119,6 @@ class TrainingEnvs(Adapter):
         if "final_info" in info:
             ahead[ended] = 0
             ledger = info["final_info"]["ledger"]
-            self.earned[ended] = sum(ledger[line] for line in ledger if line[0] != "_")[ended]
+            lines = [ledger[line] for line in ledger if line[0] != "_"]
+            self.earned[ended] = np.sum(lines, axis=0)[ended]
         return observations, rewards + ahead - before, ended, self._quiet

@@ -66,6 +66,6 @@ def _most_central(actions: np.ndarray) -> np.ndarray:
 
 def _copy(envs: NativeVectorEnv) -> NativeVectorEnv:
     """What no step changes is shared."""
-    fixed = (envs.scenario, envs.observation_space, envs.action_space, envs.observation_names)
-    fixed += (envs.single_observation_space, envs.single_action_space)
+    fixed = [envs.scenario, envs.observation_space, envs.action_space, envs.observation_names]
+    fixed += [envs.single_observation_space, envs.single_action_space]
     return copy.deepcopy(envs, {id(one): one for one in fixed})
