@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -11,12 +12,21 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from agents.provenance import portable
 from baselines.catalog import bare
 from bss_env.core.files import to_json, whole_file
+from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError, MissingFileError
 
 FORMAT = 1
 FILE = "agent.npz"
+CHECKPOINT = "checkpoint.npz"
+DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, OSError, EOFError, LookupError, ValueError, TypeError),
+    *(AttributeError, RuntimeError, MemoryError),
+)
+"""What reading a damaged archive may raise."""
+_SEED = re.compile("seed-[0-9]+")
 _MAX_BYTES = 1 << 30
 _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
 _HEADS = ("clip", "tanh", "choice")
@@ -36,7 +46,7 @@ class Agent:
     """A deterministic policy with Stable-Baselines3's `predict`. It takes raw observations.
 
     Attributes:
-        about: The scenario, algorithm, seed and steps that made it, and its learning curve.
+        about: The scenario, settings and command that made it, and its learning curve.
     """
 
     about: dict[str, Any]
@@ -88,22 +98,19 @@ class Agent:
             raise InputError(
                 f"The agent is for the {about['problem']}, not the {inner.simulator_type.problem}."
             )
-        names = [list(inner.observation_names), list(inner.action_names)]
-        if names == [about["observation_names"], about["action_names"]]:
+        if names_of(inner) == [about["observation_names"], about["action_names"]]:
             return
-        now = {"control": inner.control, **inner.scenario.describe()}
+        now = {"control": inner.control, **portable(inner.scenario)}
         then = {"control": self.control, **about["scenario"]}
-        changed = [
-            f"{key} = {then[key]!r:.30} (here {now[key]!r:.30})"
-            for key in now
-            if key in then and then[key] != now[key]
-        ]
-        more = f" and {len(changed) - 4} more" if len(changed) > 4 else ""
+        changed = [key for key in now if key in then and then[key] != now[key]]
+        causes = [key for key in changed if _reshapes(inner, key, then[key])] or changed
+        shown = [f"{key} = {then[key]!r:.30} (here {now[key]!r:.30})" for key in causes[:4]]
+        more = f" and {len(causes) - 4} more" if len(causes) > 4 else ""
         raise InputError(
             f"The agent takes {len(about['observation_names'])} features and gives "
             f"{len(about['action_names'])} actions, which are not this environment's "
-            f"{len(names[0])} and {len(names[1])}. It was trained with "
-            f"{', '.join(changed[:4]) or 'another version'}{more}."
+            f"{len(inner.observation_names)} and {len(inner.action_names)}. It was trained with "
+            f"{', '.join(shown) or 'another version'}{more}."
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -116,9 +123,29 @@ class Agent:
         return f"<Agent for the {self.about['problem']}, {self.control} control>"
 
 
+def names_of(env: SingleEnv) -> list[list[str]]:
+    return [list(env.observation_names), list(env.action_names)]
+
+
+def _reshapes(env: SingleEnv, key: str, value: Any) -> bool:
+    """Whether this change alone gives the environment other features or actions."""
+    changed = {"control": env.control, key: value}
+    try:
+        return key not in env.scenario.path_keys and names_of(env) != names_of(
+            type(env)(env.scenario, **changed)
+        )
+    except InputError:
+        return False
+
+
 def load(path: str | os.PathLike[str]) -> Agent:
     """A saved agent, from its file or its run's folder. No code is unpickled."""
     path = Path(path).expanduser()
+    if path.is_dir() and not (path / FILE).exists():
+        if seed_folders(path):
+            raise InputError(f"{path} holds several seeds. Name one, or use agents.load_seeds.")
+        if (path / CHECKPOINT).exists() or _SEED.fullmatch(path.name):
+            raise InputError(f"{path} holds an unfinished run. Its `bss train` command resumes it.")
     path = path / FILE if path.is_dir() else path
     if not path.is_file():
         raise MissingFileError(f"{path} does not exist. Name an agent that `bss train` saved.")
@@ -126,8 +153,8 @@ def load(path: str | os.PathLike[str]) -> Agent:
         with zipfile.ZipFile(path) as archive:
             if "policy.pth" in archive.namelist():
                 raise InputError(
-                    f"{path} is a Stable-Baselines3 model, which runs code when it is opened. Load "
-                    "it in a function of your own, and name that as module:function."
+                    f"{path} is a Stable-Baselines3 model, which runs code when it is opened. If "
+                    f"you trust it, name it as sb3:{path}, or use agents.from_sb3."
                 )
             if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
                 raise InputError(f"{path} unpacks to more than the limit of 1 GB.")
@@ -139,19 +166,20 @@ def load(path: str | os.PathLike[str]) -> Agent:
         return _checked(Agent(about, arrays))
     except InputError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        EOFError,
-        LookupError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-        MemoryError,
-    ) as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is not a saved agent, or is damaged ({error}).") from None
+
+
+def load_seeds(path: str | os.PathLike[str]) -> list[Agent]:
+    """The agents in a folder of `seed-0`, `seed-1` …, or else the one agent at `path`."""
+    path = Path(path).expanduser()
+    folders = [] if (path / FILE).exists() else seed_folders(path)
+    return [load(one) for one in folders or [path]]
+
+
+def seed_folders(folder: Path) -> list[Path]:
+    found = (one for one in folder.glob("seed-*") if _SEED.fullmatch(one.name))
+    return sorted(filter(Path.is_dir, found), key=lambda one: int(one.name[5:]))
 
 
 def _checked(agent: Agent) -> Agent:

@@ -44,17 +44,12 @@ class Policy(ActorCriticPolicy):
         nn.utils.vector_to_parameters(self.flat.data, parts)
         settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class([self.flat], **settings)
-        ends = np.cumsum([part.numel() for part in parts]).tolist()
-        self._places = [
-            (slice(end - part.numel(), end), tuple(part.shape))
-            for end, part in zip(ends, parts, strict=True)
-        ]
+        self._shapes = [tuple(matrix.shape) for matrix in parts[:-1:2]]
         self._actor_layers, self.is_tanh = len(actor) // 2, self.activation_fn is nn.Tanh
         self.weights = self.lay_out(self.flat.detach().numpy())
 
     def lay_out(self, flat: np.ndarray) -> _Weights:
-        *parts, log_std = (flat[place].reshape(shape) for place, shape in self._places)
-        layers = list(zip(parts[::2], parts[1::2], strict=True))
+        layers, log_std = perceptron.views(flat, self._shapes), flat[-len(self.log_std) :]
         return _Weights(layers[: self._actor_layers], layers[self._actor_layers :], log_std)
 
     def parameters(self, recurse: bool = True) -> Iterator[nn.Parameter]:

@@ -2,12 +2,8 @@
 
 from typing import Any
 
-import gymnasium as gym
-
-from agents.learner import Learner, own_settings
-from agents.recipe import Recipe
-from agents.training import chosen_hyperparameters
-from baselines.catalog import bare
+from agents.recipe import prepare
+from agents.run import learner_for
 from bss_env.core.compiled import clock
 
 _UPDATES = 4
@@ -15,14 +11,12 @@ _UPDATES = 4
 
 def time_training(env_id: str, **arguments: Any) -> tuple[float, float]:
     """Steps a second, and the share of the time in the environment, its adapter and the shaping."""
-    env = bare(gym.make(env_id, **arguments))
-    chosen = chosen_hyperparameters(env, "ppo", {})
-    del chosen["steps"]
-    steps = _UPDATES * chosen["envs"] * chosen["n_steps"]
-    with own_settings():
-        learner = Learner(Recipe(env_id, env, "ppo", steps, 0, chosen))
+    recipe = prepare(env_id, arguments)
+    steps = _UPDATES * recipe.hyperparameters["envs"] * recipe.hyperparameters["n_steps"]
+    learner: Any
+    with learner_for(recipe) as learner:
         learner.model.learn(1)
-        envs: Any = learner.envs
+        envs = learner.envs
         step_wait, spent = envs.step_wait, []
 
         def timed() -> Any:

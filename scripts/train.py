@@ -1,7 +1,10 @@
 """`bss train`."""
 
+import contextlib
+import logging
 import math
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,57 +13,115 @@ from typer import Exit, Option
 from . import options, output
 
 Steps = Annotated[int | None, Option(help="Environment steps. The default suits the problem.")]
+_OPTIMUM_DAYS = 8
 
 
 @options.with_scenario
 def train(
     env: options.Env,
     choice: options.Choice,
-    algo: Annotated[str, Option(help="ppo, sac, td3, a2c or dqn.")] = "ppo",
+    algo: Annotated[
+        str, Option(help="ppo, sac, td3, a2c, dqn, or es, which needs no torch.")
+    ] = "ppo",
     steps: Steps = None,
     seed: int = 0,
+    seeds: Annotated[
+        int | None, Option(help="Train this many seeds, from --seed on, into seed-0/, seed-1/ ...")
+    ] = None,
     option: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="An argument of the algorithm.")
     ] = None,
+    imitate: Annotated[
+        str | None, Option(metavar="BASELINE", help="First imitate optimal, mpc or another.")
+    ] = None,
+    imitation_days: Annotated[int, Option(help="The training days to imitate.")] = 50,
+    warm_start: Annotated[
+        str | None, Option(metavar="AGENT", help="Start from a saved agent, or from pretrained.")
+    ] = None,
+    optimum_days: Annotated[
+        int, Option(help="The validation days to solve for the learning curve. 0 solves none.")
+    ] = _OPTIMUM_DAYS,
+    jobs: options.Jobs = 1,
+    ray: options.Ray = None,
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Train and save an agent. The same command resumes an interrupted run."""
-    from agents.agent import FILE
+    from agents import agent, curve
     from bss_env.core.registry import resolve_id
 
     env_id, started = resolve_id(env), time.perf_counter()
-    folder = options.folder_for(out, env_id, algo.lower(), FILE)
-    settings = {"algo": algo, "steps": steps, "seed": seed, **choice.arguments(env_id)}
-    agent = run(
-        env_id, folder, force, hyperparameters=options.read_pairs("--option", option), **settings
-    )
-    earned, seconds = agent.about["validation_return"], time.perf_counter() - started
-    if json:
-        shown = {
-            name: agent.about[name] for name in ("algo", "steps", "validation_return", "curve")
-        }
-        output.print_json({"agent": str(folder / FILE), "seconds": seconds, **shown})
+    settings = {
+        "algo": algo,
+        "steps": steps,
+        "seed": seed,
+        "hyperparameters": options.read_pairs("--option", option),
+        "imitate": imitate,
+        "imitation_days": imitation_days,
+        "warm_start": warm_start,
+        "optimum_days": optimum_days,
+        "jobs": jobs,
+        "ray": ray,
+        **choice.arguments(env_id),
+    }
+    if seeds is None:
+        folder = options.folder_for(out, env_id, algo.lower(), agent.FILE)
+        trained = {folder / agent.FILE: run(env_id, folder, force, **settings)}
     else:
-        print(
-            f"Saved {folder / FILE} after {seconds:.0f} s. It earns {earned:,.2f} a validation day."
-        )
-        print(f"Score it with `bss benchmark {env} --policy {folder}` and the scenario's options.")
+        folder = options.folder_for(out, env_id, f"{algo.lower()}-seeds", curve.FILE)
+        several = run(env_id, folder, force, seeds=seeds, **settings)
+        trained = {folder / f"seed-{one.about['seed']}" / agent.FILE: one for one in several}
+    seconds = time.perf_counter() - started
+    if json:
+        shown = [_described(path, one.about) for path, one in trained.items()]
+        output.print_json({"seconds": seconds, **(shown[0] if seeds is None else {"seeds": shown})})
+        return
+    for path, one in trained.items():
+        print(f"Saved {path}. It earns {one.about['validation_return']:,.2f} a validation day.")
+    print(f"That took {seconds:.0f} s. The learning curve is {folder / curve.FILE}.")
+    print(f"Score it with `bss benchmark {env} --policy {folder}` and the scenario's options.")
+
+
+def _described(path: Path, about: dict[str, Any]) -> dict[str, Any]:
+    names = ("algo", "steps", "seed", "command", "cpu_seconds", "validation_return")
+    return {"agent": str(path), **{name: about[name] for name in (*names, "curve", "optimum")}}
 
 
 def run(env_id: str, folder: Path, force: bool, **settings: Any) -> Any:
+    """An agent, or given `seeds`, a list of them."""
     import agents
 
+    settings.setdefault("optimum_days", _OPTIMUM_DAYS)
+    function: Any = agents.train_seeds if "seeds" in settings else agents.train
     try:
-        with output.progress_bar("Training") as update:
+        with output.progress_bar("Training") as update, _stages_shown():
 
             def progress(done: int, total: int, best: float) -> None:
                 update(
                     done, total, "" if math.isnan(best) else f"best validation return {best:,.2f}"
                 )
 
-            return agents.train(env_id, out=folder, force=force, progress=progress, **settings)
+            return function(env_id, out=folder, force=force, progress=progress, **settings)
     except KeyboardInterrupt:
-        output.say("Stopped. The same command goes on from the last checkpoint.")
+        same = "The same command, without --force," if force else "The same command"
+        output.say(f"Stopped. {same} goes on from the last checkpoint.")
         raise Exit(130) from None
+
+
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        output.say(record.getMessage())
+
+
+@contextlib.contextmanager
+def _stages_shown() -> Iterator[None]:
+    logger, handler = logging.getLogger("agents"), _Saying()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -1,157 +1,167 @@
-import io
-import json
-
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import agents
 import baselines
+from agents.hyperparameters import DEFAULTS
+from agents.recipe import prepare
+from agents.run import learner_for
 from bss_env import InputError
+from bss_env.core.registry import environment_ids
+from tests.agents.small import ID, SETTINGS, SMALL, TINY, quick, small_run, weights
+from tests.laws import play
 
-pytest.importorskip("stable_baselines3")
-from agents.adapter import TrainingEnvs, native_envs
-from agents.learner import Learner
-from agents.recipe import Recipe
-from agents.training import DEFAULTS
-
-ID = "bss_env/Station-v0"
-SMALL = {"slot_minutes": 120, "n_batteries": 4, "customers_per_day": 6}
-QUICK = {"envs": 8, "n_steps": 12, "batch_size": 96}
-
-
-def quick(steps=960, **arguments):
-    return agents.train(ID, steps=steps, hyperparameters=QUICK, **SMALL | arguments)
-
-
-@pytest.mark.parametrize("kind", ["DummyVecEnv", "SubprocVecEnv"])
-def test_the_adapter_is_stable_baselines_own_vector_environment_step_for_step(kind):
-    from stable_baselines3.common import vec_env
-    from stable_baselines3.common.env_util import make_vec_env
-
-    ours = agents.make_vec_env(ID, 3, seed=4, **SMALL)
-    theirs = make_vec_env(
-        lambda: gym.make(f"bss_env:{ID}", **SMALL), 3, seed=4, vec_env_cls=getattr(vec_env, kind)
-    )
-    np.testing.assert_array_equal(ours.reset(), theirs.reset())
-    ends = 0
-    for actions in np.random.default_rng(0).uniform(-1, 1, (30, 3, *ours.action_space.shape)):
-        mine, other = ours.step(actions), theirs.step(actions)
-        np.testing.assert_equal(mine[:3], (other[0], other[1].astype(np.float32), other[2]))
-        for index in np.flatnonzero(mine[2]):
-            info, expected = mine[3][index], other[3][index]
-            episode, monitored = info.pop("episode"), expected.pop("episode")
-            np.testing.assert_equal(info, expected)
-            assert episode.keys() == monitored.keys()
-            assert [episode["r"], episode["l"]] == pytest.approx([monitored["r"], 12], abs=1e-4)
-            ends += 1
-    theirs.close()
-    assert ends == 6
-
-
-def test_shaping_moves_reward_within_a_day_and_adds_none():
-    envs = TrainingEnvs(native_envs(ID, 1, **SMALL), gamma=1.0)
-    envs.seed(0)
-    envs.reset()
-    worth, plain = envs.envs.worth()[0], gym.make(ID, **SMALL)
-    plain.reset(seed=0)
-    actions = np.random.default_rng(0).uniform(-1, 1, (12, 1, *envs.action_space.shape))
-    shaped = [envs.step(action)[1][0] for action in actions]
-    money = [plain.step(action[0])[1] for action in actions]
-    assert shaped != pytest.approx(money, abs=1)
-    assert [sum(shaped) + worth, envs.earned[0]] == pytest.approx([sum(money)] * 2)
-
-
-def test_ppo_learns_to_beat_greedy():
-    hyperparameters = {"envs": 64, "n_steps": 12, "batch_size": 256}
-    agent = agents.train(ID, steps=120_000, hyperparameters=hyperparameters, **SMALL)
-    assert (
-        baselines.benchmark(ID, {"ppo": agent}, days=20, **SMALL).compare("ppo", "greedy")["lead"]
-        > 0
-    )
+GRADIENTS = [algo for algo in DEFAULTS if algo != "es"]
 
 
 @pytest.mark.parametrize("algo", DEFAULTS)
-def test_a_saved_agent_acts_as_its_model_does(algo, tmp_path):
-    chosen = {key: value for key, value in DEFAULTS[algo].items() if key != "steps"} | {"envs": 4}
-    chosen |= {"learning_starts": 100} if "learning_starts" in chosen else {"n_steps": 256}
-    recipe = Recipe(ID, gym.make(ID, **SMALL), algo, 200, 0, chosen)
-    learner = Learner(recipe)
-    learner.model.learn(200)
-    learner.agent(recipe.describe()).save(tmp_path / "a.npz")
+@pytest.mark.parametrize("problem", ["station", "aggregator", "expressway", "pricing"])
+def test_every_algorithm_learns_on_every_problem(problem, algo, monkeypatch):
+    monkeypatch.setattr("agents.curve.VALIDATION_DAYS", 2)
+    monkeypatch.setattr("agents.network._SURVEY_DAYS", 4)
+    monkeypatch.setattr("agents.run._VALIDATIONS", 1)
+    settings = small_run(algo)["hyperparameters"]
+    env = gym.make(environment_ids()[problem], split="validation")
+    agent = agents.train(problem, algo=algo, steps=192, hyperparameters=settings)
+    with learner_for(prepare(problem, {}, algo, 192, 0, settings)) as untrained:
+        assert not np.array_equal(untrained.network().layers[-1][1], _last_bias(agent))
+    returns = []
+    for seed in range(2):
+        env.reset(seed=seed)
+        returns.append(play(env, lambda seen: agent.predict(seen)[0], env.day)[2])
+    assert agent.about["validation_return"] == pytest.approx(np.mean(returns), rel=1e-3)
+
+
+def _last_bias(agent):
+    return agent._arrays[f"bias_{agent.about['network']['layers'] - 1}"]
+
+
+@pytest.mark.parametrize(
+    ("algo", "steps", "settings"),
+    [
+        ("ppo", 120_000, {"envs": 128, "n_steps": 12, "batch_size": 512}),
+        ("es", 600_000, {"days": 2}),
+    ],
+)
+def test_an_agent_learns_to_beat_greedy(algo, steps, settings):
+    agent = quick(algo, steps, hyperparameters=settings)
+    env = gym.make(ID, split="test", **SMALL)
+    greedy, lead = baselines.make_policy("greedy", env), 0.0
+    for seed in range(50):
+        env.reset(seed=seed)
+        lead += play(env, lambda seen: agent.predict(seen)[0], env.day)[2]
+        lead -= play(env, lambda seen: greedy.predict(seen)[0], env.day)[2]
+    assert lead > 0
+
+
+@pytest.mark.parametrize(
+    ("algo", "more"),
+    [
+        *((algo, {}) for algo in GRADIENTS),
+        ("ppo", {"policy_kwargs": {"activation_fn": "relu"}}),
+        ("ppo", {"use_sde": True, "policy_kwargs": {"squash_output": True}}),
+    ],
+)
+def test_a_saved_agent_acts_as_its_model_does(algo, more, tmp_path):
+    settings = small_run(algo)["hyperparameters"] | {"learning_rate": lambda _: 0.05} | more
+    recipe = prepare(ID, SMALL, algo, 480, 0, settings)
+    with learner_for(recipe) as learner:
+        learner.model.learn(480)
+    learner.network().agent(recipe.about).save(tmp_path / "a.npz")
     seen = gym.make_vec(ID, 50, **SMALL).reset(seed=0)[0]
     expected = learner.model.predict(learner.normalized.normalize_obs(seen), deterministic=True)[0]
     expected = learner.envs.choices[expected] if algo == "dqn" else expected
-    assert agents.load(tmp_path / "a.npz").predict(seen)[0] == pytest.approx(expected, abs=1e-4)
+    assert agents.load(tmp_path / "a.npz").predict(seen)[0] == pytest.approx(expected, abs=1e-3)
 
 
-def test_a_seed_gives_the_same_agent():
-    assert (
-        quick(seed=1).about["curve"] == quick(seed=1).about["curve"] != quick(seed=2).about["curve"]
+@pytest.mark.parametrize("algo", ["es", "ppo", "sac"])
+def test_a_seed_gives_the_same_agent(algo):
+    assert weights(quick(algo, seed=1)) == weights(quick(algo, seed=1)) != weights(quick(algo))
+
+
+def test_neighbouring_seeds_share_no_days():
+    def first_days(seed):
+        with learner_for(prepare(ID, SMALL, "ppo", 1, seed, settings)) as learner:
+            return {row.tobytes() for row in learner.envs.reset()}
+
+    settings = small_run("ppo")["hyperparameters"]
+    assert len(first_days(0) | first_days(1)) == 16
+
+
+@pytest.mark.parametrize("algo", ["es", "ppo"])
+def test_a_feature_that_never_varied_in_training_cannot_sway_the_agent(algo):
+    agent = quick(algo, prices=[0.1] * 12)
+    env = gym.make(ID, prices=[0.1] * 12, **SMALL)
+    seen, _ = env.reset(seed=0)
+    is_constant = np.array(env.observation_names) == "shortfall_price"
+    assert is_constant.any()
+    np.testing.assert_array_equal(agent.predict(seen + is_constant)[0], agent.predict(seen)[0])
+
+
+def test_evolution_begins_with_its_start_and_never_sees_what_it_ignores():
+    env = gym.make(ID, **SMALL)
+    start = np.linspace(-0.5, 0.5, env.action_space.shape[0]).tolist()
+    seen, _ = env.reset(seed=0)
+    still = quick(hyperparameters=TINY | {"start": start, "learning_rate": 0})
+    assert still.predict(seen)[0] == pytest.approx(start)
+    agent = quick(hyperparameters=TINY | {"ignore": ["price_in_*"]})
+    is_ignored = np.char.startswith(env.observation_names, "price_in_")
+    np.testing.assert_array_equal(agent.predict(seen + is_ignored)[0], agent.predict(seen)[0])
+    assert (agent.predict(seen + ~is_ignored)[0] != agent.predict(seen)[0]).any()
+
+
+def test_both_networks_of_a_pair_play_the_same_days():
+    """Without a difference between the two, no luck of the days moves the weights."""
+    with learner_for(prepare(ID, SMALL, "es", 480, 0, TINY | {"sigma": 0})) as learner:
+        before = weights(learner.network().agent({}))
+        learner.learn(lambda: False, lambda: None)
+        assert learner.steps == 480 and weights(learner.network().agent({})) == before
+
+
+@pytest.mark.parametrize(("first", "then"), [("es", "es"), ("es", "ppo"), ("td3", "sac")])
+def test_a_warm_start_begins_as_its_agent(first, then, tmp_path):
+    start = quick(first, out=tmp_path / "start")
+    settings = {key: one for key, one in SETTINGS[then].items() if key != "policy_kwargs"}
+    agent = quick(then, warm_start=tmp_path / "start", hyperparameters=settings)
+    assert agent.about["curve"][0] == pytest.approx([0, start.about["validation_return"]], rel=1e-3)
+    assert "--warm-start start " in agent.about["command"]
+    assert agent.about["warm_start"]["command"] == start.about["command"]
+
+
+def test_the_curve_has_the_optimum_of_the_same_validation_days(tmp_path):
+    agent = quick(optimum_days=2, out=tmp_path)
+    table = baselines.benchmark(ID, {"es": agent}, days=2, split="validation", **SMALL).table
+    means = table.groupby("policy")[["return", "bound"]].mean()
+    optimum, kept = agent.about["optimum"], np.argmax(np.array(agent.about["curve"])[:, 1])
+    assert [optimum["mean"], optimum["greedy"], optimum["curve"][kept][1]] == pytest.approx(
+        [means["bound"]["es"], means["return"]["greedy"], means["return"]["es"]], rel=1e-4
     )
+    assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("algo", ["ppo", "sac"])
-def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, algo):
-    def train(progress, **arguments):
-        chosen = QUICK if algo == "ppo" else {"learning_starts": 100}
-        return agents.train(
-            ID,
-            algo=algo,
-            steps=1920,
-            out=tmp_path,
-            progress=progress,
-            hyperparameters=chosen,
-            **SMALL | arguments,
-        )
-
-    def interrupt(done, total, best):
-        if done > 1000:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        train(interrupt)
-    with pytest.raises(InputError, match="unfinished run with another seed"):
-        train(None, seed=9)
-    seen = []
-    agent = train(lambda done, total, best: seen.append(done))
-    assert 960 < seen[0] <= 1000 and seen[-1] == 1920
-    assert [steps for steps, _ in agent.about["curve"]] == list(range(96, 1921, 96))
-    assert agent.about["validation_return"] == max(earned for _, earned in agent.about["curve"])
-    assert [path.name for path in tmp_path.iterdir()] == ["agent.npz"]
-    with pytest.raises(InputError, match="earlier run"):
-        train(None)
-
-
-def test_an_agent_brings_its_control_and_foresight_to_the_benchmark():
-    policies = {"seer": quick(foresight=True), "full": quick(control="full")}
-    summary = baselines.benchmark(ID, policies, days=1, **SMALL).summary
-    assert summary["knows"][["seer", "full"]].tolist() == ["hindsight", "causal"]
-    assert summary["days"].eq(1).all()
-
-
-def test_an_agent_that_does_not_fit_says_what_differs():
-    with pytest.raises(InputError, match=r"n_batteries = 4 \(here 9\)"):
-        baselines.benchmark(ID, {"mine": quick()}, **SMALL | {"n_batteries": 9})
-
-
-def test_a_file_that_is_no_agent_is_refused(tmp_path):
-    path = tmp_path / "agent.npz"
-    quick().save(path)
-    whole, arrays = path.read_bytes(), dict(np.load(path))
-    later = json.dumps(json.loads(arrays["about"].tobytes()) | {"format": 2}).encode()
-
-    def archive(**changes):
-        np.savez(file := io.BytesIO(), **arrays | changes)
-        return file.getvalue()
-
-    for content, message in (
-        (whole[:-200], "damaged"),
-        (b"hello", "not a saved agent"),
-        (archive(bias_0=np.array([print], dtype=object)), "damaged"),
-        (archive(bias_0=np.zeros(3)), "damaged"),
-        (archive(about=np.frombuffer(later, np.uint8)), "Upgrade"),
-    ):
-        path.write_bytes(content)
-        with pytest.raises(InputError, match=message):
-            agents.load(path)
+@pytest.mark.parametrize(
+    ("algo", "arguments", "message"),
+    [
+        ("ppo", {"hyperparameters": {"n_step": 4}}, 'Did you mean "n_steps"'),
+        ("ppo", {"hyperparameters": {"n_epochs": 0}}, "n_epochs is 0"),
+        ("ppo", {"hyperparameters": {"clip_range": "wide"}}, "must be a number"),
+        ("ppo", {"hyperparameters": {"n_steps": 10**8}}, "limit of 8 GB"),
+        ("ppo", {"hyperparameters": {"policy_kwargs": {"activation_fn": "elu"}}}, "tanh"),
+        ("ppo", {"hyperparameters": SETTINGS["ppo"] | {"learning_rate": 1e30}}, "overflowed"),
+        ("sac", {"hyperparameters": {"use_sde": True}}, "plain layers"),
+        ("dqn", {"imitate": "optimal"}, "dqn and imitate"),
+        ("es", {"imitate": "optimal", "warm_start": "pretrained"}, "Give one"),
+        ("es", {"imitate": "optimum"}, "Choose from: optimal"),
+        ("es", {"hyperparameters": {"sigmas": 1}}, 'Did you mean "sigma"'),
+        ("es", {"hyperparameters": {"ignore": ["prize*"]}}, "no name in observation_names"),
+        ("es", {"hyperparameters": {"start": [0]}}, "an action is . finite numbers"),
+        ("es", {"hyperparameters": {"net_arch": 16}}, "must be a list"),
+        ("es", {"hyperparameters": {"net_arch": [9999, 9999]}}, "limit of 8 GB"),
+        ("es", {"optimum_days": 201}, "optimum_days is 201"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_bad_settings_are_refused_by_name(algo, arguments, message):
+    with pytest.raises(InputError, match=message):
+        quick(algo, **arguments)

@@ -1,0 +1,133 @@
+"""An evolution strategy (Salimans et al., 2017), in NumPy on the native vector environment.
+
+Each generation moves the weights both ways along many random directions. The two networks of a
+pair play the same days, so the days' luck cancels from the difference of their returns.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agents import perceptron
+from agents.agent import Agent
+from agents.network import Adam, Network
+from agents.recipe import Recipe
+
+_FIRST_WEIGHTS = 0.1
+_NO_CLIP = 1e9  # The normalisation is folded into the first layer, where nothing can clip it.
+
+
+class Evolution:
+    """A `Learner`. A resumed run is the same as one that was never stopped."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe, self._settings = recipe, recipe.hyperparameters
+        size = 2 * self._settings["pairs"] * self._settings["days"]
+        self._envs = recipe.make_envs(size, split="train", threads=1)
+        self._observations: np.ndarray | None = None  # Of new days, which pairs have in common
+        self.steps = 0
+        self.figures: dict[str, float] = {}
+        self.start_from(self._first_network())
+
+    def _first_network(self) -> Network:
+        """It takes the action `start`, whatever it sees."""
+        env, settings, random = self._recipe.env, self._settings, self._recipe.random("weights")
+        features = len(env.observation_names)
+        sizes = [features, *settings["net_arch"], len(env.action_names)]
+        layers = [(np.zeros((b, a)), np.zeros(b)) for a, b in itertools.pairwise(sizes)]
+        layers[-1][1][:] = settings["start"] or 0
+        network = Network(np.zeros(features), np.zeros(features), layers).surveyed(self._recipe)
+        for matrix, _ in network.layers[:-1]:
+            matrix[:] = random.normal(0, _FIRST_WEIGHTS, matrix.shape)
+        return network
+
+    def start_from(self, network: Network) -> None:
+        self._form = dataclasses.replace(network, clip=_NO_CLIP)
+        self._seen = np.flatnonzero(network.scale)
+        (matrix, bias), *others = network.layers
+        layers = [(matrix[:, self._seen], bias), *others]
+        self._shapes = [(matrix.shape[1] + 1, len(bias)) for matrix, bias in layers]
+        parts = [np.vstack([matrix.T, bias]).ravel() for matrix, bias in layers]
+        self._weights = np.concatenate(parts, dtype=np.float32)
+        self._adam = Adam.like(self._weights)
+
+    def _lay_out(self, weights: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each layer's matrices, [network, input, output], and biases, from a row each."""
+        ends = np.cumsum([rows * columns for rows, columns in self._shapes])
+        parts = zip(np.split(weights, ends[:-1], axis=1), self._shapes, strict=True)
+        blocks = (part.reshape(len(weights), *shape) for part, shape in parts)
+        return [(block[:, :-1].copy(), block[:, -1].copy()) for block in blocks]
+
+    def network(self) -> Network:
+        layers = [(matrix[0].T, bias[0]) for matrix, bias in self._lay_out(self._weights[None])]
+        whole = np.zeros((len(layers[0][1]), len(self._form.mean)), dtype=np.float32)
+        whole[:, self._seen] = layers[0][0]
+        return dataclasses.replace(self._form, layers=[(whole, layers[0][1]), *layers[1:]])
+
+    def learn(self, pause: Callable[[], bool], tick: Callable[[], None]) -> None:
+        settings, total = self._settings, self._recipe.steps
+        while self.steps < total:
+            if pause():
+                self._observations = None  # As after resuming
+            rate = settings["learning_rate"]
+            left = 1 - self.steps / total
+            rate = rate(left) if callable(rate) else rate * left
+            random = self._recipe.random("generation", self.steps)
+            directions = random.standard_normal((settings["pairs"], len(self._weights)), np.float32)
+            moves = np.concatenate([directions, -directions]) * np.float32(settings["sigma"])
+            ahead, behind = self._play(self._weights + moves, random).reshape(2, -1)
+            lead = ahead - behind
+            if size := np.sqrt(np.mean(lead**2)):
+                gradient = (lead / size).astype(np.float32) @ directions / len(lead)
+                self._weights += rate * self._adam.step(gradient)
+            earned = (ahead + behind).mean() / 2
+            self.figures = {"rollout/ep_rew_mean": earned, "train/learning_rate": rate}
+            tick()
+
+    def _play(self, weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Each network's mean return."""
+        envs, act = self._envs, self._actor(weights)
+        observations = self._observations
+        if observations is None:
+            seeds = random.integers(2**62, size=envs.num_envs // 2).tolist()
+            observations, _ = envs.reset(seed=seeds + seeds)
+        returns, going, playing = np.zeros(envs.num_envs), True, envs.num_envs
+        while playing:
+            observations, rewards, ended, _, _ = envs.step(act(observations))
+            self.steps += playing
+            returns += rewards * going
+            self._observations = observations if playing == envs.num_envs else None
+            going &= ~ended
+            playing = int(np.count_nonzero(going))
+        return returns.reshape(len(weights), -1).mean(axis=1)
+
+    def _actor(self, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """All the networks at once. Each has a run of neighbouring environments."""
+        form, seen, layers = self._form, self._seen, self._lay_out(weights)
+        matrix, bias = layers[0]
+        whole = np.zeros((len(weights), len(form.mean), matrix.shape[2]), dtype=np.float32)
+        whole[:, seen] = matrix * form.scale[seen, None]
+        layers[0] = whole, bias - form.mean @ whole
+
+        def act(observations: np.ndarray) -> np.ndarray:
+            values = observations.reshape(len(weights), -1, observations.shape[1])
+            for matrix, bias in layers[:-1]:
+                values = values @ matrix
+                perceptron.activate(values, bias, form.activation == "tanh")
+            values = values @ layers[-1][0] + layers[-1][1][:, None]
+            values = values.reshape(len(observations), -1)
+            return np.tanh(values) if form.head == "tanh" else values.clip(-1, 1, out=values)
+
+        return act
+
+    def state(self) -> dict[str, Any]:
+        agent = self.network().agent({})
+        plain = {"steps": self.steps, "adam": dataclasses.asdict(self._adam)}
+        return {**plain, "about": agent.about, "arrays": agent._arrays}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.start_from(Network.of(Agent(state["about"], state["arrays"])))
+        self.steps, self._adam = state["steps"], Adam(**state["adam"])

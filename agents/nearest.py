@@ -1,0 +1,71 @@
+"""Maps a day of full actions to the compact ones that come nearest in their effect.
+
+Two actions may charge different batteries and still do the same, so it is not the actions that are
+compared, but where they lead: the features that both controls show, which name no single battery,
+and the reward. The compact day is played from its own state, so it makes up for earlier misses.
+"""
+
+import copy
+
+import numpy as np
+
+from agents.native import EnvsMaker
+from baselines.catalog import twin
+from bss_env.core.single import SingleEnv
+from bss_env.core.vector import NativeVectorEnv
+
+_TRIALS = 128
+_REACHES = (1.5, 0.5, 0.15, 0.04)  # Of each round of trials, around the best so far
+_LEAST_SPREAD = 0.05  # Features are of order one.
+_TIE = 1e-6
+_MONEY = 1.0
+
+
+def nearest_compact(env: SingleEnv, make_envs: EnvsMaker, actions: np.ndarray) -> np.ndarray:
+    """For the present day of `env`, which is under compact control and is left as it is."""
+    full = twin(env, "full")
+    full.reset(options={"day": env.day})
+    observations, rewards, *_ = zip(*map(full.step, actions), strict=True)
+    shared = [name for name in env.observation_names if name in full.observation_names]
+    columns = [env.observation_names.index(name) for name in shared]
+    targets = np.array(observations)[:, [full.observation_names.index(name) for name in shared]]
+    spread = np.maximum(targets.std(axis=0), _LEAST_SPREAD)
+    money = max(np.std(rewards), np.mean(np.abs(rewards)), 1e-9)
+    envs = make_envs(_TRIALS, autoreset_mode="Disabled", threads=1)
+    envs.reset(options={"day": env.day})
+    random, chosen = np.random.default_rng(0), []
+    best = np.zeros(len(env.action_names), dtype=np.float32)
+    for target, reward in zip(targets, rewards, strict=True):
+        tried, misses = np.empty((0, len(best)), dtype=np.float32), np.empty(0)
+        for reach in _REACHES:
+            trials = _around(best, reach, random)
+            seen, earned, *_ = _copy(envs).step(trials)
+            miss = np.square((seen[:, columns] - target) / spread).sum(axis=1)
+            miss = miss + _MONEY * np.square(np.maximum(reward - earned, 0) / money)
+            tried, misses = np.concatenate([tried, trials]), np.concatenate([misses, miss])
+            best = _most_central(tried[misses <= misses.min() + _TIE])
+        chosen.append(best)
+        if envs.step(np.tile(best, (_TRIALS, 1)))[2].any():
+            break
+    return np.array(chosen)
+
+
+def _around(action: np.ndarray, reach: float, random: np.random.Generator) -> np.ndarray:
+    """The first round covers the whole box and its faces. Later ones change a few numbers each."""
+    moves = random.uniform(-reach, reach, (_TRIALS, len(action)))
+    trials = moves if reach > 1 else action + moves * (random.random(moves.shape) < 0.6)
+    trials[0] = action
+    return trials.clip(-1, 1).astype(np.float32)
+
+
+def _most_central(actions: np.ndarray) -> np.ndarray:
+    """Where many actions do the same, a learner's errors matter least in their midst."""
+    middle = (actions.min(axis=0) + actions.max(axis=0)) / 2
+    return actions[np.square(actions - middle).sum(axis=1).argmin()]
+
+
+def _copy(envs: NativeVectorEnv) -> NativeVectorEnv:
+    """What no step changes is shared."""
+    fixed = [envs.scenario, envs.observation_space, envs.action_space, envs.observation_names]
+    fixed += [envs.single_observation_space, envs.single_action_space]
+    return copy.deepcopy(envs, {id(one): one for one in fixed})

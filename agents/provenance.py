@@ -1,0 +1,105 @@
+"""How a stored file tells where it came from, without the paths of the machine that made it."""
+
+import hashlib
+import json
+import shlex
+from collections.abc import Mapping
+from pathlib import Path, PurePath
+from typing import Any
+
+import gymnasium as gym
+
+from baselines.catalog import bare
+from bss_env.core.registry import environment_ids
+from bss_env.core.scenario import Scenario
+from bss_env.core.single import SingleEnv
+
+
+def files_of(scenario: Scenario) -> dict[str, list[Path]]:
+    """The files that the scenario's keys name."""
+    files = {}
+    for key, value in dict(scenario).items():
+        kinds = (PurePath, str) if key in scenario.path_keys else PurePath
+        items = value if isinstance(value, list | tuple) else [value]
+        if items and all(isinstance(item, kinds) for item in items):
+            files[key] = [Path(item) for item in items]
+    return files
+
+
+def portable(scenario: Scenario) -> dict[str, Any]:
+    """The scenario's keys as JSON values, in which a file has its name and no folder."""
+    keys = scenario.describe()
+    for key, paths in files_of(scenario).items():
+        names = [path.name for path in paths]
+        keys[key] = names if isinstance(keys[key], list) else names[0]
+    return keys
+
+
+def checksums(scenario: Scenario) -> dict[str, str]:
+    """Of the contents of each key's files."""
+    sums = {}
+    for key, paths in files_of(scenario).items():
+        total = hashlib.sha256()
+        for path in filter(Path.is_file, paths):
+            with path.open("rb") as file:
+                total.update(hashlib.file_digest(file, "sha256").digest())
+        sums[key] = total.hexdigest()[:16]
+    return sums
+
+
+def from_nearest_preset(scenario: Scenario) -> tuple[str, dict[str, Any]]:
+    """The preset that differs in the fewest keys, and those keys as the scenario has them."""
+    changes = {name: _changes(scenario.load(name), scenario) for name in scenario.presets}
+    return min(changes.items(), key=lambda item: len(item[1]))
+
+
+def _changes(start: Scenario, scenario: Scenario) -> dict[str, Any]:
+    before, after = start.describe(), scenario.describe()
+    return {key: value for key, value in portable(scenario).items() if before[key] != after[key]}
+
+
+def has_tables(scenario: Scenario) -> bool:
+    """Whether some data were given in memory, so that no text can stand for them."""
+    return any(hasattr(value, "to_csv") for value in dict(scenario).values())
+
+
+def command(
+    env_id: str, env: SingleEnv, flags: Mapping[str, Any], options: Mapping[str, Any]
+) -> str | None:
+    """The `bss train` command, to be run beside the scenario's files. None if none can say it."""
+    if has_tables(env.scenario):
+        return None
+    registered = bare(gym.make(env_id))
+    preset, keys = from_nearest_preset(env.scenario)
+    short = {long: name for name, long in environment_ids().items()}
+    words = ["bss", "train", short.get(env_id, env_id)]
+    if len(own := _changes(registered.scenario, env.scenario)) <= len(keys):
+        keys = own
+    else:
+        words += ["--scenario", preset]
+    if env.control != registered.control:
+        keys["control"] = env.control
+    for key in ("prices", "arrivals"):
+        if key in files_of(env.scenario) and isinstance(keys.get(key), list):
+            words += [word for name in keys.pop(key) for word in (f"--{key}", name)]
+    try:
+        for flag, pairs in (("--set", keys), ("--option", options)):
+            for key, value in pairs.items():
+                words += [flag, f"{key}={'none' if value is None else _toml(value)}"]
+    except TypeError:
+        return None
+    for flag, value in flags.items():
+        words += [f"--{flag}", str(value)]
+    return shlex.join(words)
+
+
+def _toml(value: Any) -> str:
+    """TOML has no null, so a table's null entries are left to their defaults."""
+    if isinstance(value, Mapping):
+        pairs = (f"{key}={_toml(one)}" for key, one in value.items() if one is not None)
+        return f"{{{','.join(pairs)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_toml, value))}]"
+    if value is None:
+        raise TypeError("TOML has no null")
+    return json.dumps(value, ensure_ascii=False)
