@@ -45,6 +45,7 @@ CATALOG = Catalog(
             "batch_size": 128,
             "n_epochs": 20,
             "policy_kwargs": {"log_std_init": -1.5},
-        }
+        },
+        "es": {"steps": 100_000, "pairs": 16, "days": 2},
     },
 )
