@@ -28,10 +28,8 @@ def search_tariffs(
     objective = GridProfit(Seat.of_agent(scenario), day)
     flat = np.linspace(-1, 1, 9)[:, None] * np.ones_like(known_starts[0])
     trials = np.vstack([flat, search.random_starts(objective, starts, seed)])
-    chosen = [
-        known_starts[0],
-        search.best_of(objective, np.vstack([known_starts[1], trials])).levels,
-    ]
+    *chosen, greedy = known_starts
+    chosen.append(search.best_of(objective, np.vstack([greedy, trials])).levels)
     best = search.many_starts(objective, chosen, settings, _TARIFF_PROBE)
     return *repeat(scenario, day, best.levels), objective.solves
 

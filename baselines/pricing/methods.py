@@ -7,10 +7,12 @@ import numpy as np
 
 from baselines.pricing import algorithm1, elasticity, genetic
 from baselines.pricing.algorithm1 import Course, Iterate
+from baselines.pricing.elasticity import reprice
 from baselines.pricing.hindsight import search_prices, search_tariffs
 from baselines.pricing.objectives import GridProfit, OperatorProfit, game_on
 from baselines.pricing.plan import PricingPlan, play, repeat
 from baselines.pricing.rules import greedy_action
+from baselines.pricing.tangents import retariff
 from baselines.solution import NO_BOUND, Answer, Settings
 from bss_env.core.batch import check_whole
 from bss_env.errors import InputError
@@ -30,9 +32,7 @@ def aem(
     tolerance: float = elasticity.TOLERANCE,
     iterations: int = elasticity.ITERATIONS,
 ) -> Answer:
-    """Each round, the best answer to the last one by elasticity matrices (eqs. 29–35)."""
-    if scenario.role == "dso":
-        return algorithm_1(scenario, day, settings, tolerance=tolerance, iterations=iterations)
+    """Each round, the best answer to the last one by elasticity matrices (eqs. 29–34)."""
     _check_stop(settings, tolerance, iterations)
     seat, game, rested = Seat.of_agent(scenario), game_on(scenario, day), []
 
@@ -40,7 +40,10 @@ def aem(
         if known.round:
             game.price[0] = known.price
             game.post(game.everyone)
-        price, at_rest = elasticity.reprice(game, seat.stations, tolerance, iterations, settings)
+        stop = (tolerance, iterations, settings)
+        price, at_rest = (
+            retariff(game, *stop) if seat.is_dso else reprice(game, seat.stations, *stop)
+        )
         rested.append(at_rest)
         return seat.write_full(price)
 
@@ -137,21 +140,24 @@ def best_known(
     starts: int = STARTS,
     seed: int = 0,
 ) -> Answer:
-    """A search from `aem`, `greedy` and random starts, which knows how the rivals will answer."""
+    """A search from the other methods and from random starts. It knows the rivals' answers."""
     check_whole("starts", starts, 0, 10_000)
     check_whole("seed", seed, 0, 2**63)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", '"(aem|algorithm-1)"', NotConvergedWarning)
-        first: Any = aem(scenario, day, settings)
+        others: list[Any] = [aem(scenario, day, settings)]
+        if scenario.role == "dso":
+            others.append(algorithm_1(scenario, day, settings))
     env = PricingEnv(scenario)
     env.reset(options={"day": day})
     greedy = env.to_full(greedy_action(scenario, day))
-    known_starts = [first.plan.actions[0], greedy]
+    known_starts = [*(other.plan.actions[0] for other in others), greedy]
     find = search_tariffs if scenario.role == "dso" else search_prices
     actions, value, solves = find(scenario, day, settings, known_starts, starts, seed)
-    plans = [(actions, value), (first.plan.actions, first.value), repeat(scenario, day, greedy)]
-    actions, value = max(plans, key=lambda plan: plan[1])
-    return Answer(PricingPlan(scenario, actions, solves + first.plan.solves), value, NO_BOUND)
+    plans = [(actions, value), *((other.plan.actions, other.value) for other in others)]
+    actions, value = max(*plans, repeat(scenario, day, greedy), key=lambda plan: plan[1])
+    solves += sum(other.plan.solves for other in others)
+    return Answer(PricingPlan(scenario, actions, solves), value, NO_BOUND)
 
 
 def _answer(method: str, plan: PricingPlan, value: float) -> Answer:

@@ -1,5 +1,6 @@
 """Solves the cone program, with CVXPY and Clarabel."""
 
+import threading
 import warnings
 from typing import Any
 
@@ -18,6 +19,7 @@ _LEAST_LOSS_PRICE = 0.01
 _LEAST_CURRENT_PRICE = 1e-6
 """The same for a line with no resistance."""
 _TRIES = ({}, {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9})
+_ONE_AT_A_TIME = threading.Lock()  # CVXPY does not promise that threads may compile side by side.
 _CHECK_SIZES = "Check that the feeders' impedances are per unit, and their loads in MW."
 
 
@@ -48,7 +50,8 @@ def solve(problem: cp.Problem) -> None:
     These are the stages of `Problem.solve`, which would forget an almost accurate result as soon as
     another try failed.
     """
-    data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
+    with _ONE_AT_A_TIME:
+        data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
     found = {}
     for options in _TRIES:
         raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=dict(options))

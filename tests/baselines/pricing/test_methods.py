@@ -69,6 +69,13 @@ def test_aem_is_within_half_a_percent_of_best_known_against_rivals_who_answer():
     assert 0.995 * best < aem < best
 
 
+def test_as_the_dso_aem_comes_to_rest_within_the_cap_and_beats_algorithm_1():
+    env = drawn(role="dso", demand_profile=(0.7, 1.0, 0.8), rounds=1)
+    aem, paper = (baselines.solve(env, method) for method in ("aem", "algorithm-1"))
+    assert aem.plan.converged and aem.value > max(paper.value, play("greedy", env))
+    assert aem.plan.prices.mean(axis=-1).max() < 0.12 + 1e-7
+
+
 def test_an_elasticity_step_takes_one_solve_for_each_own_station():
     env = drawn()
     game = game_on(env.scenario, env.day)
