@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from baselines import milp
 from baselines.solution import Answer, Settings
 from baselines.station.exact.instance import Instance
@@ -9,7 +11,7 @@ from baselines.station.exact.search import Search, polish
 from baselines.station.exact.stay_milp import StayMilp
 from baselines.station.paper_milp import PaperMilp
 from baselines.station.plan import StationPlan
-from baselines.station.rules import greedy_action
+from baselines.station.rules import GREEDY_ACTION
 from bss_env.station import StationDay, StationEnv, StationScenario
 
 _SMALL_MILP = 3000
@@ -90,7 +92,7 @@ def _simple_plan(instance: Instance) -> Answer:
     scenario, day = instance.scenario, instance.day
     env = StationEnv(scenario)
     env.reset(options={"day": day})
-    action = greedy_action(instance.rules)
+    action = np.array(GREEDY_ACTION, dtype=np.float32)
     for _ in day.prices:
         env.step(action)
     plan = StationPlan.played(env)

@@ -9,28 +9,20 @@ from baselines.policy import Baseline
 from baselines.tuning import tune
 from bss_env.core.single import SingleEnv
 from bss_env.station import StationScenario, StationVectorEnv
+from bss_env.station.control import CHARGE_ALL
 from bss_env.station.dynamics import Rules
-from bss_env.station.observation import PRICE_HOURS, feature_names, unsquashed
+from bss_env.station.observation import feature_names, unsquashed
+from bss_env.station.outlook import PRICE_HOURS
 
 
-def _free_power(rules: Rules) -> float:
-    """The compact `power` that reaches the historical peak."""
-    return min(rules.historical_peak_kw / max(rules.compact_limit_kw, 1e-9), 1.0)
-
-
-def greedy_action(rules: Rules) -> np.ndarray:
-    return np.array([_free_power(rules), 1, 1], dtype=np.float32)
+GREEDY_ACTION = (CHARGE_ALL, -1.0, 1.0, 1.0)
 
 
 class Greedy(Baseline):
     """Serves everyone, and charges at once, the fullest first, up to the historical peak."""
 
-    def __init__(self, env: SingleEnv) -> None:
-        super().__init__(env)
-        self._action = greedy_action(Rules.of(env.scenario))
-
     def act(self, observation: np.ndarray) -> np.ndarray:
-        return self._action.copy()
+        return np.array(GREEDY_ACTION)
 
 
 class Knobs(NamedTuple):
@@ -69,13 +61,14 @@ class _Rule:
         self._mean_need = 1 - sum(scenario.arrival_soc) / 2
 
     def __call__(self, knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+        waits, sells = self._timing(knobs, observations)
+        charge = np.where(waits, -1.0, CHARGE_ALL + knobs.over_peak * (1 - CHARGE_ALL))
         closing = observations[:, self._at["closing"]] > 0
-        focus = np.where(closing, knobs.closing_focus, knobs.focus)
-        return np.column_stack(
-            [self._power(knobs, observations), self._accept(knobs, observations), focus]
-        )
+        focus = np.where(sells, -1.0, np.where(closing, knobs.closing_focus, knobs.focus))
+        return np.column_stack([charge, sells, self._accept(knobs, observations), focus])
 
-    def _power(self, knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+    def _timing(self, knobs: Knobs, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether to stop charging, and whether to sell."""
         rules, see = self._rules, observations.T
         at = self._at["price_in_0h"]
         price, cheapest = (
@@ -91,9 +84,7 @@ class _Rule:
         cheap_shortfall = see[self._at["shortfall_price"]] < 1
         can_wait = (see[self._at["ready"]] > knobs.least_ready) & (in_time | cheap_shortfall)
         sells = price * rules.efficiency - cheapest / rules.efficiency > knobs.sell_above
-        charge = _free_power(rules) + knobs.over_peak * (1 - _free_power(rules))
-        power = np.where(can_wait & (price - cheapest > knobs.wait_above), -0.25, charge)
-        return np.where(can_wait & sells, -1.0, power)
+        return can_wait & (sells | (price - cheapest > knobs.wait_above)), can_wait & sells
 
     def _accept(self, knobs: Knobs, observations: np.ndarray) -> np.ndarray:
         """Take the queue from its fullest end, while the day leaves time to refill for it."""

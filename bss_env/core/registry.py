@@ -1,6 +1,8 @@
 """The problems by their short names, such as `station`."""
 
 import importlib
+import sys
+from pathlib import Path
 
 import gymnasium as gym
 from gymnasium.envs.registration import parse_env_id
@@ -27,12 +29,19 @@ def environment_ids() -> dict[str, str]:
     return dict(_IDS)
 
 
+def look_in_current_folder() -> None:
+    """For a module that the user names. It comes last, so it hides nothing that is installed."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
 def resolve_id(name: str) -> str:
     """The Gymnasium id for a short name. An id, or `module:id`, stands for itself."""
     if name.lower() in _IDS:
         return _IDS[name.lower()]
     module, _, env_id = name.rpartition(":")
     if module:
+        look_in_current_folder()
         try:
             importlib.import_module(module)
         except (ImportError, TypeError) as error:

@@ -12,13 +12,12 @@ import numpy as np
 from bss_env.core.batch import Batch
 from bss_env.core.simulator import Outcome
 
-_ENVS_FOR_A_THREAD = 1024  # With fewer, waking it costs about what it saves.
 MAX_THREADS = 64
 
 
-def usual_threads(size: int) -> int:
+def usual_threads(size: int, envs_for_a_thread: int) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(min(cores or 1, size // _ENVS_FOR_A_THREAD, MAX_THREADS), 1)
+    return max(min(cores or 1, size // envs_for_a_thread, MAX_THREADS), 1)
 
 
 @functools.cache

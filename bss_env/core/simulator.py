@@ -31,7 +31,8 @@ class Simulator(ABC):
     problem: ClassVar[str]
     scenario_type: ClassVar[type[Scenario]]
     ledger_lines: ClassVar[tuple[str, ...]]
-    cut_names: ClassVar[tuple[str, ...]]
+    cut_names: ClassVar[tuple[str, ...]] = ()
+    envs_for_a_thread: ClassVar[int] = 1024  # With fewer, waking one costs about what it saves.
 
     observation_names: tuple[str, ...]
     action_names: tuple[str, ...]
@@ -64,29 +65,37 @@ class Simulator(ABC):
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
         """Play one slot. The actions are finite float32, and may lie outside [-1, 1]."""
 
-    @abstractmethod
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
-        """The full action that a compact one means now."""
+        """The full action that a compact one means now. By default one control serves as both."""
+        return action
 
-    @abstractmethod
     def service(self) -> dict[str, np.ndarray]:
         """The service figures of each environment, as new arrays."""
+        return {}
 
     def worth(self) -> np.ndarray:
-        """Roughly what each environment's stock is worth, in money, from what is known now.
+        """Roughly what each environment's stock and its day's remaining customers are worth.
 
-        A trainer may shape rewards with it. It is never part of the reward or the ledger.
+        A trainer may shape rewards with it. It may know the day's future, so no policy may see it.
         """
         return np.zeros(len(self.ledger))
 
-    @abstractmethod
     def known(self, index: int) -> Any:
         """What an operator knows now, and nothing else."""
+        return None
 
-    @abstractmethod
     def snapshot(self, index: int) -> dict[str, Any]:
         """Copies of what a picture needs of the present state and the last step."""
+        return {"ledger": self.ledger[index].copy()}
 
-    @abstractmethod
     def picture(self, day: Any, trace: Trace) -> "Figure":
-        """Draw an episode so far."""
+        """Draw an episode so far. By default, its ledger."""
+        from bss_env.core.drawing import legend_above, new_figure
+
+        figure = new_figure(8, 4)
+        axes = figure.subplots()
+        for line, amounts in zip(self.ledger_lines, trace["ledger"].T, strict=True):
+            axes.plot(amounts, label=line)
+        axes.set(xlabel="Step", ylabel="Money so far")
+        legend_above(axes)
+        return figure

@@ -42,7 +42,8 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         if render_mode is not None:
             raise InputError('To render a vector environment, pass vectorization_mode="sync".')
         check_whole("num_envs", num_envs, 1, MAX_ENVS)
-        threads = usual_threads(num_envs) if threads is None else threads
+        if threads is None:
+            threads = usual_threads(num_envs, self.simulator_type.envs_for_a_thread)
         check_whole("threads", threads, 1, MAX_THREADS)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
@@ -122,7 +123,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         return outcome.observation, outcome.reward, done, np.zeros(self.num_envs, np.bool_), info
 
     def worth(self) -> np.ndarray:
-        """Roughly what each environment's stock is worth: a potential to shape rewards with."""
+        """A potential to shape rewards with. It knows the day's future, so show it to no policy."""
         return self._shards.worth()
 
     def _end_days(

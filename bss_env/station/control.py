@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from bss_env.core.actions import clip
-from bss_env.core.compiled import inner, kernel
+from bss_env.core.compiled import inner
 from bss_env.station.day import Days
 from bss_env.station.dynamics import NOBODY, Rules, State, may_go_out
 
-COMPACT_ACTIONS = ("power", "accept", "focus")
-SELL_BELOW = -0.5
-"""Compact `power` is idle from here to 0, so that a noisy learner can choose to do nothing."""
+COMPACT_ACTIONS = ("charge", "sell", "accept", "focus")
+CHARGE_ALL = 0.5
+"""Here compact `charge` takes in every battery. Beyond, it draws above the historical peak."""
 
 
 def action_names(control: str, bays: int) -> tuple[str, ...]:
@@ -43,23 +43,28 @@ def write_full(
     return np.concatenate([power, place]).astype(np.float32)
 
 
-@kernel
+@inner
 def read_compact(rules: Rules, days: Days, state: State, i: int, action: np.ndarray) -> None:
-    power, accept, focus = clip(action[0]), clip(action[1]), clip(action[2])
-    queue = days.first[i, state.slot[i] + 1] - days.first[i, state.slot[i]]
-    serve(rules, days, state, i, int(min(accept + 1, 1.0) * queue + 0.5))
-    if power >= SELL_BELOW:
-        total_kw = max(power, 0.0) * rules.compact_limit_kw * rules.efficiency
-    else:
-        total_kw = (power - SELL_BELOW) / (1 + SELL_BELOW) * rules.n_batteries * rules.charger_kw
-    share_power(rules, state, i, total_kw, int((focus + 1) / 2 * rules.n_batteries + 0.5))
+    """It names levels of stock and not flows, so the best action hardly depends on the stock."""
+    charge, sell, accept, focus = clip(action[0]), clip(action[1]), clip(action[2]), clip(action[3])
+    bays, queue = rules.n_batteries, days.first[i, state.slot[i] + 1] - days.first[i, state.slot[i]]
+    swaps = serve(rules, days, state, i, int(min(accept + 1, 1.0) * queue + 0.5))
+    charged = min(swaps + (charge + 1) / (1 + CHARGE_ALL) * bays, float(bays))
+    over = max(charge - CHARGE_ALL, 0.0) / (1 - CHARGE_ALL)
+    limit_kw = rules.free_kw + over * (rules.compact_limit_kw - rules.free_kw)
+    focused = max(int((focus + 1) / 2 * bays + 0.5), swaps)
+    state.power_kw[i, :] = 0.0
+    _charge(rules, state, i, swaps, charged, focused, limit_kw * rules.efficiency)
+    if sell > 0:
+        _sell(rules, state, i, max(focused, math.ceil(charged)), sell)
 
 
 @inner
-def serve(rules: Rules, days: Days, state: State, i: int, accepted: int) -> None:
+def serve(rules: Rules, days: Days, state: State, i: int, accepted: int) -> int:
     """Refuse the emptiest of the queue, who take longest to refill for, all but `accepted`.
 
     The fullest batteries go to as many of the others as they can, the emptiest customer first.
+    Returns how many go out.
     """
     state.customer[i, :] = NOBODY
     head = days.first[i, state.slot[i] + 1] - accepted
@@ -68,6 +73,7 @@ def serve(rules: Rules, days: Days, state: State, i: int, accepted: int) -> None
         swaps -= 1
     for rank in range(swaps):
         state.customer[i, state.fullest[i, rank]] = head + swaps - 1 - rank
+    return swaps
 
 
 @inner
@@ -80,23 +86,29 @@ def _can_serve(rules: Rules, days: Days, state: State, i: int, head: int, swaps:
 
 
 @inner
-def share_power(rules: Rules, state: State, i: int, total_kw: float, focused: int) -> None:
-    """Charge the `focused` fullest bays, fullest first, and then the rest, emptiest first.
+def _charge(
+    rules: Rules, state: State, i: int, first: int, until: float, focused: int, left_kw: float
+) -> None:
+    """Charge these ranks: those before `focused` fullest first, and then the rest emptiest first.
 
-    A negative total discharges them in the opposite order.
+    A part of a rank gets that part of its charger.
     """
-    bays, per_hour, left_kw = rules.n_batteries, 1 / rules.slot_hours, abs(total_kw)
-    state.power_kw[i, :] = 0.0
-    for count in range(bays):
-        if left_kw <= 0:
-            return
-        turn = count if total_kw > 0 else bays - 1 - count
-        bay = state.fullest[i, turn if turn < focused else bays - 1 - (turn - focused)]
-        if state.customer[i, bay] == NOBODY:
-            energy_kwh = state.energy_kwh[i, bay]
-            room_kwh = (
-                rules.capacity_kwh - energy_kwh if total_kw > 0 else energy_kwh - rules.floor_kwh
-            )
-            power_kw = min(left_kw, rules.charger_kw, max(room_kwh, 0.0) * per_hour)
-            state.power_kw[i, bay] = math.copysign(power_kw, total_kw)
-            left_kw -= power_kw
+    end, per_hour = math.ceil(until), 1 / rules.slot_hours
+    for turn in range(first, end):
+        rank = turn if turn < focused else end - 1 - (turn - focused)
+        bay = state.fullest[i, np.uint64(rank)]
+        room_kw = max(rules.capacity_kwh - state.energy_kwh[i, bay], 0.0) * per_hour
+        power_kw = min(min(min(until - rank, 1.0) * rules.charger_kw, room_kw), left_kw)
+        state.power_kw[i, bay] = power_kw
+        left_kw -= power_kw
+
+
+@inner
+def _sell(rules: Rules, state: State, i: int, kept: int, depth: float) -> None:
+    """Discharge every rank from `kept` on, by this share of the way from full to the floor."""
+    per_hour = 1 / rules.slot_hours
+    least_kwh = rules.capacity_kwh - depth * (rules.capacity_kwh - rules.floor_kwh)
+    for rank in range(kept, rules.n_batteries):
+        bay = state.fullest[i, np.uint64(rank)]
+        spare_kw = max(state.energy_kwh[i, bay] - least_kwh, 0.0) * per_hour
+        state.power_kw[i, bay] = -min(rules.charger_kw, spare_kw)

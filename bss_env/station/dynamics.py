@@ -39,6 +39,7 @@ class Rules(NamedTuple):
     efficiency: float
     grid_limit_kw: float
     historical_peak_kw: float
+    free_kw: float  # The most that can be drawn with no demand charge
     compact_limit_kw: float
     swap_price: float
     demand_price: float
@@ -48,6 +49,7 @@ class Rules(NamedTuple):
     @classmethod
     def of(cls, scenario: StationScenario) -> "Rules":
         capacity_kwh, lanes = scenario.capacity_kwh, scenario.swaps_per_slot
+        free_kw, compact_limit_kw = _limits_kw(scenario)
         return cls(
             n_batteries=scenario.n_batteries,
             n_slots=scenario.n_slots,
@@ -62,7 +64,8 @@ class Rules(NamedTuple):
             efficiency=scenario.efficiency,
             grid_limit_kw=scenario.grid_limit_kw,
             historical_peak_kw=scenario.historical_peak_kw,
-            compact_limit_kw=_compact_limit_kw(scenario),
+            free_kw=free_kw,
+            compact_limit_kw=compact_limit_kw,
             swap_price=scenario.swap_price,
             demand_price=scenario.demand_price,
             wear_per_kwh=scenario.wear_per_kwh,
@@ -72,14 +75,14 @@ class Rules(NamedTuple):
         )
 
 
-def _compact_limit_kw(scenario: StationScenario) -> float:
-    """The most that compact control draws. It sets no new peak where swaps could not repay it."""
+def _limits_kw(scenario: StationScenario) -> tuple[float, float]:
+    """Compact control sets no new peak where swaps could not repay it."""
     all_bays_kw = scenario.n_batteries * scenario.charger_kw / scenario.efficiency
     limit_kw = min(scenario.grid_limit_kw, all_bays_kw)
+    free_kw = min(limit_kw, scenario.historical_peak_kw) if scenario.demand_price else limit_kw
     kwh_per_kw = scenario.n_slots * scenario.slot_hours * scenario.efficiency
-    if scenario.demand_price >= scenario.swap_price * kwh_per_kw:
-        return min(limit_kw, scenario.historical_peak_kw)
-    return limit_kw
+    repaid = scenario.demand_price < scenario.swap_price * kwh_per_kw
+    return free_kw, limit_kw if repaid else free_kw
 
 
 class State(NamedTuple):
@@ -87,7 +90,7 @@ class State(NamedTuple):
 
     slot: np.ndarray
     energy_kwh: np.ndarray  # [bay]
-    fullest: np.ndarray  # [rank], the bays from the fullest to the emptiest
+    fullest: np.ndarray  # [rank], the bays from the fullest to the emptiest, after `rank_bays`
     peak_kw: np.ndarray
     served: np.ndarray
     shortfall_price: np.ndarray
@@ -119,19 +122,17 @@ def shortfall_price(rules: Rules, price: np.ndarray) -> float:
     return max(price.sum() / len(price), 0.0) / rules.efficiency + rules.wear_per_kwh
 
 
-@kernel
-def start_days(rules: Rules, days: Days, state: State, mask: np.ndarray) -> None:
-    for i in range(len(mask)):
-        if mask[i]:
-            state.slot[i] = state.served[i] = 0
-            state.peak_kw[i] = 0.0
-            state.shortfall_price[i] = shortfall_price(rules, days.price[i])
-            state.ledger[i, :] = 0.0
-            for bay in range(rules.n_batteries):
-                state.energy_kwh[i, bay] = rules.initial_kwh
-                state.fullest[i, bay] = bay
-                state.power_kw[i, bay] = 0.0
-                state.customer[i, bay] = NOBODY
+@inner
+def start_day(rules: Rules, days: Days, state: State, i: int) -> None:
+    state.slot[i] = state.served[i] = 0
+    state.peak_kw[i] = 0.0
+    state.shortfall_price[i] = shortfall_price(rules, days.price[i])
+    state.ledger[i, :] = 0.0
+    for bay in range(rules.n_batteries):
+        state.energy_kwh[i, bay] = rules.initial_kwh
+        state.fullest[i, bay] = bay
+        state.power_kw[i, bay] = 0.0
+        state.customer[i, bay] = NOBODY
 
 
 @inner
@@ -142,7 +143,6 @@ def play_slot(rules: Rules, days: Days, state: State, i: int) -> tuple[float, fl
     reward = (
         income + _move_energy(rules, days, state, i) + _charge_for_peak(rules, state, i, draw_kw)
     )
-    rank_bays(state.energy_kwh[i], state.fullest[i])
     state.slot[i] += 1
     if state.slot[i] == rules.n_slots:
         reward += _settle(rules, state, i)
@@ -166,6 +166,8 @@ def _swap(rules: Rules, days: Days, state: State, i: int) -> tuple[float, int]:
     """The customer pays for the difference in energy (eqs. 2, 15–17). Lower bays go first."""
     customer, energy_kwh = state.customer[i], state.energy_kwh[i]
     sold_kwh, swaps, cut = 0.0, 0, 0
+    if days.first[i, state.slot[i]] == days.first[i, state.slot[i] + 1]:
+        return sold_kwh, cut
     for bay in range(rules.n_batteries):
         if customer[bay] == NOBODY:
             continue
@@ -249,8 +251,9 @@ def _settle(rules: Rules, state: State, i: int) -> float:
 
 
 @inner
-def rank_bays(energy_kwh: np.ndarray, fullest: np.ndarray) -> None:
+def rank_bays(state: State, i: int) -> None:
     """An insertion sort, because a slot leaves the order nearly as it was."""
+    energy_kwh, fullest = state.energy_kwh[i], state.fullest[i]
     for rank in range(1, len(fullest)):
         bay, place = fullest[rank], rank
         while place > 0 and energy_kwh[fullest[place - 1]] < energy_kwh[bay]:

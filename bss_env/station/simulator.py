@@ -16,13 +16,30 @@ from bss_env.station.control import (
     write_full,
 )
 from bss_env.station.day import Days, StationDay
-from bss_env.station.dynamics import LEDGER_LINES, Rules, State, play_slot, start_days
-from bss_env.station.generator import draw_days, forecast, make_source, most_customers
-from bss_env.station.observation import Outlook, feature_names, observe
+from bss_env.station.dynamics import LEDGER_LINES, Rules, State, play_slot, rank_bays, start_day
+from bss_env.station.generator import draw_days, make_source, most_customers
+from bss_env.station.observation import feature_names, observe
+from bss_env.station.outlook import Outlook, find_levels, show_prices
+from bss_env.station.potential import stock_worth
 from bss_env.station.scenario import StationScenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+@kernel
+def _start(rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.ndarray) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            start_day(rules, days, state, i)
+            show_prices(outlook, i, days.price[i], state.shortfall_price[i])
+            find_levels(rules, outlook, i, days.price[i], state.shortfall_price[i])
+
+
+@kernel
+def _translate(rules: Rules, days: Days, state: State, i: int, action: np.ndarray) -> None:
+    rank_bays(state, i)
+    read_compact(rules, days, state, i, action)
 
 
 @kernel
@@ -42,6 +59,8 @@ def _step(
             else:
                 read_compact(rules, days, state, i, actions[i])
             reward, cut_kw, cut_swaps = play_slot(rules, days, state, i)
+            if not outlook.by_bay:
+                rank_bays(state, i)
             outcome.reward[i], outcome.done[i] = reward, state.slot[i] == rules.n_slots
             outcome.cut[i, 0], outcome.cut[i, 1] = cut_kw, cut_swaps
             observe(rules, outlook, days, state, i, outcome.observation[i])
@@ -56,8 +75,9 @@ def _observe(
             observe(rules, outlook, days, state, i, out[i])
 
 
-_call_draw, _call_start = FixedCall(draw_days), FixedCall(start_days)
+_call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
 _call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
+_call_translate, _call_worth = FixedCall(_translate), FixedCall(stock_worth)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,7 +102,7 @@ class StationSimulator(Simulator):
         self.observation_names = feature_names(scenario, control)
         self.action_names = action_names(control, scenario.n_batteries)
         self._rules = Rules.of(scenario)
-        self._outlook = Outlook.of(scenario, forecast(scenario).rates, control)
+        self._outlook = Outlook.of(scenario, size, control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
         self._days = Days.empty(size, scenario.n_slots, most_customers(self._source.crowd))
@@ -108,7 +128,7 @@ class StationSimulator(Simulator):
         return self._days.get(index)
 
     def start(self, mask: np.ndarray) -> None:
-        _call_start(self._rules, self._days, self._state, mask)
+        _call_start(self._rules, self._outlook, self._days, self._state, mask)
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
         _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
@@ -122,7 +142,7 @@ class StationSimulator(Simulator):
             raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
         if state.slot[index] == self._rules.n_slots:
             raise InputError("The day has ended, so no action is left to translate.")
-        read_compact(self._rules, self._days, state, index, action)
+        _call_translate(self._rules, self._days, state, int(index), np.array(action, np.float32))
         head, end = self._queue(index)
         power_kw, customer = state.power_kw[index], state.customer[index]
         return write_full(self._rules.charger_kw, power_kw, customer, head, end - head)
@@ -137,19 +157,9 @@ class StationSimulator(Simulator):
         }
 
     def worth(self) -> np.ndarray:
-        """Energy counts at the cost of replacing it, and towards the day's end at its shortfall."""
-        rules, state = self._rules, self._state
-        refill = (
-            np.maximum(self._days.price.mean(axis=1), 0) / rules.efficiency + rules.wear_per_kwh
-        )
-        lacking_kwh = np.maximum(rules.initial_kwh - state.energy_kwh, 0)
-        hours_left = (rules.n_slots - state.slot) * rules.slot_hours
-        too_late_kwh = np.maximum(
-            np.maximum(lacking_kwh - (hours_left * rules.charger_kw)[:, None], 0).sum(axis=1),
-            lacking_kwh.sum(axis=1) - hours_left * rules.compact_limit_kw * rules.efficiency,
-        )
-        stock_kwh = (state.energy_kwh - rules.initial_kwh).sum(axis=1)
-        return refill * stock_kwh - np.maximum(state.shortfall_price - refill, 0) * too_late_kwh
+        worth = np.empty(len(self.ledger))
+        _call_worth(self._rules, self._days, self._state, worth)
+        return worth
 
     def known(self, index: int) -> Known:
         head, end = self._queue(index)

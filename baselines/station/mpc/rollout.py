@@ -11,7 +11,7 @@ import numpy as np
 from bss_env.core.compiled import inner, kernel
 from bss_env.station.control import serve
 from bss_env.station.day import Days
-from bss_env.station.dynamics import NOBODY, Rules, State, play_slot
+from bss_env.station.dynamics import NOBODY, Rules, State, play_slot, rank_bays
 
 
 class Schedule(NamedTuple):
@@ -42,6 +42,7 @@ def roll(
         while end.slot[i] < until:
             _wish(rules, schedule, days, end, i)
             earned += play_slot(rules, days, end, i)[0]
+            rank_bays(end, i)
     return earned / len(start.slot)
 
 

@@ -1,0 +1,138 @@
+"""What the announced prices and the arrival rates say of the rest of the day.
+
+It is worked out once for a scenario, or once for a day, so that a step only looks it up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bss_env.core.compiled import inner
+from bss_env.core.simulator import OBSERVATION_LIMIT
+from bss_env.station.dynamics import Rules
+from bss_env.station.generator import forecast
+from bss_env.station.scenario import StationScenario
+
+PRICE_HOURS = 24
+RATE_HOURS = (1, 3, 6)
+CLOSING_HOURS = 6.0
+LEVELS = tuple(
+    f"{way}_level{case}" for way in ("buy", "sell") for case in ("_if_idle", "", "_if_busy")
+)
+_KINDS = len(LEVELS)
+_CROWDS = (0.0, 1.0, 1.75)  # Times the expected customers
+
+
+class Outlook(NamedTuple):
+    clock: np.ndarray  # [slot + 1, feature]: day_left, closing, and the customers to come
+    pace: np.ndarray  # [slot + 1, 2]: `busy` is the first, plus the second for each customer seen.
+    need: np.ndarray  # [slot], the share of the usable stock that customers are expected to take
+    price_offsets: np.ndarray  # The number of slots in 0, 1, 2 … hours
+    price_scale: float
+    queue_shown: int
+    by_bay: bool
+    foresight: bool
+    prices: np.ndarray  # [environment, slot], as shown, and on past the day's end
+    levels: np.ndarray  # [environment, slot + 1, kind]
+    work: np.ndarray  # [3, lane]
+
+    @classmethod
+    def of(cls, scenario: StationScenario, size: int, control: str) -> "Outlook":
+        slots, expected = scenario.n_slots, forecast(scenario)
+        slots_left = np.arange(slots, -1, -1)
+        offsets = np.arange(PRICE_HOURS) * 60 // scenario.slot_minutes
+        to_come = np.append(0.0, np.cumsum(expected.rates[::-1]))
+        after = [to_come[np.maximum(slots_left - 1 - at, 0)] for at in offsets[[0, *RATE_HOURS]]]
+        clock = [
+            slots_left / slots,
+            np.maximum(1 - slots_left * scenario.slot_hours / CLOSING_HOURS, 0.0),
+            *((after[0] - later) / scenario.n_batteries for later in (*after[1:], 0.0)),
+        ]
+        usable = scenario.n_batteries * max(1 - scenario.min_soc, 1e-6)
+        return cls(
+            np.column_stack(clock).astype(np.float32),
+            _pace(to_come[-1], after[0], expected.count_deviation),
+            (expected.rates * (1 - expected.socs.mean()) / usable).astype(np.float32),
+            offsets.astype(np.uint64),
+            1 / (scenario.swap_price or 1.0),
+            scenario.queue_shown,
+            control == "full",
+            scenario.foresight,
+            np.zeros((size, slots + 1 + offsets[-1]), dtype=np.float32),
+            np.zeros((size, slots + 1, _KINDS), dtype=np.float32),
+            np.zeros((3, slots * _KINDS), dtype=np.float32),
+        )
+
+
+def _pace(mean: float, to_come: np.ndarray, deviation: float) -> np.ndarray:
+    """The best linear forecast of the customers to come from those seen, over the usual number.
+
+    A busy morning foretells a busy day if the day's count varies more than a Poisson count does,
+    and a quiet one if it varies less.
+    """
+    seen = mean - to_come
+    slope = (deviation**2 - mean) / np.maximum(mean * to_come + seen * deviation**2, 1e-6)
+    return np.column_stack([1 - slope * seen, slope])
+
+
+@inner
+def limited(value: float) -> float:
+    return min(max(value, -OBSERVATION_LIMIT), OBSERVATION_LIMIT)
+
+
+@inner
+def show_prices(outlook: Outlook, i: int, price: np.ndarray, shortfall_price: float) -> None:
+    """Past the end of the day, the price shown is that of the shortfall, up to the swap price."""
+    shown = outlook.prices[i]
+    for slot in range(len(shown)):
+        shown[slot] = min(shortfall_price * outlook.price_scale, 1.0)
+    for slot in range(len(price)):
+        shown[slot] = limited(price[slot] * outlook.price_scale)
+
+
+@inner
+def find_levels(
+    rules: Rules, outlook: Outlook, i: int, price: np.ndarray, shortfall_price: float
+) -> None:
+    """The stock at which one more kWh is worth just what it costs, or fetches, in each slot.
+
+    That is the stock which expected customers, dearer sales and the day's end would use up before
+    cheaper slots could replace it. It treats the batteries as one tank, and is found backwards.
+    Slots in a run of equal prices share the work, in a lane for each kind of level.
+    """
+    worth, crowd, level = outlook.work[0], outlook.work[1], outlook.work[2]
+    usable_kwh = rules.n_batteries * max(rules.capacity_kwh - rules.floor_kwh, 1e-9)
+    at_end = max(rules.initial_kwh - rules.floor_kwh, 0.0) * rules.n_batteries / usable_kwh
+    lanes = 0
+    for slot in range(len(price)):
+        if slot == 0 or price[slot] != price[slot - 1]:
+            cost, income = _cost_and_income(rules, price[slot])
+            for kind in range(_KINDS):
+                own = cost if kind < len(_CROWDS) else income
+                worth[lanes + kind] = own
+                crowd[lanes + kind] = _CROWDS[kind % len(_CROWDS)] * (own < rules.swap_price)
+                level[lanes + kind] = at_end * (own < shortfall_price)
+            lanes += _KINDS
+    per_kw, none, whole = rules.slot_hours / usable_kwh, np.float32(0), np.float32(1)
+    bought = np.float32(rules.free_kw * rules.efficiency * per_kw)
+    sold = np.float32(rules.n_batteries * rules.charger_kw * per_kw)
+    for slot in range(len(price) - 1, -1, -1):
+        for kind in range(_KINDS):
+            outlook.levels[i, slot, kind] = level[np.uint64(lanes - _KINDS + kind)]
+        if slot == 0 or price[slot] != price[slot - 1]:
+            lanes -= _KINDS
+        (cost, income), need = _cost_and_income(rules, price[slot]), outlook.need[slot]
+        for lane in range(lanes):
+            change = (sold if income > worth[lane] else none) - (
+                bought if cost < worth[lane] else none
+            )
+            kept = level[lane] + change
+            wanted = (kept if kept > none else none) + crowd[lane] * need
+            level[lane] = wanted if wanted < whole else whole
+
+
+@inner
+def _cost_and_income(rules: Rules, price: float) -> tuple[np.float32, np.float32]:
+    """Of a kWh in a battery."""
+    cost = price / rules.efficiency + rules.wear_per_kwh
+    return np.float32(cost), np.float32(price * rules.efficiency)
