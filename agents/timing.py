@@ -2,11 +2,8 @@
 
 from typing import Any
 
-import gymnasium as gym
-
-from agents.run import Recipe, Run, one_thread
-from agents.training import chosen_hyperparameters
-from baselines.catalog import bare
+from agents.recipe import prepare
+from agents.run import learner_for
 from bss_env.core.compiled import clock
 
 _UPDATES = 4
@@ -14,23 +11,21 @@ _UPDATES = 4
 
 def time_training(env_id: str, **arguments: Any) -> tuple[float, float]:
     """Steps a second, and the share of the time in the environment, its adapter and the shaping."""
-    env = bare(gym.make(env_id, **arguments))
-    chosen = chosen_hyperparameters(env, "ppo", {})
-    del chosen["steps"]
-    steps = _UPDATES * chosen["envs"] * chosen["n_steps"]
-    run = Run(Recipe(env_id, env, "ppo", steps, 0, chosen), None, False)
-    shaped: Any = run._envs.venv
-    step_wait, spent = shaped.step_wait, []
+    recipe = prepare(env_id, arguments)
+    steps = _UPDATES * recipe.hyperparameters["envs"] * recipe.hyperparameters["n_steps"]
+    learner: Any
+    with learner_for(recipe) as learner:
+        learner.model.learn(1)
+        envs = learner.envs
+        step_wait, spent = envs.step_wait, []
 
-    def timed() -> Any:
-        started = clock()
-        result = step_wait()
-        spent.append(clock() - started)
-        return result
+        def timed() -> Any:
+            started = clock()
+            result = step_wait()
+            spent.append(clock() - started)
+            return result
 
-    with one_thread():
-        run._learner.learn(1)
-        shaped.step_wait, started = timed, clock()
-        run._learner.learn(steps)
-    seconds = clock() - started
+        envs.step_wait, started = timed, clock()
+        learner.model.learn(steps)
+        seconds = clock() - started
     return steps / seconds, sum(spent) / seconds

@@ -1,0 +1,110 @@
+"""An agent's network as every learner hands it over, and the normalisation of its features."""
+
+import dataclasses
+import fnmatch
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from agents.agent import Agent
+from agents.perceptron import Layers
+from agents.recipe import Recipe
+
+LEAST_VARIANCE = 1e-4
+"""Keeps a feature that hardly varies in training from swamping the rest where it does."""
+_SURVEY_DAYS = 256
+_SURVEY_NOISE = 0.3
+
+
+@dataclasses.dataclass(frozen=True)
+class Network:
+    """A feature whose `scale` is 0 is not seen."""
+
+    mean: np.ndarray
+    scale: np.ndarray
+    layers: Layers
+    activation: str = "tanh"
+    head: str = "clip"
+    clip: float = 10.0
+    choices: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, agent: Agent) -> Self:
+        arrays, form = agent._arrays, agent.about["network"]
+        layers = [
+            (arrays[f"weight_{number}"].T.copy(), arrays[f"bias_{number}"].copy())
+            for number in range(form["layers"])
+        ]
+        settings = (form["activation"], form["head"], form["clip"], arrays.get("choices"))
+        return cls(arrays["mean"], arrays["scale"], layers, *settings)
+
+    def agent(self, about: dict[str, Any]) -> Agent:
+        """It shares no memory with the network."""
+        arrays = {"mean": self.mean, "scale": self.scale}
+        for number, (matrix, bias) in enumerate(self.layers):
+            arrays |= {f"weight_{number}": matrix.T, f"bias_{number}": bias}
+        if self.choices is not None:
+            arrays["choices"] = self.choices
+        form = {name: getattr(self, name) for name in ("activation", "head", "clip")}
+        copies = {name: np.array(one, dtype=np.float32, order="C") for name, one in arrays.items()}
+        return Agent({**about, "network": {"layers": len(self.layers), **form}}, copies)
+
+    def surveyed(self, recipe: Recipe) -> Self:
+        """Adds the unseen features that vary when it plays training days with noise.
+
+        Their weights start at zero. Those that the recipe ignores are taken away.
+        """
+        mean, variance = _moments(self.agent({}), recipe)
+        ignored = matching(recipe.env.observation_names, recipe.hyperparameters.get("ignore", ()))
+        seen = (self.scale > 0) & ~ignored
+        new_scale = (variance > 0) * ~ignored / np.sqrt(variance + LEAST_VARIANCE)
+        (matrix, bias), *others = self.layers
+        return dataclasses.replace(
+            self,
+            mean=np.where(seen, self.mean, mean).astype(np.float32),
+            scale=np.where(seen, self.scale, new_scale).astype(np.float32),
+            layers=[(matrix * seen, bias), *others],
+        )
+
+
+def matching(names: Iterable[str], patterns: Iterable[str]) -> np.ndarray:
+    patterns = list(patterns)
+    return np.array([any(fnmatch.fnmatchcase(name, one) for one in patterns) for name in names])
+
+
+def _moments(agent: Agent, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    random = recipe.random("survey")
+    envs = recipe.make_envs(_SURVEY_DAYS, split="train")
+    seen, _ = envs.reset(seed=int(random.integers(2**62)))
+    shape = (_SURVEY_DAYS, len(envs.action_names))
+    leaning, going = random.normal(size=shape), np.ones(_SURVEY_DAYS, dtype=bool)
+    origin, count, sums = seen[0].astype(np.float64), 0, np.zeros((2, seen.shape[1]))
+    while going.any():
+        offsets = seen[going] - origin
+        count, sums = count + len(offsets), sums + np.array([offsets, offsets**2]).sum(axis=1)
+        noise = _SURVEY_NOISE * (leaning + random.normal(size=shape))
+        seen, _, ended, _, _ = envs.step((agent.predict(seen)[0] + noise).clip(-1, 1))
+        going &= ~ended
+    return origin + sums[0] / count, np.maximum(sums[1] / count - (sums[0] / count) ** 2, 0)
+
+
+@dataclasses.dataclass
+class Adam:
+    """Kingma and Ba's (2015) steps for one flat array, for the learners that need no torch."""
+
+    drift: np.ndarray
+    spread: np.ndarray
+    count: int = 0
+
+    @classmethod
+    def like(cls, weights: np.ndarray) -> Self:
+        return cls(np.zeros_like(weights), np.zeros_like(weights))
+
+    def step(self, gradient: np.ndarray) -> np.ndarray:
+        """Along the gradient, and about 1 in each weight whose gradient is steady."""
+        self.count += 1
+        self.drift += 0.1 * (gradient - self.drift)
+        self.spread += 0.01 * (gradient * gradient - self.spread)
+        spread = np.sqrt(self.spread / (1 - 0.99**self.count))
+        return self.drift / (1 - 0.9**self.count) / (spread + 1e-8)
