@@ -1,6 +1,7 @@
 """Solvers and rules for the environments of `bss_env`, and a benchmark against them."""
 
 from baselines.catalog import Catalog, register
+from baselines.laws.trials import Trials
 from baselines.policy import Baseline
 from baselines.scoring.results import Results
 from baselines.scoring.runs import benchmark
@@ -12,6 +13,7 @@ __all__ = [
     "Catalog",
     "Results",
     "Solution",
+    "Trials",
     "benchmark",
     "make_policy",
     "register",

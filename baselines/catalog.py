@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium as gym
 
 from baselines.exhibits import Exhibits
+from baselines.laws.trials import Trials
 from baselines.solution import Answer, Solution
 from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError
@@ -29,6 +30,7 @@ class Catalog:
         causal: The methods whose plan is made without the day's future.
         reproduce: `module:function` that returns the paper's tables as `Exhibits`. It is given a
             function to call with a line of progress.
+        trials: Random scenarios for `bss laws`, or their `module:name` to import when needed.
         exhibit: What `bss solve` shows beyond the plan, from the environment that played it.
         figures: More columns for the benchmark, from an environment whose day has ended.
         training: By algorithm, the arguments that suit this problem better than the defaults.
@@ -40,6 +42,7 @@ class Catalog:
     reference: str = "optimal"
     causal: tuple[str, ...] = ()
     reproduce: str | None = None
+    trials: Trials | str | None = None
     exhibit: Callable[[SingleEnv, Solution], Exhibits] | None = None
     figures: Callable[[SingleEnv], Mapping[str, float]] | None = None
     training: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from . import benchmark, demo, inspection, listing, reproduce, solve, speed, train
+from . import benchmark, demo, inspection, laws, listing, reproduce, solve, speed, train
 
 app = typer.Typer(
     help="Train agents for EV battery swapping, and score them against the proven optimum.",
@@ -25,6 +25,7 @@ app.command("solve")(solve.solve)
 app.command("train")(train.train)
 app.command("benchmark")(benchmark.benchmark)
 app.command("reproduce")(reproduce.reproduce)
+app.command("laws")(laws.laws)
 app.command("inspect")(inspection.inspect)
 app.command("speed")(speed.speed)
 

@@ -28,6 +28,7 @@ CATALOG = Catalog(
     rules=("mpc", "dro", "greedy", "random"),
     causal=("dro", "stochastic", "deterministic"),
     reproduce="baselines.aggregator.reproduction:reproduce",
+    trials="baselines.aggregator.trials:TRIALS",
     exhibit=_exhibit,
     training={"ppo": {"n_steps": 48, "steps": 1_000_000}},
 )

@@ -23,6 +23,7 @@ CATALOG = Catalog(
     policies={"mpc": Mpc, "steady": Steady, "greedy": Greedy, "random": Random},
     rules=("steady", "greedy", "random"),
     reproduce="baselines.expressway.reproduce:reproduce",
+    trials="baselines.expressway.trials:TRIALS",
     exhibit=_exhibit,
     # The compact action 0 is a fair policy already, so small steps and little noise do best.
     training={

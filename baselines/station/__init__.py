@@ -20,6 +20,7 @@ CATALOG = Catalog(
     policies={"mpc": Mpc, "threshold": Threshold, "greedy": Greedy, "random": Random},
     rules=("threshold", "greedy", "random"),
     reproduce="baselines.station.reproduce:reproduce",
+    trials="baselines.station.trials:TRIALS",
     figures=worst_case,
     training={"ppo": {"gae_lambda": 0.97}},
 )

@@ -5,8 +5,9 @@ import pytest
 
 import baselines
 from baselines.expressway.exact import master
+from baselines.expressway.trials import optima, tiny_keys
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv
-from tests.baselines.expressway.small_roads import best_by_enumeration, small_road, tiny_road
+from tests.baselines.expressway.small_roads import small_road
 from tests.laws import check_bound, check_no_peeking, check_replay
 
 QUICK = {"particles": 8, "iterations": 10, "rounds": 1}
@@ -19,8 +20,7 @@ def test_plans_replay_and_nothing_beats_the_bound(seed):
     assert best.status == "optimal"
     check_replay(env, best)
     check_replay(env, swarm)
-    check_bound(env, best, np.random.default_rng(seed), tries=4)
-    assert swarm.value <= best.bound + 1e-6
+    check_bound(env, best, np.random.default_rng(seed), [swarm])
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -37,10 +37,11 @@ def test_the_warm_start_for_long_roads_leads_to_the_same_optimum(seed, monkeypat
 
 def test_the_optimum_of_a_tiny_day_is_that_of_enumeration():
     releasing = discharging = 0
-    for seed in range(9):
-        env = tiny_road(seed)
+    for seed in (0, 1, 2, 5, 9, 11, 16, 22, 39, 59):
+        env = ExpresswayEnv(**tiny_keys(np.random.default_rng(seed)))
+        env.reset(seed=seed)
         best = baselines.solve(env, gap=0)
-        assert best.value == pytest.approx(best_by_enumeration(env), abs=1e-6)
+        assert best.value == pytest.approx(optima(env)["optimal"], abs=1e-6)
         assert best.bound == pytest.approx(best.value, abs=1e-5)
         releasing += (best.plan.wishes.release >= 0).any()
         discharging += (best.plan.wishes.power < 0).any()

@@ -1,0 +1,1 @@
+"""Tries the three laws (replay, bound, no peeking) on any problem's random scenarios."""

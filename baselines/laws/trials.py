@@ -1,0 +1,51 @@
+"""What a problem offers so that the laws can be tried on it."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bss_env.core.single import SingleEnv
+
+
+@dataclasses.dataclass(frozen=True)
+class Trials:
+    """A problem's random scenarios, for `bss laws`.
+
+    Attributes:
+        scenario: From a NumPy generator and `tiny`, the keys of a small scenario, as values that
+            TOML can hold. A tiny one is small enough for `optima`.
+        other_future: From a day, a step and a generator, a day that differs in nothing that is
+            known when that step is decided, and in as much else as it can.
+        optima: From an environment, each solver's optimum of its day, by a search that shares no
+            code with the solvers.
+        solvers: The hindsight methods that prove a bound.
+        valued_on: For a solver that does not value a plan on the day that was drawn: from an
+            environment that has played some actions, the day on which it values them. Where that
+            depends on the actions, it must be their worst of a fixed set of days.
+    """
+
+    scenario: Callable[[np.random.Generator, bool], dict[str, Any]]
+    other_future: Callable[[Any, int, np.random.Generator], Any]
+    optima: Callable[[SingleEnv], Mapping[str, float]] | None = None
+    solvers: tuple[str, ...] = ("optimal",)
+    valued_on: Mapping[str, Callable[[SingleEnv], Any]] = dataclasses.field(default_factory=dict)
+
+
+def one_of(random: np.random.Generator, *choices: Any) -> Any:
+    """Unlike `random.choice`, it leaves each choice its type."""
+    return choices[random.integers(len(choices))]
+
+
+def seldom(random: np.random.Generator, usual: Any, *extremes: Any) -> Any:
+    """One time in eight, one of the extremes."""
+    return one_of(random, *extremes) if random.random() < 1 / 8 else usual
+
+
+def wild_prices(random: np.random.Generator, slots: int) -> list[float]:
+    """Some are negative, spike or repeat. On a few days all are negative, or zero."""
+    prices = random.normal(0.06, 0.06, slots)
+    prices += (random.random(slots) < 0.1) * one_of(random, 0.5, 1, 10) * random.random(slots)
+    prices = np.repeat(prices, random.integers(1, 3))[:slots]
+    return seldom(random, prices, -np.abs(prices), np.zeros(slots), prices.round(1)).tolist()
