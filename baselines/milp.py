@@ -1,5 +1,6 @@
 """Runs a PuLP model and says what was proven. PuLP 3 and 4 differ only in here."""
 
+import inspect
 import math
 import time
 from pathlib import Path
@@ -13,7 +14,10 @@ from bss_env.core.files import whole_file
 from bss_env.errors import InputError
 
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_SOUND = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
 _LEAST_SECONDS = 0.05
+_USUAL_GAP = 1e-4  # Where PuLP cannot set a solver's gap, the widest of their defaults
+_NOT_FOR_MILPS = ("CLARABEL", "GLOP", "CPSAT")  # They take no integers, or nothing else.
 
 
 class Result(NamedTuple):
@@ -73,23 +77,29 @@ class Model:
             pulp.HiGHS(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options)
         )
         highs = self.problem.solverModel
-        info = highs.getInfo()
+        info, status = highs.getInfo(), highs.getModelStatus()
         value = -info.objective_function_value if info.primal_solution_status == _FEASIBLE else None
+        if status not in _SOUND:  # After an error the bound is left at zero.
+            return Result(value, math.inf)
         if self.problem.isMIP():
             bound = -info.mip_dual_bound
             return Result(value, bound if math.isfinite(bound) else math.inf)
-        solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        solved = status == highspy.HighsModelStatus.kOptimal
         return Result(value, value if solved and value is not None else math.inf)
 
     def _by_other(self, name: str, gap: float, seconds: float) -> Result:
-        """PuLP passes on no bound, so one is claimed only if the solver finished in time."""
-        options = {"msg": False, "timeLimit": math.ceil(min(seconds, 1e9))}
-        try:
-            solver = pulp.getSolver(name, gapRel=gap, **options)
-        except TypeError:
-            solver = pulp.getSolver(name, **options)
+        """PuLP 3 passes on no bound, so one is claimed only if the solver finished in time."""
+        options: dict[str, Any] = {"msg": False, "timeLimit": math.ceil(min(seconds, 1e9))}
+        if "gapRel" in inspect.signature(type(pulp.getSolver(name, msg=False))).parameters:
+            options["gapRel"] = gap
+        else:
+            gap = _USUAL_GAP
         started = time.perf_counter()
-        answer = self.problem.solve(solver)
+        try:
+            answer = self.problem.solve(pulp.getSolver(name, **options))
+        except pulp.PulpSolverError as error:
+            cause = " ".join(str(error).split()).rstrip(".")
+            raise InputError(f"{name} failed: {cause}. Try another solver.") from None
         in_time = time.perf_counter() - started < 0.9 * options["timeLimit"]
         if hasattr(answer, "has_solution"):
             found, finished = answer.has_solution, answer.status.name in ("Optimal", "GapLimit")
@@ -98,19 +108,22 @@ class Model:
         if not found:
             return Result(None, math.inf)
         value = -float(pulp.value(self.problem.objective))
-        return Result(
-            value, value + abs(value) * gap / (1 - gap) if finished and in_time else math.inf
-        )
+        # Solvers divide the gap by the value or by the larger of value and bound.
+        bound = value / (1 - gap) if value > 0 else value * (1 - gap)
+        return Result(value, bound if finished and in_time else math.inf)
 
 
 def solver_name(solver: str | None) -> str:
     """PuLP's name for an installed solver, given in any letter case or in part."""
     if solver is None or solver.lower() == "highs":
         return "HiGHS"
-    installed = pulp.listSolvers(onlyAvailable=True)
+    found = pulp.listSolvers(onlyAvailable=True)
+    installed = [name for name in found if name not in _NOT_FOR_MILPS]
     matches = [name for name in installed if solver.lower() in name.lower()]
     if not matches:
-        raise InputError(f'PuLP finds no solver "{solver}". It finds: {", ".join(installed)}.')
+        raise InputError(
+            f'PuLP finds no solver "{solver}" of MILPs. It finds: {", ".join(installed)}.'
+        )
     return min(matches, key=len)
 
 
