@@ -1,7 +1,5 @@
 import os
 
-import pytest
-
 os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["BSS_CACHE"] = "off"  # The user's own is left alone.

@@ -14,7 +14,6 @@ from bss_env.station.dynamics import Rules
 from bss_env.station.observation import feature_names, unsquashed
 from bss_env.station.outlook import PRICE_HOURS
 
-
 GREEDY_ACTION = (CHARGE_ALL, -1.0, 1.0, 1.0)
 
 
