@@ -1,6 +1,5 @@
 """What the single and the vector shell share: arguments, spaces, seeds and action checks."""
 
-import math
 import secrets
 from collections.abc import Sequence
 from typing import Any
@@ -29,15 +28,14 @@ def check_whole(name: str, value: Any, least: int, most: int) -> None:
 
 
 @kernel
-def _first_not_finite(values: np.ndarray) -> int:
+def _all_finite(values: np.ndarray) -> bool:
+    finite = True
     for index in range(len(values)):
-        for column in range(values.shape[1]):
-            if not math.isfinite(values[index, column]):
-                return index * values.shape[1] + column
-    return -1
+        finite &= abs(values[index]) < np.float32(np.inf)
+    return finite
 
 
-_call_first_not_finite = FixedCall(_first_not_finite)
+_call_all_finite = FixedCall(_all_finite)
 
 
 class Batch:
@@ -98,8 +96,8 @@ class Batch:
                 f"takes {shape}."
             )
         actions = actions.reshape(-1, shape[-1])
-        if (at := _call_first_not_finite(actions)) >= 0:
-            index, column = divmod(at, shape[-1])
+        if not _call_all_finite(actions.ravel()):
+            index, column = np.argwhere(~np.isfinite(actions))[0]
             where = f" of environment {index}" if len(shape) > 1 else ""
             raise InputError(
                 f'The action "{self.simulator.action_names[column]}"{where} is '

@@ -1,5 +1,6 @@
 """How functions are compiled and cached."""
 
+import contextlib
 import functools
 import logging
 import time
@@ -9,7 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+import numpy as np
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -32,16 +35,36 @@ def kernel(function: _Function) -> _Function:
     # the old code of a function that it calls. The cache's file name comes from this name.
     function.__qualname__ += _fingerprint(Path(function.__code__.co_filename).parent)
     _KERNELS.add(function)
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder can be written to.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # No folder can be written to.
+        compiled._cache = _QuickCache(function)
+    return cast(_Function, compiled)
+
+
+class _QuickCache(caching.FunctionCache):
+    """Numba's own first imports its whole compiler, which takes longer than the rest of a start."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except (AttributeError, TypeError, OSError):  # Another version of Numba, or a busy file
+            return super().load_overload(signature, context)
 
 
 def inner(function: _Function) -> _Function:
     """A part of kernels. It compiles sooner, and runs as plain Python if Python calls it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
     return cast(_Function, register_jitable(**options)(function))
+
+
+@inner
+def total(values: np.ndarray) -> float:
+    """NumPy's `sum` in a kernel makes each start import Numba's array mathematics, and SciPy's."""
+    result = 0.0
+    for index in range(len(values)):
+        result += values[index]
+    return result
 
 
 @functools.cache

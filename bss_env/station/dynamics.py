@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.compiled import inner, kernel
+from bss_env.core.compiled import inner, kernel, total
 from bss_env.station.day import Days
 from bss_env.station.scenario import MAX_CUSTOMERS, StationScenario
 
@@ -116,10 +116,15 @@ class State(NamedTuple):
 
 @kernel
 def shortfall_price(rules: Rules, price: np.ndarray) -> float:
-    """The scenario's, or the cost of putting a kWh back at the day's mean price."""
     if rules.shortfall_price >= 0:
         return rules.shortfall_price
-    return max(price.sum() / len(price), 0.0) / rules.efficiency + rules.wear_per_kwh
+    return refill_price(rules, price)
+
+
+@inner
+def refill_price(rules: Rules, price: np.ndarray) -> float:
+    """The cost of putting a kWh back at the day's mean price."""
+    return max(total(price) / len(price), 0.0) / rules.efficiency + rules.wear_per_kwh
 
 
 @inner
@@ -139,10 +144,9 @@ def start_day(rules: Rules, days: Days, state: State, i: int) -> None:
 def play_slot(rules: Rules, days: Days, state: State, i: int) -> tuple[float, float, int]:
     """Carry out the wishes in `state`. Returns the reward, and the kW and the swaps cut."""
     income, cut_swaps = _swap(rules, days, state, i)
-    draw_kw, cut_kw = _limit_power(rules, state, i)
-    reward = (
-        income + _move_energy(rules, days, state, i) + _charge_for_peak(rules, state, i, draw_kw)
-    )
+    in_kw, out_kw, cut_kw = _limit_power(rules, state, i)
+    reward = income + _move_energy(rules, days, state, i, in_kw, out_kw)
+    reward += _charge_for_peak(rules, state, i, min(in_kw / rules.efficiency, rules.grid_limit_kw))
     state.slot[i] += 1
     if state.slot[i] == rules.n_slots:
         reward += _settle(rules, state, i)
@@ -193,10 +197,13 @@ def _served_by_lower_bay(customer: np.ndarray, bay: int) -> bool:
 
 
 @inner
-def _limit_power(rules: Rules, state: State, i: int) -> tuple[float, float]:
-    """Cut each power to its battery's limits (eqs. 13, 18–19), then all to the grid's (eq. 24)."""
+def _limit_power(rules: Rules, state: State, i: int) -> tuple[float, float, float]:
+    """Cut each power to its battery's limits (eqs. 13, 18–19), then all to the grid's (eq. 24).
+
+    Returns the kW into the batteries, out of them, and cut.
+    """
     power_kw, per_hour = state.power_kw[i], 1 / rules.slot_hours
-    charge_kw = cut_kw = 0.0
+    charge_kw = discharge_kw = cut_kw = 0.0
     for bay in range(rules.n_batteries):
         energy_kwh = state.energy_kwh[i, bay]
         most_kw = max(rules.capacity_kwh - energy_kwh, 0.0) * per_hour
@@ -206,24 +213,24 @@ def _limit_power(rules: Rules, state: State, i: int) -> tuple[float, float]:
         cut_kw += abs(power_kw[bay] - allowed_kw)
         power_kw[bay] = allowed_kw
         charge_kw += max(allowed_kw, 0.0)
+        discharge_kw -= min(allowed_kw, 0.0)
     limit_kw = rules.grid_limit_kw * rules.efficiency
     if charge_kw > limit_kw:
         for bay in range(rules.n_batteries):
-            if power_kw[bay] > 0:
-                power_kw[bay] *= limit_kw / charge_kw
-        return rules.grid_limit_kw, cut_kw + charge_kw - limit_kw
-    return charge_kw / rules.efficiency, cut_kw
+            power_kw[bay] = min(power_kw[bay], power_kw[bay] * (limit_kw / charge_kw))
+        return limit_kw, discharge_kw, cut_kw + charge_kw - limit_kw
+    return charge_kw, discharge_kw, cut_kw
 
 
 @inner
-def _move_energy(rules: Rules, days: Days, state: State, i: int) -> float:
+def _move_energy(
+    rules: Rules, days: Days, state: State, i: int, in_kw: float, out_kw: float
+) -> float:
     """Charging buys P/η and wears the battery; discharging sells P·η (eqs. 7–8, 28)."""
-    in_kwh = out_kwh = 0.0
+    energy_kwh, power_kw = state.energy_kwh[i], state.power_kw[i]
     for bay in range(rules.n_batteries):
-        moved_kwh = state.power_kw[i, bay] * rules.slot_hours
-        state.energy_kwh[i, bay] += moved_kwh
-        in_kwh += max(moved_kwh, 0.0)
-        out_kwh += max(-moved_kwh, 0.0)
+        energy_kwh[bay] += power_kw[bay] * rules.slot_hours
+    in_kwh, out_kwh = in_kw * rules.slot_hours, out_kw * rules.slot_hours
     slot, bought_kwh = state.slot[i], in_kwh / rules.efficiency
     return (
         _book(state, i, _BOUGHT, -days.price[i, slot] * bought_kwh)
@@ -256,7 +263,8 @@ def rank_bays(state: State, i: int) -> None:
     energy_kwh, fullest = state.energy_kwh[i], state.fullest[i]
     for rank in range(1, len(fullest)):
         bay, place = fullest[rank], rank
-        while place > 0 and energy_kwh[fullest[place - 1]] < energy_kwh[bay]:
-            fullest[place] = fullest[place - 1]
-            place -= 1
-        fullest[place] = bay
+        if energy_kwh[fullest[rank - 1]] < energy_kwh[bay]:
+            while place > 0 and energy_kwh[fullest[place - 1]] < energy_kwh[bay]:
+                fullest[place] = fullest[place - 1]
+                place -= 1
+            fullest[place] = bay

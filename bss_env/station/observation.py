@@ -35,7 +35,7 @@ def feature_names(scenario: StationScenario, control: str) -> tuple[str, ...]:
 def observe(
     rules: Rules, outlook: Outlook, days: Days, state: State, i: int, out: np.ndarray
 ) -> None:
-    slot = state.slot[i]
+    slot = max(state.slot[i], 0)  # So the compiler knows that no index counts from the end.
     at = _see_clock(rules, outlook, days, i, slot, out)
     at = _see_prices(outlook, i, slot, state.shortfall_price[i], out, at)
     at, slack_kwh = _see_batteries(rules, outlook, state, i, out, at)
@@ -76,9 +76,9 @@ def _see_clock(
 def _see_prices(
     outlook: Outlook, i: int, slot: int, shortfall: float, out: np.ndarray, at: int
 ) -> int:
-    coming = outlook.prices[i, slot:]
+    first = np.uint64(outlook.price_starts[slot])
     for hour in range(PRICE_HOURS):
-        out[at + hour] = coming[outlook.price_offsets[hour]]
+        out[at + hour] = outlook.prices[i, first + np.uint64(hour)]
     at += PRICE_HOURS
     for kind in range(len(LEVELS)):
         out[at + kind] = outlook.levels[i, slot, kind]
@@ -90,17 +90,17 @@ def _see_prices(
 def _see_batteries(
     rules: Rules, outlook: Outlook, state: State, i: int, out: np.ndarray, at: int
 ) -> tuple[int, float]:
-    bays, per_kwh = rules.n_batteries, 1 / rules.capacity_kwh
-    stock_kwh = lacking_kwh = 0.0
-    ready, emptiest_kwh = 0, rules.capacity_kwh
+    bays, per_kwh = max(rules.n_batteries, 1), 1 / rules.capacity_kwh
     socs, stored_kwh, fullest = out[at:], state.energy_kwh[i], state.fullest[i]
     for place in range(bays):
-        energy_kwh = stored_kwh[place] if outlook.by_bay else stored_kwh[fullest[place]]
-        socs[place] = energy_kwh * per_kwh
-        stock_kwh += energy_kwh
-        emptiest_kwh = min(emptiest_kwh, energy_kwh)
-        lacking_kwh += max(rules.initial_kwh - energy_kwh, 0.0)
-        ready += may_go_out(rules, energy_kwh, 0.0)
+        socs[place] = stored_kwh[place if outlook.by_bay else np.int64(fullest[place])] * per_kwh
+    stock_kwh = lacking_kwh = 0.0
+    ready, emptiest_kwh = 0, rules.capacity_kwh
+    for bay in range(bays):
+        stock_kwh += stored_kwh[bay]
+        emptiest_kwh = min(emptiest_kwh, stored_kwh[bay])
+        lacking_kwh += max(rules.initial_kwh - stored_kwh[bay], 0.0)
+        ready += may_go_out(rules, stored_kwh[bay], 0.0)
     at += bays
     hours_left = (rules.n_slots - state.slot[i]) * rules.slot_hours
     slack_kwh = hours_left * rules.compact_limit_kw * rules.efficiency - lacking_kwh
@@ -144,10 +144,14 @@ def _see_queue(
     at: int,
 ) -> int:
     head, end = _queue(rules, days, i, slot)
+    needs, need = out[at:], 0.0
     for place in range(outlook.queue_shown):
-        out[at + place] = 1 - days.soc[i, head + place] if head + place < end else 0.0
+        needs[place] = 0.0
+    for place in range(end - head):
+        need += 1 - days.soc[i, head + place]
+        if place < outlook.queue_shown:
+            needs[place] = 1 - days.soc[i, head + place]
     at += outlook.queue_shown
-    need = _need(days, i, head, end)
     out[at], out[at + 1] = (
         limited((end - head) / outlook.queue_shown),
         limited(need / outlook.queue_shown),

@@ -27,12 +27,13 @@ class Outlook(NamedTuple):
     clock: np.ndarray  # [slot + 1, feature]: day_left, closing, and the customers to come
     pace: np.ndarray  # [slot + 1, 2]: `busy` is the first, plus the second for each customer seen.
     need: np.ndarray  # [slot], the share of the usable stock that customers are expected to take
-    price_offsets: np.ndarray  # The number of slots in 0, 1, 2 … hours
+    price_slots: np.ndarray  # The slot of each entry of `prices`
+    price_starts: np.ndarray  # [slot + 1], where the prices shown in it begin
     price_scale: float
     queue_shown: int
     by_bay: bool
     foresight: bool
-    prices: np.ndarray  # [environment, slot], as shown, and on past the day's end
+    prices: np.ndarray  # [environment, entry], as shown
     levels: np.ndarray  # [environment, slot + 1, kind]
     work: np.ndarray  # [3, lane]
 
@@ -40,9 +41,10 @@ class Outlook(NamedTuple):
     def of(cls, scenario: StationScenario, size: int, control: str) -> "Outlook":
         slots, expected = scenario.n_slots, forecast(scenario)
         slots_left = np.arange(slots, -1, -1)
-        offsets = np.arange(PRICE_HOURS) * 60 // scenario.slot_minutes
+        price_slots, price_starts = _price_layout(slots, scenario.slot_minutes)
+        ahead = np.array([0, *RATE_HOURS]) * 60 // scenario.slot_minutes
         to_come = np.append(0.0, np.cumsum(expected.rates[::-1]))
-        after = [to_come[np.maximum(slots_left - 1 - at, 0)] for at in offsets[[0, *RATE_HOURS]]]
+        after = [to_come[np.maximum(slots_left - 1 - at, 0)] for at in ahead]
         clock = [
             slots_left / slots,
             np.maximum(1 - slots_left * scenario.slot_hours / CLOSING_HOURS, 0.0),
@@ -53,15 +55,28 @@ class Outlook(NamedTuple):
             np.column_stack(clock).astype(np.float32),
             _pace(to_come[-1], after[0], expected.count_deviation),
             (expected.rates * (1 - expected.socs.mean()) / usable).astype(np.float32),
-            offsets.astype(np.uint64),
+            price_slots.astype(np.uint32),
+            price_starts.astype(np.uint32),
             1 / (scenario.swap_price or 1.0),
             scenario.queue_shown,
             control == "full",
             scenario.foresight,
-            np.zeros((size, slots + 1 + offsets[-1]), dtype=np.float32),
+            np.zeros((size, len(price_slots)), dtype=np.float32),
             np.zeros((size, slots + 1, _KINDS), dtype=np.float32),
             np.zeros((3, slots * _KINDS), dtype=np.float32),
         )
+
+
+def _price_layout(slots: int, slot_minutes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Slots an hour apart lie side by side, so that a step copies its prices in one piece."""
+    every = np.arange(slots + 1)
+    if 60 % slot_minutes:
+        rows = every[:, None] + np.arange(PRICE_HOURS) * 60 // slot_minutes
+        return rows.ravel(), every * PRICE_HOURS
+    in_hour = 60 // slot_minutes
+    hours = slots // in_hour + PRICE_HOURS
+    rows = np.arange(in_hour)[:, None] + in_hour * np.arange(hours)
+    return rows.ravel(), every % in_hour * hours + every // in_hour
 
 
 def _pace(mean: float, to_come: np.ndarray, deviation: float) -> np.ndarray:
@@ -83,11 +98,10 @@ def limited(value: float) -> float:
 @inner
 def show_prices(outlook: Outlook, i: int, price: np.ndarray, shortfall_price: float) -> None:
     """Past the end of the day, the price shown is that of the shortfall, up to the swap price."""
-    shown = outlook.prices[i]
-    for slot in range(len(shown)):
-        shown[slot] = min(shortfall_price * outlook.price_scale, 1.0)
-    for slot in range(len(price)):
-        shown[slot] = limited(price[slot] * outlook.price_scale)
+    beyond = min(shortfall_price * outlook.price_scale, 1.0)
+    for entry, slot in enumerate(outlook.price_slots):
+        within = slot < len(price)
+        outlook.prices[i, entry] = limited(price[slot] * outlook.price_scale) if within else beyond
 
 
 @inner

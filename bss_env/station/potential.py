@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bss_env.core.compiled import inner, kernel
+from bss_env.core.compiled import inner, kernel, total
 from bss_env.station.day import Days
-from bss_env.station.dynamics import Rules, State
+from bss_env.station.dynamics import Rules, State, refill_price
 
 
 @kernel
@@ -15,12 +15,11 @@ def stock_worth(rules: Rules, days: Days, state: State, worth: np.ndarray) -> No
     is left with what the policy lost or gained.
     """
     for i in range(len(worth)):
-        price = days.price[i]
-        refill = max(price.sum() / len(price), 0.0) / rules.efficiency + rules.wear_per_kwh
+        refill = refill_price(rules, days.price[i])
         wanted_kwh = 0.0
         for customer in range(days.first[i, state.slot[i]], days.first[i, rules.n_slots]):
             wanted_kwh += (1 - days.soc[i, customer]) * rules.capacity_kwh
-        stock_kwh = state.energy_kwh[i].sum() - rules.n_batteries * rules.initial_kwh
+        stock_kwh = total(state.energy_kwh[i]) - rules.n_batteries * rules.initial_kwh
         worth[i] = (
             refill * stock_kwh
             + max(rules.swap_price - refill, 0.0) * wanted_kwh
