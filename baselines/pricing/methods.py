@@ -140,7 +140,7 @@ def best_known(
     starts: int = STARTS,
     seed: int = 0,
 ) -> Answer:
-    """A search from the other methods and from random starts. It knows the rivals' answers."""
+    """A search from `aem`, `greedy` and random starts, which knows how the rivals will answer."""
     check_whole("starts", starts, 0, 10_000)
     check_whole("seed", seed, 0, 2**63)
     with warnings.catch_warnings():

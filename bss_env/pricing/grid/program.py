@@ -18,7 +18,10 @@ _LEAST_LOSS_PRICE = 0.01
 """Of the base price. Where losses cost nothing, the relaxation would invent some."""
 _LEAST_CURRENT_PRICE = 1e-6
 """The same for a line with no resistance."""
-_TRIES = ({}, {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9})
+_TRIES: tuple[dict[str, float], ...] = (
+    {},
+    {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9},
+)
 _ONE_AT_A_TIME = threading.Lock()  # CVXPY does not promise that threads may compile side by side.
 _CHECK_SIZES = "Check that the feeders' impedances are per unit, and their loads in MW."
 

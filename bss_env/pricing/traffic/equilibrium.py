@@ -206,7 +206,7 @@ class Traffic:
         first, flow, shift_cost, first_arc, arc = (array[index] for array in self.routes)
         count = first[-1]
         used = first, flow[:count], shift_cost[:count], first_arc[: count + 1]
-        return Routes(*map(np.copy, used), arc[: first_arc[count]].copy())
+        return Routes._make(part.copy() for part in (*used, arc[: first_arc[count]]))
 
     def start_from(self, routes: Routes, mask: np.ndarray) -> None:
         """Start the next solve from these routes, so that it does not depend on earlier ones."""
