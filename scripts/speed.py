@@ -1,5 +1,6 @@
 """`bss speed`."""
 
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,8 @@ from . import options, output
 FORMAT = 1
 _FILE = "speed.json"
 _SIZES = (1, 16, 256, 4096)
+_CONTROLS = ("compact", "full")
+_Chosen = dict[str, tuple[str, dict[str, Any]]]  # By name, an id and its arguments
 
 
 @options.with_scenario
@@ -24,41 +27,34 @@ def speed(
     steps_only: Annotated[
         bool, Option("--steps-only", help="Leave out starting, solving and training.")
     ] = False,
+    grow: Annotated[
+        list[str] | None,
+        Option(metavar="KEY", help="Instead, what ten times this key, or num_envs, costs."),
+    ] = None,
+    long_run: Annotated[
+        int | None,
+        Option(min=1, metavar="STEPS", help="Instead, the memory held before and after these."),
+    ] = None,
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Time the environments, their solvers and training."""
-    import pandas as pd
-
-    from baselines.exhibits import Exhibits, Table
-    from baselines.speed.peers import time_peers
+    from baselines.exhibits import Exhibits
     from bss_env.core import files
     from bss_env.core.registry import environment_ids, resolve_id
 
-    chosen = {name: resolve_id(name) for name in envs or environment_ids()}
-    arguments = {name: choice.arguments(env_id) for name, env_id in chosen.items()}
+    ids = {name: resolve_id(name) for name in envs or environment_ids()}
+    chosen = {name: (env_id, choice.arguments(env_id)) for name, env_id in ids.items()}
     if out:
         files.claim(out, [_FILE], force)
-    rates: dict[str, dict[int, float]] = {}
-    others = []
-    for python in peer or ():
-        output.say(f"Timing the peer of {python}")
-        rates |= time_peers(python, _SIZES, seconds)
-    for name, env_id in chosen.items():
-        output.say(f"Timing {name}")
-        rates |= _stepping(name, env_id, seconds, arguments[name])
+    tables = [_growth(chosen, grow, seconds)] if grow else []
+    tables += [_long_run(chosen, long_run)] if long_run else []
+    if peer or not tables:
+        tables.append(_steps(chosen, peer or [], seconds))
         if not steps_only:
-            others.append({"environment": name, **_others(env_id, arguments[name])})
-    rows = [
-        {"simulator": name} | {str(size): round(rate) for size, rate in own.items()}
-        for name, own in rates.items()
-    ]
-    frame = pd.DataFrame(rows, columns=["simulator", *map(str, _SIZES)]).convert_dtypes()
-    tables = [Table("steps", "Steps a second, by the number of environments", frame)]
-    tables += [
-        Table("others", "Memory, starting, solving and training", pd.DataFrame(others))
-    ] * bool(others)
+            rows = [{"environment": name, **_others(*one)} for name, one in chosen.items()]
+            tables.append(_table("others", "Memory, starting, solving and training", rows))
     exhibits = Exhibits("Random actions, with observations, resets and new days", tables)
     result = {"format": FORMAT, **output.describe_exhibits(exhibits)}
     if out:
@@ -67,6 +63,52 @@ def speed(
         output.print_json(result)
     else:
         output.print_exhibits(exhibits)
+
+
+def _table(name: str, title: str, rows: list[dict[str, Any]]) -> Any:
+    import pandas as pd
+
+    from baselines.exhibits import Table
+
+    return Table(name, title, pd.DataFrame(rows).convert_dtypes())
+
+
+def _steps(chosen: _Chosen, peers: list[Path], seconds: float) -> Any:
+    from baselines.speed.peers import time_peers
+
+    rates: dict[str, dict[int, float]] = {}
+    for python in peers:
+        output.say(f"Timing the peer of {python}")
+        rates |= time_peers(python, _SIZES, seconds)
+    for name, (env_id, arguments) in chosen.items():
+        output.say(f"Timing {name}")
+        rates |= _stepping(name, env_id, seconds, arguments)
+    rows = [
+        {"simulator": name}
+        | {str(size): round(own[size]) if size in own else None for size in _SIZES}
+        for name, own in rates.items()
+    ]
+    return _table("steps", "Steps a second, by the number of environments", rows)
+
+
+def _growth(chosen: _Chosen, keys: list[str], seconds: float) -> Any:
+    from baselines.speed.growth import tenfold
+
+    rows = []
+    for (name, (env_id, arguments)), key, control in product(chosen.items(), keys, _CONTROLS):
+        time, memory = tenfold(env_id, key, seconds, **arguments | {"control": control})
+        rows.append({"simulator": f"{name}, {control}", "key": key, "time": time, "memory": memory})
+    return _table("growth", "What ten times the key multiplies time and memory by", rows)
+
+
+def _long_run(chosen: _Chosen, steps: int) -> Any:
+    from baselines.speed.growth import megabytes_held
+
+    rows = []
+    for name, (env_id, arguments) in chosen.items():
+        first, last = megabytes_held(env_id, steps, **arguments)
+        rows.append({"environment": name, "MB after a day": first, "MB at the end": last})
+    return _table("long_run", f"Memory held by 4,096 environments over {steps:,} steps", rows)
 
 
 def _stepping(
@@ -79,7 +121,7 @@ def _stepping(
             size: steps_per_second(env_id, size, seconds, **arguments | {"control": control})
             for size in _SIZES
         }
-        for control in ("compact", "full")
+        for control in _CONTROLS
     }
     synced = steps_per_second(env_id, 256, seconds, "sync", **arguments)
     return rates | {f"{name}, SyncVectorEnv": {256: synced}}

@@ -8,7 +8,7 @@ from baselines.station.mpc.controller import Mpc
 from baselines.station.plan import StationPlan, worst_case
 from baselines.station.rules import Greedy, Threshold
 
-__all__ = ["ChargingDay", "StationPlan", "charging_station"]
+__all__ = ["CATALOG", "ChargingDay", "StationPlan", "charging_station"]
 
 CATALOG = Catalog(
     methods={
@@ -22,5 +22,17 @@ CATALOG = Catalog(
     reproduce="baselines.station.reproduce:reproduce",
     trials="baselines.station.trials:TRIALS",
     figures=worst_case,
-    training={"ppo": {"gae_lambda": 0.97}},
+    training={
+        "ppo": {"gae_lambda": 0.9},
+        "es": {
+            "steps": 40_000_000,
+            "pairs": 256,
+            "days": 2,
+            "sigma": 0.05,
+            "learning_rate": 0.02,
+            "net_arch": [24],
+            "start": [0.2, 0.0, 0.5, 0.0],
+            "ignore": ["soc_of_*", "need_?", "price_in_[4-9]h", "price_in_??h"],
+        },
+    },
 )

@@ -96,6 +96,15 @@ def test_speed_times_each_size_and_control_and_a_peer_in_its_interpreter(bss):
     assert "has none of the peers" in bss("speed station --peer", sys.executable, status=2)
 
 
+def test_memory_grows_with_the_environments_and_not_with_the_steps(bss):
+    line = f"speed station --seconds 0 --grow num_envs --long-run 2000000 --json {SMALL}"
+    tables = json.loads(bss(line))["tables"]
+    assert [8 < row["memory"] < 10.5 for row in tables["growth"]] == [True, True]
+    (held,) = tables["long_run"]
+    assert held["MB at the end"] == pytest.approx(held["MB after a day"], rel=0.01)
+    assert 'no number "bays"' in bss("speed station --grow bays", status=2)
+
+
 @pytest.mark.parametrize(
     ("line", "file"), [("solve", "solution.json"), ("benchmark --days 1", "report.html")]
 )

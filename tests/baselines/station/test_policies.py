@@ -38,7 +38,7 @@ def test_sampled_futures_bring_the_rest_of_a_known_count():
     env = StationEnv()
     env.reset(seed=0)
     for _ in range(40):
-        env.step([1, 1, 1])
+        env.step([1, 0, 1, 1])
     futures = sample_futures(forecast(env.scenario), env.known, 50, np.random.default_rng(0))
     assert np.median(futures.first[:, -1]) == 30 - env.known.arrived
     assert not futures.first[:, 40].any()

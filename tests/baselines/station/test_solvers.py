@@ -75,7 +75,7 @@ def test_a_wrong_setting_is_refused(options, message):
 
 def test_solving_leaves_the_users_episode_as_it_was():
     env = case("station-crowded")
-    env.step([1, 1, 1])
+    env.step([1, 0, 1, 1])
     before = env.position, env.ledger
     baselines.solve(env)
     assert (env.position, env.ledger) == before

@@ -127,7 +127,7 @@ def test_a_price_rise_is_charged_on_energy_bought_alone():
 
 def test_compact_control_can_refuse_and_refuses_the_emptiest_first():
     earned = [
-        station(0.2, 0.6, control="compact").step([0, accept, 0])[1] for accept in (-1, -0.5, 0)
+        station(0.2, 0.6, control="compact").step([-1, 0, accept, 0])[1] for accept in (-1, -0.5, 0)
     ]
     assert earned == pytest.approx([0, 5, 15])
 
@@ -135,9 +135,92 @@ def test_compact_control_can_refuse_and_refuses_the_emptiest_first():
 def test_compact_focus_charges_the_fullest_or_the_emptiest_first():
     for focus, expected in ((1, [10, 38]), (-1, [18, 30])):
         env = station(0.2, 0.6, control="compact", grid_limit_kw=10)
-        env.step([0, 1, 0])
-        env.step([1, 1, focus])
+        env.step([-1, 0, 1, 0])
+        env.step([1, 0, 1, focus])
         assert np.sort(env.known.energy_kwh) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("charge", "expected"), [(-1, [25, 25]), (-0.25, [25, 35]), (0.125, [30, 35]), (0.5, [35, 35])]
+)
+def test_compact_charge_names_the_share_of_the_batteries_that_charge(charge, expected):
+    env = station(control="compact", initial_soc=0.5)
+    env.step([charge, 0, 1, 0])
+    assert np.sort(env.known.energy_kwh) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("demand_price", "charge", "peak_kw"),
+    [(0.01, 0.5, 10), (0.01, 0.75, 17.5), (0.01, 1, 25), (9.1, 1, 10), (0, 0.5, 25)],
+)
+def test_compact_charge_above_a_half_buys_a_peak_that_swaps_could_repay(
+    demand_price, charge, peak_kw
+):
+    env = station(
+        control="compact", initial_soc=0.5, historical_peak_kw=10, demand_price=demand_price
+    )
+    env.step([charge, 0, 1, 0])
+    assert env.known.peak_kw == pytest.approx(peak_kw)
+
+
+@pytest.mark.parametrize(
+    ("action", "expected"),
+    [
+        ([-1, 0.1, 1, -1], [46, 46]),
+        ([-1, 1, 1, -1], [40, 40]),
+        ([-1, 1, 1, 0], [40, 50]),
+        ([-0.25, 1, 1, -1], [40, 50]),
+    ],
+)
+def test_compact_sell_discharges_to_a_level_all_but_the_focused_and_the_charged(action, expected):
+    env = station(control="compact")
+    assert env.step(action)[4]["cut_kw"] == 0
+    assert np.sort(env.known.energy_kwh) == pytest.approx(expected)
+
+
+def seen_first(**keys):
+    env = StationEnv(**BASE | keys)
+    return dict(zip(env.observation_names, env.reset(seed=0)[0], strict=True))
+
+
+def test_the_levels_are_the_stock_that_later_slots_have_a_better_use_for():
+    """Two chargers move a quarter of the usable 80 kWh in a slot, and nobody comes."""
+    keys = {"customers_per_day": 0, "efficiency": 1, "shortfall_price": 0}
+    assert seen_first(prices=[0.1, 0.2, 0.3], **keys)["buy_level"] == 0.5
+    assert seen_first(prices=[0.1, 0.05, 0.3, 0.3], **keys)["buy_level"] == 0.25
+    keys |= {"efficiency": 0.5, "prices": [0.1, 0.2, 0.5]}
+    assert (seen_first(**keys)["buy_level"], seen_first(**keys)["sell_level"]) == (0.25, 0.5)
+
+
+def test_the_levels_cover_the_customers_expected_before_a_cheaper_slot():
+    """One customer an hour takes 25 of the usable 80 kWh, and a slot puts back 20."""
+    keys = {"customers_per_day": 24, "arrival_profile": [1] * 24, "arrival_soc": [0.5, 0.5]}
+    seen = seen_first(prices=[0.1, 0.09, 0.09], **keys)
+    assert seen["buy_level_if_idle"] == 0
+    assert seen["buy_level"] == pytest.approx((25 + 25 - 20) / 80)
+    assert seen["buy_level_if_busy"] == pytest.approx((1.75 * 50 - 20) / 80)
+
+
+@pytest.mark.parametrize("minutes", [15, 45, 120])
+def test_the_prices_shown_are_an_hour_apart_and_end_in_the_shortfalls(minutes):
+    prices = np.arange(1, 31) / 100
+    env = StationEnv(**BASE | {"slot_minutes": minutes, "prices": prices.tolist()})
+    env.reset(seed=0)
+    first = env.observation_names.index("price_in_0h")
+    for slot in range(1, 31):
+        slots = (slot * minutes + 60 * np.arange(24)) // minutes
+        expected = np.append(prices, np.zeros(100))[slots] / 0.25
+        assert env.step([0, 0, 0, 0])[0][first : first + 24] == pytest.approx(expected)
+
+
+def test_a_known_count_of_customers_is_used_up_by_those_who_have_come():
+    env = StationEnv(customers_per_day=30, customers_spread=0)
+    observation, _ = env.reset(seed=0)
+    for _ in range(80):
+        to_come = 30 - env.known.arrived - len(env.known.queue_soc)
+        expected = observation[env.observation_names.index("expected_in_rest")] * 13
+        assert expected == pytest.approx(to_come, abs=1e-4)
+        observation = env.step([0, 0, 0, 0])[0]
 
 
 def test_foresight_shows_the_coming_customers():
