@@ -84,8 +84,7 @@ def _steps(chosen: _Chosen, peers: list[Path], seconds: float) -> Any:
         output.say(f"Timing {name}")
         rates |= _stepping(name, env_id, seconds, arguments)
     rows = [
-        {"simulator": name}
-        | {str(size): round(own[size]) if size in own else None for size in _SIZES}
+        {"simulator": name} | {str(n): round(own[n]) if n in own else None for n in _SIZES}
         for name, own in rates.items()
     ]
     return _table("steps", "Steps a second, by the number of environments", rows)

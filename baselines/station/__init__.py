@@ -32,7 +32,14 @@ CATALOG = Catalog(
             "learning_rate": 0.02,
             "net_arch": [24],
             "start": [0.2, 0.0, 0.5, 0.0],
-            "ignore": ["soc_of_*", "need_?", "price_in_[4-9]h", "price_in_??h"],
+            "ignore": [
+                "soc_of_*",
+                "need_?",
+                "price_in_[4-9]h",
+                "price_in_??h",
+                "need_in_*",
+                "queue_in_??_*",
+            ],
         },
     },
 )

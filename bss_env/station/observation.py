@@ -7,7 +7,7 @@ import numpy as np
 from bss_env.core.compiled import inner
 from bss_env.station.day import Days
 from bss_env.station.dynamics import Rules, State, may_go_out
-from bss_env.station.outlook import LEVELS, PRICE_HOURS, RATE_HOURS, Outlook, limited
+from bss_env.station.outlook import LEVELS, PRICE_HOURS, RATE_HOURS, Outlook, limited, need_of
 from bss_env.station.scenario import StationScenario
 
 _CLOCK_FEATURES = 3 + len(RATE_HOURS)
@@ -43,7 +43,7 @@ def observe(
     if outlook.foresight:
         for ahead in range(1, rules.n_slots):
             head, end = _queue(rules, days, i, slot + ahead)
-            out[at], out[at + 1] = limited(end - head), limited(_need(days, i, head, end))
+            out[at], out[at + 1] = limited(end - head), limited(need_of(days, i, head, end))
             at += 2
 
 
@@ -122,14 +122,6 @@ def _bay_slack(rules: Rules, hours: float, energy_kwh: float) -> float:
 @inner
 def _queue(rules: Rules, days: Days, i: int, slot: int) -> tuple[int, int]:
     return days.first[i, min(slot, rules.n_slots)], days.first[i, min(slot + 1, rules.n_slots)]
-
-
-@inner
-def _need(days: Days, i: int, head: int, end: int) -> float:
-    need = 0.0
-    for customer in range(head, end):
-        need += 1 - days.soc[i, customer]
-    return need
 
 
 @inner

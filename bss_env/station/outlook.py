@@ -9,6 +9,7 @@ import numpy as np
 
 from bss_env.core.compiled import inner
 from bss_env.core.simulator import OBSERVATION_LIMIT
+from bss_env.station.day import Days
 from bss_env.station.dynamics import Rules
 from bss_env.station.generator import forecast
 from bss_env.station.scenario import StationScenario
@@ -96,6 +97,15 @@ def limited(value: float) -> float:
 
 
 @inner
+def need_of(days: Days, i: int, head: int, end: int) -> float:
+    """What these customers lack, in batteries."""
+    need = 0.0
+    for customer in range(head, end):
+        need += 1 - days.soc[i, customer]
+    return need
+
+
+@inner
 def show_prices(outlook: Outlook, i: int, price: np.ndarray, shortfall_price: float) -> None:
     """Past the end of the day, the price shown is that of the shortfall, up to the swap price."""
     beyond = min(shortfall_price * outlook.price_scale, 1.0)
@@ -105,15 +115,15 @@ def show_prices(outlook: Outlook, i: int, price: np.ndarray, shortfall_price: fl
 
 
 @inner
-def find_levels(
-    rules: Rules, outlook: Outlook, i: int, price: np.ndarray, shortfall_price: float
-) -> None:
+def find_levels(rules: Rules, outlook: Outlook, days: Days, i: int, shortfall_price: float) -> None:
     """The stock at which one more kWh is worth just what it costs, or fetches, in each slot.
 
     That is the stock which expected customers, dearer sales and the day's end would use up before
     cheaper slots could replace it. It treats the batteries as one tank, and is found backwards.
     Slots in a run of equal prices share the work, in a lane for each kind of level.
+    With foresight, the customers expected are those who will come.
     """
+    price = days.price[i]
     worth, crowd, level = outlook.work[0], outlook.work[1], outlook.work[2]
     usable_kwh = rules.n_batteries * max(rules.capacity_kwh - rules.floor_kwh, 1e-9)
     at_end = max(rules.initial_kwh - rules.floor_kwh, 0.0) * rules.n_batteries / usable_kwh
@@ -136,13 +146,16 @@ def find_levels(
         if slot == 0 or price[slot] != price[slot - 1]:
             lanes -= _KINDS
         (cost, income), need = _cost_and_income(rules, price[slot]), outlook.need[slot]
+        if outlook.foresight:
+            wanted = need_of(days, i, days.first[i, slot], days.first[i, slot + 1])
+            need = np.float32(wanted * rules.capacity_kwh / usable_kwh)
         for lane in range(lanes):
             change = (sold if income > worth[lane] else none) - (
                 bought if cost < worth[lane] else none
             )
             kept = level[lane] + change
-            wanted = (kept if kept > none else none) + crowd[lane] * need
-            level[lane] = wanted if wanted < whole else whole
+            before = (kept if kept > none else none) + crowd[lane] * need
+            level[lane] = before if before < whole else whole
 
 
 @inner

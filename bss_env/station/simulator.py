@@ -33,7 +33,7 @@ def _start(rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.nd
         if mask[i]:
             start_day(rules, days, state, i)
             show_prices(outlook, i, days.price[i], state.shortfall_price[i])
-            find_levels(rules, outlook, i, days.price[i], state.shortfall_price[i])
+            find_levels(rules, outlook, days, i, state.shortfall_price[i])
 
 
 @kernel

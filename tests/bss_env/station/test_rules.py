@@ -199,6 +199,8 @@ def test_the_levels_cover_the_customers_expected_before_a_cheaper_slot():
     assert seen["buy_level_if_idle"] == 0
     assert seen["buy_level"] == pytest.approx((25 + 25 - 20) / 80)
     assert seen["buy_level_if_busy"] == pytest.approx((1.75 * 50 - 20) / 80)
+    coming = {"arrivals": [{"slot": 1, "soc": 0.2}], "foresight": True}
+    assert seen_first(prices=[0.1, 0.09, 0.09], **keys, **coming)["buy_level"] == 40 / 80
 
 
 @pytest.mark.parametrize("minutes", [15, 45, 120])
