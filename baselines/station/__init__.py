@@ -25,13 +25,13 @@ CATALOG = Catalog(
     training={
         "ppo": {"gae_lambda": 0.9},
         "es": {
-            "steps": 40_000_000,
-            "pairs": 256,
+            "steps": 60_000_000,
+            "pairs": 128,
             "days": 2,
-            "sigma": 0.05,
-            "learning_rate": 0.02,
+            "sigma": 0.03,
+            "learning_rate": 0.012,
             "net_arch": [24],
-            "start": [0.2, 0.0, 0.5, 0.0],
+            "start": [0.4, 0.0, 0.1, -0.2],
             "ignore": [
                 "soc_of_*",
                 "need_?",
