@@ -29,8 +29,8 @@ CATALOG = Catalog(
     policies={"mpc": Mpc, "greedy": Greedy, "random": Random},
     rules=("mpc", "dro", "greedy", "random"),
     causal=("dro", "stochastic", "deterministic"),
-    reproduce="baselines.aggregator.reproduce:reproduce",
     trials="baselines.aggregator.trials:TRIALS",
+    reproduce="baselines.aggregator.reproduce:reproduce",
     exhibit=_exhibit,
     training={"ppo": {"n_steps": 48, "steps": 1_000_000}},
 )
