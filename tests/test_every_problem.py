@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 import pickle
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
@@ -20,7 +22,9 @@ from bss_env.core.registry import environment_ids
 from tests.laws import baseline, play
 
 IDS = list(environment_ids().values())
-PRESETS = [(one, preset) for one in IDS for preset in gym.make(one).unwrapped.scenario.presets]
+# No environment is made here, since every worker would then compile it at once.
+TYPES = {one: load_env_creator(gym.spec(one).entry_point).simulator_type for one in IDS}
+PRESETS = [(one, preset) for one in IDS for preset in TYPES[one].scenario_type.presets]
 every_problem = pytest.mark.parametrize("env_id", IDS)
 every_control = pytest.mark.parametrize("control", ["compact", "full"])
 
@@ -105,6 +109,37 @@ def test_a_seed_gives_one_day_under_either_control_and_another_in_each_split(env
     assert day(5) == day(5, control="full")
     others = (day(6), day(5, split="validation"), day(5, split="test"))
     assert all(other != day(5) for other in others)
+
+
+@every_problem
+def test_the_days_follow_gymnasiums_np_random(env_id):
+    env, other = gym.make(env_id), gym.make(env_id)
+    env.reset()
+    other.reset()
+    assert other.day != env.day
+    other.reset(seed=env.np_random_seed)
+    assert other.day == env.day
+    for one in (env, other):
+        one.reset(seed=id(one))
+        one.np_random = np.random.default_rng(1)
+        one.reset()
+    first = env.day
+    env.reset()
+    assert other.day == first != env.day
+
+
+def test_the_vector_environment_refuses_what_gymnasiums_own_do():
+    envs = gym.make_vec(IDS[0], 2)
+    np.testing.assert_array_equal(envs.reset(seed=np.uint8(255))[0], envs.reset(seed=[255, 256])[0])
+    for seed in (-1, 1.5, "12", [-1, 2], [1.5, None]):
+        with pytest.raises(InputError, match="whole number from 0 up"):
+            envs.reset(seed=seed)
+    with pytest.raises(InputError, match="3 seeds for 2"):
+        envs.reset(seed=[1, 2, 3])
+    with pytest.raises(InputError, match="True or False"):
+        envs.reset(options={"reset_mask": [0, 1]})
+    with pytest.raises(InputError, match=r'max_episode_steps, pass .*"sync"'):
+        gym.make_vec(dataclasses.replace(gym.spec(IDS[0]), max_episode_steps=5), 2)
 
 
 @every_problem

@@ -49,6 +49,7 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         self._actions: list[np.ndarray] = []
         self._episodes = 0
         self._running = False
+        self._seeded_by: np.random.Generator | None = None
         self._day: Any = None
         self._window: Any = None
 
@@ -57,8 +58,9 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Draw the next day, or replay `options["day"]`."""
         super().reset(seed=seed)
-        if seed is not None:
-            self._batch.seed(0, seed)
+        if self.np_random is not self._seeded_by:  # A seed makes a new one, and so may the user.
+            self._seeded_by, seed = self.np_random, self.np_random_seed
+            self._batch.seed(0, seed if seed >= 0 else int(self.np_random.integers(2**63)))
         self._batch.begin(self._batch.everyone, (options or {}).get("day"))
         self._actions, self._day, self._running = [], None, True
         self._episodes += 1

@@ -37,10 +37,13 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
         render_mode: None = None,
+        max_episode_steps: None = None,
         **keys: Any,
     ) -> None:
         if render_mode is not None:
             raise InputError('To render a vector environment, pass vectorization_mode="sync".')
+        if max_episode_steps is not None:
+            raise InputError('To cut days at max_episode_steps, pass vectorization_mode="sync".')
         check_whole("num_envs", num_envs, 1, MAX_ENVS)
         if threads is None:
             threads = usual_threads(num_envs, self.simulator_type.envs_for_a_thread)
@@ -75,15 +78,14 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Options: `reset_mask` picks the environments, and `day` gives them all one day."""
         options = options or {}
-        mask = np.array(options.get("reset_mask", np.ones(self.num_envs)), dtype=np.bool_)
-        if mask.shape != (self.num_envs,) or not (self._started or mask.all()):
-            raise InputError(f"reset_mask needs {self.num_envs} flags, all true the first time.")
-        if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
-            seed = range(seed, seed + self.num_envs)
+        mask = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        are_flags = mask.dtype == np.bool_ and mask.shape == (self.num_envs,)
+        if not (are_flags and (self._started or mask.all())):
+            raise InputError(
+                f"reset_mask needs {self.num_envs} flags, True or False, all true the first time."
+            )
         if seed is not None:
-            if len(seed) != self.num_envs:
-                raise InputError(f"There are {len(seed)} seeds for {self.num_envs} environments.")
+            seed = self._own_seeds(seed)
             for index, own in enumerate(seed):
                 if mask[index] and own is not None:
                     self._shards.seed(index, own)
@@ -93,6 +95,16 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         self._started = True
         self._ended &= ~mask
         return observations, {}
+
+    def _own_seeds(self, seed: Any) -> Sequence[int | None]:
+        if _is_seed(seed):
+            super().reset(seed=int(seed))
+            return range(int(seed), int(seed) + self.num_envs)
+        if np.ndim(seed) != 1 or not all(own is None or _is_seed(own) for own in seed):
+            raise InputError(f"seed is {seed!r:.60}. Give a whole number from 0 up, or a list.")
+        if len(seed) != self.num_envs:
+            raise InputError(f"There are {len(seed)} seeds for {self.num_envs} environments.")
+        return seed
 
     def step(
         self, actions: Any
@@ -143,6 +155,10 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         self._shards.begin(done, observations)
         going = {} if done.all() else _masked({n: cut * ~done for n, cut in cuts.items()}, ~done)
         return going | _masked({"final_obs": final_obs, "final_info": final_info}, done)
+
+
+def _is_seed(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and int(value) >= 0
 
 
 def _masked(values: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
