@@ -19,7 +19,7 @@ def laws(
     ] = None,
     scenarios: Annotated[int, Option(help="The number for each solver.")] = 100,
     seed: Annotated[int, Option(help="Scenario i is drawn by this seed + i.")] = 0,
-    jobs: Annotated[int, Option(help="The number of processes.")] = 1,
+    jobs: options.Jobs = 1,
     json: options.Json = False,
 ) -> None:
     """Try the three laws on random small scenarios. If one breaks, the exit status is 1."""
@@ -66,12 +66,16 @@ def _describe(findings: "Findings") -> dict[str, Any]:
     tried = {
         subject: {
             **{check: findings.tried[subject, check] for check in CHECKS},
-            "unproven": findings.unproven[subject],
+            "unproven": sum(one.subject == subject for one in findings.unproven),
             "broken": sum(fault.subject == subject for fault in findings.faults),
         }
         for subject, _ in findings.tried
     }
-    return {"tried": tried, "faults": [fault._asdict() for fault in findings.faults]}
+    return {
+        "tried": tried,
+        "faults": [fault._asdict() for fault in findings.faults],
+        "unproven": [one._asdict() for one in findings.unproven],
+    }
 
 
 def _print(name: str, findings: "Findings", title: str) -> None:

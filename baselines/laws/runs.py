@@ -15,19 +15,20 @@ import numpy as np
 from baselines.catalog import Catalog, bare, catalog_of, twin
 from baselines.laws import checks
 from baselines.laws.trials import Trials, one_of
+from baselines.scoring.workers import spread
 from baselines.solution import DEFAULT_GAP, Solution
 from baselines.solving import make_policy, solve
 from bss_env.core.batch import CONTROLS, check_whole
 from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError
 
-MAX_SCENARIOS = 1_000_000
+MAX_SCENARIOS = 100_000
 REPLAY, BOUND, ENUMERATION, NO_PEEKING = CHECKS = ("replay", "bound", "enumeration", "no_peeking")
 OBSERVATIONS = "observations"
 
 _TINY_EVERY = 3
 _POLICY_EVERY = 4  # A causal baseline that tunes or plans costs more than all the rest.
-_GAPS = (1e-6,) * 6 + (DEFAULT_GAP, 0.05)  # A bound must also hold when the search stops early.
+_GAPS = (1e-5,) * 6 + (DEFAULT_GAP, 0.05)  # A bound must also hold when the search stops early.
 _SECONDS = 5.0
 
 
@@ -42,14 +43,24 @@ class Fault(NamedTuple):
     scenario: str
 
 
+class Unproven(NamedTuple):
+    """A solve that left its gap open, which breaks no law."""
+
+    seed: int
+    subject: str
+    status: str
+    value: float
+    bound: float | None
+
+
 @dataclasses.dataclass
 class Findings:
-    """`tried` counts by subject and check, and `unproven` the solves that left their gap open."""
+    """`tried` counts by subject and check."""
 
     tried: collections.Counter[tuple[str, str]] = dataclasses.field(
         default_factory=collections.Counter
     )
-    unproven: collections.Counter[str] = dataclasses.field(default_factory=collections.Counter)
+    unproven: list[Unproven] = dataclasses.field(default_factory=list)
     faults: list[Fault] = dataclasses.field(default_factory=list)
 
     def add(self, more: "Findings") -> None:
@@ -73,7 +84,6 @@ def try_laws(
     """Scenario `i` depends on `seed + i` alone."""
     check_whole("scenarios", scenarios, 1, MAX_SCENARIOS)
     check_whole("seed", seed, 0, 2**62)
-    check_whole("jobs", jobs, 1, 1024)
     env = bare(gym.make(env_id))
     if (trials := trials_of(catalog_of(env))) is None:
         raise InputError(
@@ -82,20 +92,11 @@ def try_laws(
         )
     work = functools.partial(try_scenario, type(env), trials)
     seeds, findings = range(seed, seed + scenarios), Findings()
-    for done, found in enumerate(_each(work, seeds, jobs), 1):
+    for done, found in enumerate(spread(work, seeds, jobs=jobs), 1):
         findings.add(found)
         if progress:
             progress(done, findings)
     return findings
-
-
-def _each(work: Callable[[int], Findings], seeds: range, jobs: int) -> Iterator[Findings]:
-    if jobs == 1:
-        return map(work, seeds)
-    import joblib
-
-    pool = joblib.Parallel(min(jobs, len(seeds)), return_as="generator")
-    return pool(map(joblib.delayed(work), seeds))
 
 
 def try_scenario(env_type: type[SingleEnv], trials: Trials, seed: int) -> Findings:
@@ -136,7 +137,10 @@ class _Trial:
                 checks.check_replay(env, solutions[method], trials.valued_on.get(method))
         optima = functools.cache(lambda: trials.optima(env)) if trials.optima else None
         for method, solution in solutions.items():
-            self.findings.unproven[method] += solution.status != "optimal"
+            if solution.status != "optimal":
+                self.findings.unproven.append(
+                    Unproven(self._seed, method, solution.status, solution.value, solution.bound)
+                )
             rivals = [other for other in solutions.values() if other is not solution]
             with self._trying(method, BOUND):
                 checks.check_bound(

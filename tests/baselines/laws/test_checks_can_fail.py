@@ -60,7 +60,7 @@ def test_an_error_in_a_solver_is_a_fault(sabotage):
 def test_a_gap_left_open_is_counted_and_is_no_fault(sabotage):
     sabotage(lambda *given: methods.optimal(*given)._replace(bound=1e9))
     found = runs.try_laws("bss_env/Aggregator-v0", 3)
-    assert (found.unproven, found.faults) == ({"optimal": 3}, [])
+    assert ([one.seed for one in found.unproven], found.faults) == ([0, 1, 2], [])
 
 
 class Peeker(baselines.Baseline):
