@@ -1,11 +1,52 @@
 """Gymnasium environments for EV battery swapping. Importing this package registers them."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from bss_env import data
 from bss_env.core.registry import register
 from bss_env.errors import DataWarning, InputError
 from bss_env.wrappers import DiscreteActions
 
-__all__ = ["DataWarning", "DiscreteActions", "InputError", "data", "register"]
+if TYPE_CHECKING:
+    from bss_env.core.scenario import Scenario
+    from bss_env.core.simulator import Outcome, Simulator
+    from bss_env.core.single import SingleEnv
+    from bss_env.core.vector import NativeVectorEnv
+
+__all__ = [
+    "DataWarning",
+    "DiscreteActions",
+    "InputError",
+    "NativeVectorEnv",
+    "Outcome",
+    "Scenario",
+    "Simulator",
+    "SingleEnv",
+    "data",
+    "register",
+]
+
+# What a new problem is made of. It needs Numba or pydantic, so it is imported when first used.
+_MODULES = {
+    "NativeVectorEnv": "vector",
+    "Outcome": "simulator",
+    "Scenario": "scenario",
+    "Simulator": "simulator",
+    "SingleEnv": "single",
+}
+
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"bss_env.core.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 register("bss_env/Station-v0", "bss_env.station:StationEnv", "bss_env.station:StationVectorEnv")
 register(
