@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from . import benchmark, demo, inspection, laws, listing, reproduce, solve, speed, train
+from . import benchmark, demo, hiding, inspection, laws, listing, reproduce, solve, speed, train
 
 app = typer.Typer(
     help="Train agents for EV battery swapping, and score them against the proven optimum.",
@@ -37,6 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
+            hiding.check_packages()
             app(arguments, prog_name="bss")
         except (ValueError, OSError) as error:
             from bss_env import InputError
