@@ -5,13 +5,15 @@ from baselines.laws.trials import Trials
 from baselines.policy import Baseline
 from baselines.scoring.results import Results
 from baselines.scoring.runs import benchmark
-from baselines.solution import Solution
+from baselines.solution import Answer, Settings, Solution
 from baselines.solving import make_policy, solve
 
 __all__ = [
+    "Answer",
     "Baseline",
     "Catalog",
     "Results",
+    "Settings",
     "Solution",
     "Trials",
     "benchmark",

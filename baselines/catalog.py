@@ -38,7 +38,7 @@ class Catalog:
 
     methods: Mapping[str, Method]
     policies: Mapping[str, Callable[..., Any]]
-    rules: tuple[str, ...]
+    rules: tuple[str, ...] = ("greedy",)
     reference: str = "optimal"
     causal: tuple[str, ...] = ()
     reproduce: str | None = None
@@ -46,6 +46,14 @@ class Catalog:
     exhibit: Callable[[SingleEnv, Solution], Exhibits] | None = None
     figures: Callable[[SingleEnv], Mapping[str, float]] | None = None
     training: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if "greedy" not in self.policies:
+            raise InputError('A catalog needs a policy named "greedy", which every table shows.')
+        if self.reference not in self.methods:
+            raise InputError(
+                f'A catalog\'s reference is "{self.reference}", but its methods have no such name.'
+            )
 
     @property
     def names(self) -> list[str]:

@@ -53,6 +53,11 @@ def relative_gap(value: float, bound: float) -> float:
     return (bound - value) / max(abs(bound), NEGLIGIBLE)
 
 
+def ran_out(seconds: float, time_limit: float) -> bool:
+    """A solver may stop a little early, when it has no time left for another round."""
+    return seconds >= 0.9 * time_limit
+
+
 class Plan(Protocol):
     """A whole day's decisions."""
 
@@ -64,10 +69,26 @@ class Plan(Protocol):
         """The decisions, in their own units."""
 
 
-class Answer(NamedTuple):
-    """A method's best plan, its objective value, and a proven bound on any plan's."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class ActionPlan:
+    """A plan that is nothing but its full actions."""
 
-    plan: Plan
+    actions: np.ndarray
+    names: tuple[str, ...]
+
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.actions, columns=self.names).rename_axis("step").reset_index()
+
+
+class Answer(NamedTuple):
+    """A method's best plan, its objective value, and a proven bound on any plan's.
+
+    The plan may be an array, with a row for each step's full action.
+    """
+
+    plan: Plan | np.ndarray
     value: float
     bound: float
 

@@ -15,9 +15,11 @@ from baselines.policy import Baseline
 from baselines.solution import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
+    ActionPlan,
     Plan,
     Settings,
     Solution,
+    ran_out,
     relative_gap,
 )
 from bss_env.core.compiled import clock
@@ -56,6 +58,8 @@ def solve(
     settings = Settings(gap, time_limit, solver, None if write_model is None else Path(write_model))
     plan, value, bound = catalog.methods[method](inner.scenario, inner.day, settings, **options)
     seconds = clock() - settings.started
+    if isinstance(plan, np.ndarray):
+        plan = ActionPlan(plan.astype(np.float32), twin(inner, "full").action_names)
     ledger = replay(inner, plan).ledger
     proves = not math.isnan(bound)
     return Solution(
@@ -74,7 +78,7 @@ def solve(
 def _status(settings: Settings, value: float, bound: float, seconds: float) -> str:
     if settings.closes(value, bound):
         return "optimal"
-    return "time_limit" if seconds >= 0.9 * settings.time_limit else "feasible"
+    return "time_limit" if ran_out(seconds, settings.time_limit) else "feasible"
 
 
 def _check_options(name: str, function: Callable[..., Any], options: Iterable[str]) -> None:
@@ -122,4 +126,9 @@ def make_policy(name: str, env: gym.Env[Any, Any], **options: Any) -> Baseline:
     if name in catalog.policies:
         _check_options(name, catalog.policies[name], options)
         return catalog.policies[name](bare(env), **options)
+    if name == "pretrained":
+        raise InputError(
+            '"pretrained" is an agent, not a baseline. Use `agents.pretrained(env)`, or in a '
+            'benchmark {"pretrained": agents.pretrained}.'
+        )
     raise InputError(f'There is no baseline "{name}". {suggest(name, catalog.names)}')

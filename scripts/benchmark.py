@@ -1,132 +1,204 @@
 """`bss benchmark`."""
 
-import pkgutil
-import re
-import sys
+import contextlib
+import functools
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from . import options, output
+from .policies import Policies, read_policies
 
-Days = Annotated[int, Option(help="The number of days.")]
-Jobs = Annotated[int, Option(help="The number of processes.")]
+if TYPE_CHECKING:
+    from baselines import Results
+    from baselines.scoring.suite import Part
+
+JOURNAL = "unfinished.journal"
 
 
 @options.with_scenario
 def benchmark(
-    env: options.Env,
     choice: options.Choice,
-    policy: Annotated[
-        list[str] | None,
-        Option(
-            metavar="[NAME=]P",
-            help="A baseline, a saved agent, or module:function. Repeat it for more. "
-            "[default: the rules]",
-        ),
+    env: Annotated[
+        str | None,
+        Argument(metavar="[ENV]", help="A name from `bss list`. Without it, all of --suite."),
     ] = None,
-    days: Days = 30,
+    policy: Policies = None,
+    suite: Annotated[
+        str | None,
+        Option(metavar="v0|DIR", help="Use fixed test days, whose optima are known already."),
+    ] = None,
+    days: Annotated[
+        int | None, Option(help="The number of days. [default: 30, or all of a suite's]")
+    ] = None,
     seed: Annotated[int, Option(help="Day i is drawn by this seed + i.")] = 0,
     split: options.Split = "test",
     gap: options.Gap = 0.001,
     time_limit: options.TimeLimit = 120.0,
     solver: options.Solver = None,
-    jobs: Jobs = 1,
+    jobs: options.Jobs = 1,
+    ray: options.Ray = None,
+    cache: options.Cache = None,
+    journal: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Keep every result here, for later benchmarks to use again."),
+    ] = None,
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Score policies against the optimum, on the same days. greedy always takes part."""
-    import gymnasium as gym
+    """Score policies against the optimum, on the same days. greedy always takes part.
 
-    from baselines.catalog import catalog_of
+    The same command resumes an interrupted run.
+    """
+    from baselines.scoring.marks import mark
     from bss_env import InputError
     from bss_env.core.registry import resolve_id
 
-    env_id, policies = resolve_id(env), {}
-    baselines = catalog_of(gym.make(env_id)).names
-    for text in policy or ():
-        name, entry = _read_policy(text, baselines)
-        if name in policies:
-            raise InputError(
-                f'Two policies are called "{name}". Name one with --policy NAME={text}.'
-            )
-        policies[name] = entry
-    settings = {
-        "seed": seed,
-        "split": split,
-        "gap": gap,
-        "time_limit": time_limit,
-        "solver": solver,
-    }
-    folder = options.folder_for(out, env_id, "benchmark", "results.csv")
-    run(
-        env_id,
-        policies or None,
-        days,
-        folder,
-        force,
-        json,
-        jobs=jobs,
-        **settings,
-        **choice.arguments(env_id),
-    )
+    settings: dict[str, Any] = {"suite": suite, "days": days, "seed": seed, "split": split}
+    settings |= {"gap": gap, "time_limit": time_limit, "solver": solver}
+    settings |= {"jobs": jobs, "ray": ray, "cache": True if cache is None else cache}
+    if env is not None:
+        env_id = resolve_id(env)
+        folder = options.folder_for(out, env_id, "benchmark", "results.csv")
+        policies = read_policies(policy or (), _baselines_of(env_id)) or None
+        score = functools.partial(run, env_id, policies, **choice.arguments(env_id))
+    elif suite is None:
+        raise InputError("Name an environment, as in `bss benchmark station`, or give --suite v0.")
+    elif choice != options.Choice():
+        raise InputError("A scenario belongs to one environment. Name it: `bss benchmark ENV ...`.")
+    else:
+        folder = options.folder_for(out, "suite", "benchmark", "summary.json")
+        score = functools.partial(_run_suite, policy or [])
+    # Another command may take the free folder under runs/ first, so the journal stays outside it.
+    command = mark(env, policy, suite, repr(choice))[:8]
+    own = out / JOURNAL if out else folder.with_name(f"{command}-{JOURNAL}")
+    score(folder, force, json, journal=journal or own, keep_journal=bool(journal), **settings)
 
 
 def run(
-    env_id: str, policies: Any, days: int, folder: Path, force: bool, json: bool, **settings: Any
+    env_id: str,
+    policies: Any,
+    folder: Path,
+    force: bool,
+    json: bool,
+    *,
+    journal: Path | None = None,
+    keep_journal: bool = False,
+    **settings: Any,
 ) -> None:
     """If a policy failed on some day, everything is still written, and the exit status is 1."""
-    import baselines
     from baselines.scoring.results import FILES
     from bss_env.core.files import claim
 
     claim(folder, FILES, force)
-    with output.progress_bar("Days") as update, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* failed on ", RuntimeWarning)  # The table says so.
-        results = baselines.benchmark(
-            env_id, policies, days=days, progress=lambda done: update(done, days, ""), **settings
-        )
-    try:
+    results = _score("Days", env_id, policies, journal=journal, **settings)
+    shown = results.describe() if json else results.tables()
+    with _finishing(shown, [results], None if keep_journal else journal):
         output.say(f"Wrote {results.save(folder, force)}, with results.csv and summary.json")
-    finally:
-        if json:
-            output.print_json(results.describe())
-        else:
-            output.print_table(results.leaderboard())
-    if results.failures:
-        raise Exit(1)
 
 
-def _read_policy(text: str, baselines: list[str]) -> tuple[str, Any]:
-    import agents
+def _run_suite(
+    texts: list[str], folder: Path, force: bool, json: bool, *, keep_journal: bool, **settings: Any
+) -> None:
+    """Each policy plays every scenario of the suite that it fits. Each has its own folder."""
+    from baselines.scoring.leaderboard import overview
+    from baselines.scoring.results import FILES, FORMAT
+    from baselines.scoring.suite import parts_of
+    from bss_env.core import files
+
+    parts = parts_of(settings["suite"])
+    files.claim(folder, ["summary.json"], force)
+    for part in parts:
+        files.claim(folder / part.name, FILES, force)
+    scored = {
+        part.name: _score(
+            part.name,
+            part.about["environment"],
+            policies,
+            scenario=part.about["preset"],
+            **settings,
+        )
+        for part, policies in _fitting(texts, parts)
+    }
+    name = parts[0].about["suite"]
+    described = {key: results.describe() for key, results in scored.items()}
+    summary = {"format": FORMAT, "suite": name, "scenarios": described}
+    tables = [*(results.leaderboard() for results in scored.values()), overview(name, scored)]
+    spent = None if keep_journal else settings["journal"]
+    with _finishing(summary if json else tables, list(scored.values()), spent):
+        for key, results in scored.items():
+            results.save(folder / key, force)
+        files.write_text(folder / "summary.json", files.to_json(summary))
+        output.say(f"Wrote {folder / 'summary.json'}, and a folder with each scenario's report")
+
+
+def _fitting(texts: list[str], parts: "list[Part]") -> "list[tuple[Part, Any]]":
+    import gymnasium as gym
+
+    from baselines.catalog import bare, catalog_of
+    from baselines.scoring.contest import entrants_of
     from bss_env import InputError
-    from bss_env.core.scenario import suggest
+    from bss_env.core.registry import resolve_id
 
-    name, _, what = ("", "", text) if Path(text).exists() else text.rpartition("=")
-    path = Path(what).expanduser()
-    if what in baselines:
-        return name or what, what
-    if re.fullmatch(r"[\w.]+:[\w.]+", what) and not path.exists():
-        return name or what.partition(":")[2], _imported(what)
-    if what and (path.exists() or path.name != what or path.suffix):
-        is_in_run = path.name == agents.agent.FILE
-        own = path.resolve().parent.name if is_in_run else path.resolve().name.removesuffix(".npz")
-        return name or own, agents.load(path)
-    raise InputError(
-        f'The policy "{what}" is not a baseline, a saved agent or module:function. '
-        f"{suggest(what, baselines)}"
-    )
+    names = [name for one in parts for name in _baselines_of(resolve_id(one.about["environment"]))]
+    policies, fitting = read_policies(texts, list(dict.fromkeys(names))), []
+    misfits: dict[str, dict[str, InputError]] = {name: {} for name in policies}
+    for part in parts:
+        env_id, preset = part.about["environment"], part.about["preset"]
+        if preset not in bare(gym.make(env_id)).scenario.presets:
+            raise InputError(f"{part.name} is of no preset. Name its ENV and its scenario.")
+        make_env = functools.partial(gym.make, env_id, scenario=preset, split="test")
+        for name, entry in policies.items():
+            try:
+                entrants_of({name: entry}, catalog_of(make_env()), make_env, {})
+            except InputError as error:
+                misfits[name][part.name] = error
+        fit = {name: entry for name, entry in policies.items() if part.name not in misfits[name]}
+        if fit or not policies:
+            fitting.append((part, fit or None))
+    for name, errors in misfits.items():
+        if errors:
+            cause = f"On {next(iter(errors))}: {next(iter(errors.values()))}"
+            if len(errors) == len(parts):
+                raise InputError(f'"{name}" fits no scenario of the suite. {cause}')
+            output.say(f'Note: "{name}" is left out of {", ".join(errors)}. {cause}')
+    return fitting
 
 
-def _imported(name: str) -> Any:
-    from bss_env import InputError
+def _baselines_of(env_id: str) -> list[str]:
+    import gymnasium as gym
 
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+    from baselines.catalog import catalog_of
+
+    return catalog_of(gym.make(env_id)).names
+
+
+def _score(title: str, env_id: str, policies: Any, **settings: Any) -> "Results":
+    import baselines
+
+    with output.resumable(), output.progress_bar(title) as update, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* failed on ", RuntimeWarning)  # The table says so.
+        return baselines.benchmark(
+            env_id, policies, progress=lambda done, days: update(done, days, ""), **settings
+        )
+
+
+@contextlib.contextmanager
+def _finishing(shown: Any, scored: "list[Results]", journal: Path | None) -> Iterator[None]:
+    """Around the writing of files. The tables, or JSON, are printed even if that fails."""
     try:
-        return pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
-        raise InputError(f'The policy "{name}" cannot be imported: {error}.') from None
+        yield
+        if journal:
+            journal.unlink(missing_ok=True)
+    finally:
+        if isinstance(shown, dict):
+            output.print_json(shown)
+        else:
+            for table in shown:
+                output.print_table(table)
+    if any(results.failures for results in scored):
+        raise Exit(1)

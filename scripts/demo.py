@@ -12,7 +12,7 @@ def demo(
     choice: options.Choice,
     env: Annotated[str, Argument(metavar="[ENV]", help="A name from `bss list`.")] = "station",
     steps: train.Steps = None,
-    days: benchmark.Days = 30,
+    days: options.Days = 30,
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
@@ -21,8 +21,8 @@ def demo(
     import gymnasium as gym
 
     from baselines.catalog import catalog_of
+    from baselines.scoring.contest import MAX_DAYS
     from baselines.scoring.results import FILES
-    from baselines.scoring.runs import MAX_DAYS
     from bss_env.core.batch import check_whole
     from bss_env.core.files import claim
     from bss_env.core.registry import resolve_id
@@ -35,4 +35,5 @@ def demo(
     output.say("Training PPO, and then scoring it on test days. This takes a few minutes.")
     agent = train.run(env_id, folder, force, steps=steps, **arguments)
     rules = {name: name for name in catalog_of(gym.make(env_id)).rules}
-    benchmark.run(env_id, {"ppo": agent, **rules}, days, folder, force, json, **arguments)
+    policies = {"ppo": agent, **rules}
+    benchmark.run(env_id, policies, folder, force, json, days=days, **arguments)

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from . import benchmark, demo, inspection, laws, listing, reproduce, solve, speed, train
+from . import benchmark, demo, inspection, laws, listing, reproduce, solve, speed, suite, train
 
 app = typer.Typer(
     help="Train agents for EV battery swapping, and score them against the proven optimum.",
@@ -24,6 +24,7 @@ app.command("list")(listing.listing)
 app.command("solve")(solve.solve)
 app.command("train")(train.train)
 app.command("benchmark")(benchmark.benchmark)
+app.command("suite")(suite.suite)
 app.command("reproduce")(reproduce.reproduce)
 app.command("laws")(laws.laws)
 app.command("inspect")(inspection.inspect)

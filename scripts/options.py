@@ -18,6 +18,14 @@ Gap = Annotated[float, Option(help="Stop a solver once it proves this gap: 0.001
 TimeLimit = Annotated[float, Option(metavar="SECONDS", help="A solver's time for one day.")]
 Solver = Annotated[str | None, Option(help="Another PuLP solver than HiGHS, such as CBC.")]
 Split = Annotated[str, Option(help="train, validation or test.")]
+Days = Annotated[int, Option(help="The number of days.")]
+Cache = Annotated[
+    str | None,
+    Option(
+        metavar="DIR",
+        help='Where optima are kept, or "off". [default: $BSS_CACHE, or your cache folder]',
+    ),
+]
 Jobs = Annotated[int, Option(help="The number of processes on this machine.")]
 Ray = Annotated[
     str | None,
@@ -66,8 +74,12 @@ class Choice:
         keys = {key: value for key, value in flags.items() if value is not None}
         keys |= read_pairs("--set", self.settings)
         control = {"control": keys.pop("control")} if "control" in keys else {}
-        registered = bare(gym.make(env_id)).scenario
-        return {"scenario": registered.load(self.scenario or registered, **keys), **control}
+        env = bare(gym.make(env_id))
+        # A variant's own keys change any scenario, and `gym.make` would put them over ours again.
+        variant = env.spec.kwargs if env.spec else {}
+        own = {key: variant[key] for key in variant if key in type(env.scenario).model_fields}
+        scenario = env.scenario.load(self.scenario or env.scenario, **own | keys)
+        return {"scenario": scenario, **{key: getattr(scenario, key) for key in own}, **control}
 
 
 def with_scenario(command: Callable[..., None]) -> Callable[..., None]:

@@ -94,6 +94,17 @@ def write_exhibits(exhibits: "Exhibits", folder: Path, force: bool) -> None:
 
 
 @contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    from typer import Exit
+
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Stopped. The same command goes on from here.")
+        raise Exit(130) from None
+
+
+@contextlib.contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int, str], None]]:
     """Yields a function of (done, total, remark). Without a terminal it prints every tenth.
 

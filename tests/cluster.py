@@ -19,6 +19,7 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_enable_metrics_collection": "0",
     "RAY_AUTH_MODE": "disabled",
+    "RAY_worker_niceness": "0",  # At its usual 15, a busy machine starves the workers.
 }
 
 
@@ -106,6 +107,11 @@ def serve(head_address):
     node = Node(parameters, head=not head_address)
     print(node.gcs_address, flush=True)
     sys.stdin.read()
+    import psutil  # Ray brings it along.
+
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
     node.kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
 
 

@@ -66,18 +66,20 @@ def _arrays(value: Any) -> Iterator[np.ndarray]:
 
 
 def rule_keys(scenario: Scenario) -> dict[str, Any]:
-    """The keys that the optimum depends on: all but those that only shape the observation."""
-    keys = scenario.describe()
-    return {key: keys[key] for key in keys if key not in scenario.observation_keys}
+    """The keys that the optimum depends on: all but those that only shape the observation.
 
-
-def scenario_mark(scenario: Scenario) -> str:
-    """Of `rule_keys`. A file counts by its content, wherever it lies."""
+    A file counts by its content, wherever it lies.
+    """
     files = {
         key: [mark(*contents(path).values()) for path in (one if isinstance(one, tuple) else [one])]
         for key, one in paths_of(scenario).items()
     }
-    return mark(rule_keys(scenario) | files)
+    keys = scenario.describe() | files
+    return {key: keys[key] for key in keys if key not in scenario.observation_keys}
+
+
+def scenario_mark(scenario: Scenario) -> str:
+    return mark(rule_keys(scenario))
 
 
 def code_mark(*makers: Any) -> str:
@@ -85,7 +87,7 @@ def code_mark(*makers: Any) -> str:
 
     For one of a problem's own, that is the problem's whole folder.
     """
-    names = sorted({getattr(maker, "func", maker).__module__ for maker in makers})
+    names = sorted({str(getattr(maker, "func", maker).__module__) for maker in makers})
     return mark(version(), *(_source_mark(name) for name in names))
 
 

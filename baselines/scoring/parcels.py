@@ -7,7 +7,7 @@ import io
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,15 @@ from bss_env.errors import InputError
 _OUR_PACKAGES = ("bss_env", "baselines", "agents", "scripts", "bss_cli")
 
 
-def pack(value: Any, whole: bool) -> bytes:
-    """A pickle. If `whole`, it needs nothing but installed packages to open."""
-    buffer = io.BytesIO()
+def pack(values: Iterable[Any], whole: bool) -> list[bytes]:
+    """A pickle of each. If `whole`, they need nothing but installed packages to open."""
+    parcels = []
     try:
         with _by_value() if whole else contextlib.nullcontext():
-            (_WholePickler if whole else cloudpickle.Pickler)(buffer).dump(value)
+            for value in values:
+                buffer = io.BytesIO()
+                (_WholePickler if whole else cloudpickle.Pickler)(buffer).dump(value)
+                parcels.append(buffer.getvalue())
     except OSError:
         raise
     except Exception as error:  # An object's own `__reduce__` may raise anything.
@@ -33,7 +36,7 @@ def pack(value: Any, whole: bool) -> bytes:
             f"The work cannot be sent to other processes ({error}). Keep open files, locks and "
             "connections out of the policy, or leave out jobs and ray."
         ) from error
-    return buffer.getvalue()
+    return parcels
 
 
 @functools.cache

@@ -1,9 +1,11 @@
 """Gives each policy the environment that it acts in, and plays a day with it."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import random
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -33,6 +35,11 @@ class Player:
 
     def play(self, seed: int, day: Any) -> Played:
         """`seconds` is the time that the policy took to decide, solving included."""
+        self.env.action_space.seed(seed)
+        with _seeded(seed):
+            return self._play(seed, day)
+
+    def _play(self, seed: int, day: Any) -> Played:
         observation, _ = self.env.reset(seed=seed, options={"day": day})
         started = clock()
         if callable(reset := getattr(self.policy, "reset", None)):
@@ -48,10 +55,23 @@ class Player:
             if truncated and not ended:
                 raise InputError("A wrapper cut the day short, so it cannot meet the day's bound.")
             first = False
-        return outcome(self.env, info, seconds)
+        return _outcome(self.env, info, seconds)
 
 
-def outcome(env: gym.Env[Any, Any], info: dict[str, Any], seconds: float) -> Played:
+@contextlib.contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """A policy that draws from the global generators then plays a day alike in any process."""
+    states = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])
+
+
+def _outcome(env: gym.Env[Any, Any], info: dict[str, Any], seconds: float) -> Played:
     """The return is the ledger's, since the bound knows nothing of a wrapper's reward."""
     inner, catalog = bare(env), catalog_of(env)
     skipped = ("ledger", *inner.simulator_type.cut_names)

@@ -4,7 +4,6 @@ import base64
 import functools
 import io
 import json
-from collections.abc import Callable
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
@@ -14,30 +13,42 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.exhibits import Table
-from baselines.scoring.leaderboard import interval, percent
-from baselines.scoring.statistics import daily_gaps, yardstick
-from bss_env.core.drawing import BLUE, ORANGE, legend_above, new_figure
+from baselines.scoring import charts
+from baselines.scoring.leaderboard import lead_interval, money, percent
+from baselines.scoring.statistics import daily_gaps, judged, yardstick
 
 if TYPE_CHECKING:
-    from baselines.scoring.results import Results
+    from baselines.scoring.results import Picture, Results
 
 _MOST_PICTURED = 3
+_MOST_LEDGERS = 6
+_NOT_FIGURES = ("run", "day", "bound", "best_known", "seconds", "decisions", "proven_gap")
 
 
-def report(results: "Results", picture: Callable[[str, int], Figure] | None) -> str:
+def report(results: "Results", picture: "Picture | None") -> str:
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(page)
-    done = results.table[results.table["return"].notna()]
-    names = [str(name) for name in results.summary.index[results.summary["days"] > 0]]
+    about, done = results.about, judged(results.table)
+    summary = results.summary[results.summary["days"] > 0]
+    board, order = results.tables()
+    changes = _changes(done, about)
+    named = changes.loc[[name for name in done["policy"].unique() if name in changes.index]]
+    drawn = {
+        "gaps": charts.mean_gaps(summary, done),
+        "spread": charts.spread_of_gaps(summary, done),
+        "curves": about["training"] and charts.learning_curves(about["training"]),
+        "losses": len(named) and charts.ledger_losses(named[:_MOST_LEDGERS], about["reference"]),
+    }
     return template.render(
-        about=results.about,
-        board=results.leaderboard(),
-        gaps=_embedded(_draw_gaps(results, done, names)),
-        tables=[_spread(results, names), _ledger(results, done, names)],
-        days=_days(results, done, picture) if picture else [],
+        about=about,
+        board=board,
+        order=order,
+        pairs=_pairs(results),
+        ledger=_ledger(done, changes, list(summary.index), about),
+        charts={name: _embedded(figure) for name, figure in drawn.items() if figure},
+        days=_days(done, about["reference"], picture) if picture else [],
         scenario={
-            key: json.dumps(value, ensure_ascii=False)
-            for key, value in results.about["scenario"].items()
+            key: json.dumps(value, ensure_ascii=False) for key, value in about["scenario"].items()
         },
     )
 
@@ -48,88 +59,67 @@ def _embedded(figure: Figure) -> str:
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
 
 
-def _draw_gaps(results: "Results", done: pd.DataFrame, names: list[str]) -> Figure:
-    figure = new_figure(10, 1.1 + 0.42 * len(names))
-    axes, summary = figure.subplots(), results.summary
-    for knows, colour in (("causal", BLUE), ("hindsight", ORANGE)):
-        places = [at for at, name in enumerate(names) if summary["knows"][name] == knows]
-        if places:
-            means = [100 * summary["gap"][names[at]] for at in places]
-            axes.barh(places, means, 0.7, color=colour, alpha=0.6, label=knows)
-    for at, name in enumerate(names):
-        gaps = 100 * daily_gaps(done[done["policy"] == name])
-        heights = at + np.linspace(-0.25, 0.25, len(gaps) + 2)[1:-1]
-        axes.plot(gaps, heights, "k.", ms=3, label=None if at else "one day")
-    axes.set_xscale("symlog", linthresh=1)
-    axes.xaxis.set_major_formatter("{x:g}%")
-    axes.set_yticks(range(len(names)), [name[:30] for name in names], parse_math=False)
-    axes.set_xlabel(f"Gap to the {yardstick(done).replace('_', ' ')} (logarithmic above 1%)")
-    axes.invert_yaxis()
-    legend_above(axes)
-    return figure
+def _pairs(results: "Results") -> Table:
+    lines = [
+        {
+            "policy": lead["policy"],
+            "against": lead["other"],
+            "lead": money(lead["lead"]),
+            "95% interval": lead_interval(lead),
+            "days ahead": percent(lead["days_ahead"], 0),
+            "clear": "yes" if lead["lead_low"] > 0 or lead["lead_high"] < 0 else "no",
+        }
+        for lead in results.comparisons
+    ]
+    note = "A lead is clear if its interval leaves out 0. No allowance is made for many pairs."
+    return Table("pairs", "Every pair of policies", pd.DataFrame(lines), note)
 
 
-def _spread(results: "Results", names: list[str]) -> Table:
-    lines = []
-    for name, following in zip(names, [*names[1:], None], strict=True):
-        row = results.summary.loc[name]
-        assert isinstance(row, pd.Series)
-        lead = results.compare(name, following) if following else {}
-        lines.append(
-            {
-                "policy": name,
-                "interquartile mean gap": percent(row["iqm_gap"]),
-                "95% interval": interval(row, "iqm_gap"),
-                "gap on the worst 5% of days": percent(row["worst_gap"]),
-                "lead over the next": _lead(lead),
-                "days ahead": percent(lead.get("days_ahead"), 0),
-            }
-        )
-    note = "A lead is money a day, paired by day, with its 95% bootstrap interval."
-    return Table("spread", "How sure the order is", pd.DataFrame(lines), note)
+def _changes(done: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
+    """[policy, ledger line]: the mean difference from the reference, on the same days."""
+    lines, is_reference = about["ledger_lines"], done["policy"] == about["reference"]
+    best, others = done[is_reference].set_index("day")[lines], done[~is_reference]
+    return (others[lines] - best.loc[others["day"]].to_numpy()).groupby(others["policy"]).mean()
 
 
-def _lead(lead: dict[str, float]) -> str:
-    if pd.isna(lead.get("lead_low")):
-        return f"{lead['lead']:,.2f}" if lead else ""
-    return f"{lead['lead']:,.2f} ({lead['lead_low']:,.2f} to {lead['lead_high']:,.2f})"
-
-
-def _ledger(results: "Results", done: pd.DataFrame, names: list[str]) -> Table:
-    lines, reference = [*results.about["ledger_lines"], "return"], results.about["reference"]
-    others = done.select_dtypes("number").columns.drop(
-        ["day", "bound", "best_known", "seconds", "proven_gap", *lines], errors="ignore"
-    )
-    means = done.groupby("policy")[[*lines, *others]].mean()
+def _ledger(
+    done: pd.DataFrame, changes: pd.DataFrame, names: list[str], about: dict[str, Any]
+) -> Table:
+    lines = [*about["ledger_lines"], "return"]
+    others = done.select_dtypes("number").columns.drop([*_NOT_FIGURES, *lines], errors="ignore")
+    means = done.groupby("policy")[[*lines, *others]].mean().to_dict()
+    differences = changes.assign(**{"return": changes.sum(axis=1)}).to_dict()
     rows = []
-    for line in means.columns:
-        row = [line.replace("_", " ")]
+    for line, amounts in means.items():
+        row = [str(line).replace("_", " ")]
         for name in names:
-            amount = means[line][name]
-            change = amount - means[line].get(reference, amount)
-            shown = line in lines and abs(change) >= 0.005
-            row.append(f"{round(amount, 2) + 0.0:,.2f}" + (f" ({change:+,.2f})" if shown else ""))
+            change = differences.get(line, {}).get(name, 0.0)
+            row.append(money(amounts[name]) + f" ({change:+,.2f})" * (abs(change) >= 0.005))
         rows.append(row)
-    note = f"Means for a day. In brackets, the difference from {reference}."
+    note = f"Means for a day. In brackets, the difference from {about['reference']}."
     return Table("ledger", "Where the money goes", pd.DataFrame(rows, columns=["", *names]), note)
 
 
-def _days(
-    results: "Results", done: pd.DataFrame, picture: Callable[[str, int], Figure]
-) -> list[Any]:
-    """The first policies that the user named, on their worst day, and the first on a usual one."""
-    reference = results.about["reference"]
+def _days(done: pd.DataFrame, reference: str, picture: "Picture") -> list[Any]:
+    """The first policies that the user named on their worst day, and the first on a usual one."""
     days: list[Any] = []
-    image = functools.cache(lambda policy, day: _embedded(picture(policy, day)))
+    image = functools.cache(lambda *which: _embedded(picture(*which)))
+    best = done[done["policy"] == reference].set_index("day")["return"]
     for name in [name for name in done["policy"].unique() if name != reference][:_MOST_PICTURED]:
         rows = done[done["policy"] == name]
-        by_gap = rows["day"].to_numpy()[np.argsort(daily_gaps(rows).to_numpy())]
-        chosen = (
-            {by_gap[-1]: "worst"}
-            if days
-            else {by_gap[len(rows) // 2]: "median", by_gap[-1]: "worst"}
-        )
-        for day, kind in chosen.items():
-            pair = [(one, image(one, int(day))) for one in (name, reference)]
-            days.append((f"{name} on its {kind} day (day {day}), beside {reference}", pair))
+        by_gap = np.argsort(daily_gaps(rows).to_numpy(), kind="stable")
+        chosen = {by_gap[-1]: "worst"}
+        if not days:
+            chosen.setdefault(by_gap[len(rows) // 2], "median")
+        for at, kind in chosen.items():
+            row = rows.iloc[at]
+            run, day = int(row["run"]), int(row["day"])
+            label = f"{name} (run {run})" if rows["run"].nunique() > 1 else name
+            pair = [
+                (f"{label} earns {money(row['return'])}", image(name, run, day)),
+                (f"{reference} earns {money(best[day])}", image(reference, 0, day)),
+            ]
+            loss = money(row[yardstick(done)] - row["return"])
+            which = row.get("day_name", f"day {day}")
+            days.append((f"{name} on its {kind} day ({which}), {loss} short", pair))
     return days

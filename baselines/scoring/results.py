@@ -7,22 +7,26 @@ import itertools
 import json
 import os
 from collections.abc import Callable
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from baselines.exhibits import Table
-from baselines.scoring import statistics
+from baselines.scoring import leaderboard, statistics
+from baselines.scoring.marks import version
 from bss_env.core import files
 from bss_env.core.scenario import suggest
 from bss_env.errors import InputError, MissingFileError
 
 FORMAT = 1
 FILES = ("results.csv", "summary.json", "report.html")
-_FIRST_COLUMNS = ("policy", "day", "knows", "return", "bound", "best_known", "seconds")
-_TEXT_COLUMNS = ("policy", "knows", "status", "error")
+_KEY_COLUMNS = ("policy", "run", "day", "day_name", "knows")
+_FIRST_COLUMNS = (*_KEY_COLUMNS, "return", "bound", "best_known", "seconds", "decisions")
+_TEXT_COLUMNS = ("policy", "day_name", "knows", "status", "error")
+
+Picture = Callable[[str, int, int], Any]
+"""Draws a policy's run on a day."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,13 +34,13 @@ class Results:
     """Printing it shows the leaderboard.
 
     Attributes:
-        table: One row for each policy and day.
+        table: One row for each policy, training run and day.
         about: The environment, scenario, days and solver settings.
     """
 
     table: pd.DataFrame
     about: dict[str, Any]
-    _picture: Callable[[str, int], Any] | None = None
+    _picture: Picture | None = None
 
     @classmethod
     def of(cls, rows: list[dict[str, Any]], about: dict[str, Any], picture: Any) -> "Results":
@@ -45,7 +49,7 @@ class Results:
         table = table[[*first, *table.columns.drop(first)]]
         if "proven_gap" in table:
             table["proven_gap"] = table["proven_gap"].astype(float)
-        return cls(table, {"version": _version(), **about}, picture)
+        return cls(table, json.loads(files.to_json({"version": version(), **about})), picture)
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
@@ -58,8 +62,8 @@ class Results:
         if "error" not in self.table:
             return []
         return [
-            f'"{name}" failed on {len(rows)} of {self.about["days"]} days, first on day '
-            f"{rows['day'].iloc[0]}. {rows['error'].iloc[0]}"
+            f'"{name}" failed on {rows["day"].nunique()} of {self.about["days"]} days, first on '
+            f"day {rows['day'].iloc[0]}. {rows['error'].iloc[0]}"
             for name, rows in self.table[self.table["error"].notna()].groupby("policy")
         ]
 
@@ -72,20 +76,33 @@ class Results:
                 )
         return statistics.compare(self.table, one, other)
 
+    @functools.cached_property
+    def comparisons(self) -> list[dict[str, Any]]:
+        """`compare` for every pair, as `policy` and `other`, in the order of the leaderboard."""
+        names = list(self.summary.index[self.summary["days"] > 0])
+        return statistics.compare_all(self.table, names)
+
     def leaderboard(self) -> Table:
         """The summary as text for people."""
-        from baselines.scoring.leaderboard import leaderboard
+        return leaderboard.leaderboard(self)
 
-        return leaderboard(self)
+    def tables(self) -> list[Table]:
+        """The leaderboard, and how sure its order is."""
+        return [self.leaderboard(), leaderboard.order(self)]
 
     def __repr__(self) -> str:
-        board = self.leaderboard()
-        return f"{board.title}\n{board.frame.to_string(index=False)}\n{board.note}"
+        return "\n\n".join(
+            f"{one.title}\n{one.frame.to_string(index=False)}\n{one.note}" for one in self.tables()
+        )
 
     def describe(self) -> dict[str, Any]:
         """What summary.json holds."""
-        policies = self.summary.to_dict(orient="index")
-        return {"format": FORMAT, **self.about, "policies": policies, "failures": self.failures}
+        found = {
+            "policies": self.summary.to_dict(orient="index"),
+            "comparisons": self.comparisons,
+            "failures": self.failures,
+        }
+        return {"format": FORMAT, **self.about, **found}
 
     def save(self, folder: str | os.PathLike[str], force: bool = False) -> Path:
         """Write results.csv, summary.json and report.html. Returns the report's path."""
@@ -93,10 +110,18 @@ class Results:
 
         folder = Path(folder)
         files.claim(folder, FILES, force)
+        try:  # The report is slow to draw. An interruption then leaves no half-written run.
+            page = report(self, self._picture)
+        except Exception:
+            self._save_figures(folder)
+            raise
+        self._save_figures(folder)
+        files.write_text(folder / "report.html", page)
+        return folder / "report.html"
+
+    def _save_figures(self, folder: Path) -> None:
         files.write_table(folder / "results.csv", self.table)
         files.write_text(folder / "summary.json", files.to_json(self.describe()))
-        files.write_text(folder / "report.html", report(self, self._picture))
-        return folder / "report.html"
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
@@ -104,11 +129,11 @@ class Results:
         folder = Path(folder)
         try:
             about = json.loads((folder / "summary.json").read_bytes())
-            if (version := about.pop("format")) != FORMAT:
-                raise InputError(f"{folder} has format {version!r}, not {FORMAT}. Upgrade bss-env.")
+            if (stored := about.pop("format")) != FORMAT:
+                raise InputError(f"{folder} has format {stored!r}, not {FORMAT}. Upgrade bss-env.")
             table = files.read_table(folder / "results.csv", _TEXT_COLUMNS)
             _check_rows(table, about.pop("policies"), about["days"])
-            del about["failures"]
+            del about["failures"], about["comparisons"]
         except FileNotFoundError as error:
             raise MissingFileError(
                 f"{error.filename} does not exist. Name a benchmark's folder."
@@ -124,16 +149,17 @@ class Results:
 
 def _check_rows(table: pd.DataFrame, policies: dict[str, Any], days: int) -> None:
     """A file that was cut short, or saved again with other numbers, must not pass for whole."""
-    for column in ("day", "return", "bound", "seconds"):
+    for column in ("run", "day", "return", "bound", "seconds", "decisions"):
         if not pd.api.types.is_numeric_dtype(table[column]):
             raise ValueError(f'"{column}" holds text')
-    found = collections.Counter(zip(table["policy"], table["day"], strict=True))
-    if found != collections.Counter(itertools.product(policies, range(days))):
-        raise ValueError("it has not one row for each policy and day")
-
-
-def _version() -> str:
-    try:
-        return metadata.version("bss-env")
-    except metadata.PackageNotFoundError:
-        return "not installed"
+    found = collections.Counter(zip(table["policy"], table["run"], table["day"], strict=True))
+    last_run = table.groupby("policy")["run"].max()
+    wanted = collections.Counter(
+        row
+        for name, summary in policies.items()
+        for row in itertools.product(
+            [name], range(max(summary["runs"], last_run.get(name, 0) + 1)), range(days)
+        )
+    )
+    if found != wanted:
+        raise ValueError("it has not one row for each policy, run and day")

@@ -1,167 +1,125 @@
 """Runs a benchmark: every policy on the same days, beside each day's bound."""
 
-import dataclasses
+import contextlib
 import functools
+import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
-from baselines.catalog import Catalog, bare, catalog_of, register, twin
-from baselines.scoring.players import Played, Player, enter, outcome
+from baselines.catalog import bare, catalog_of
+from baselines.scoring.cache import Cache, Place
+from baselines.scoring.contest import Contest, Entrant, Policies, draw_days, entrants_of
+from baselines.scoring.journal import Journal
 from baselines.scoring.results import Results
-from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, Solution
-from baselines.solving import solve
+from baselines.scoring.scoresheet import Scoresheet
+from baselines.scoring.suite import Part, Source, part_for
+from baselines.scoring.workers import as_done, check_workers
+from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings
 from bss_env.core.batch import check_whole
 from bss_env.core.registry import resolve_id
 from bss_env.errors import InputError
 
-MAX_DAYS = 100_000
-
-
-@dataclasses.dataclass(frozen=True)
-class _Contest:
-    """All that another process needs to play any of the days."""
-
-    env: gym.Env[Any, Any]
-    catalog: Catalog
-    players: dict[str, Player]
-    solver_options: dict[str, Any]
-    seed: int
-
-    def play(self, number: int) -> tuple[list[dict[str, Any]], dict[str, Played]]:
-        register(bare(self.env).simulator_type.problem, self.catalog)
-        self.env.reset(seed=self.seed + number)
-        best = solve(self.env, **self.solver_options)
-        rows, plays = [], {}
-        for name in (*self.players, best.method):
-            player = self.players.get(name)
-            hindsight = player.hindsight if player else name not in self.catalog.causal
-            row = {"policy": name, "day": number, "knows": "hindsight" if hindsight else "causal"}
-            try:
-                plays[name] = (
-                    player.play(self.seed + number, bare(self.env).day)
-                    if player
-                    else self._replay(best)
-                )
-            except Exception as error:
-                rows.append(row | {"return": np.nan, "error": f"{type(error).__name__}: {error}"})
-                continue
-            solution = getattr(player.policy, "solution", None) if player else best
-            if isinstance(solution, Solution):
-                row |= {"status": solution.status, "proven_gap": solution.gap}
-            rows.append(row | plays[name].figures)
-        yardstick: dict[str, Any] = {"bound": best.bound}
-        if best.bound is None:
-            known = max(play.figures["return"] for play in plays.values())
-            yardstick = {"bound": np.nan, "best_known": known}
-        return [row | yardstick for row in rows], plays
-
-    def _replay(self, best: Solution) -> Played:
-        env = twin(bare(self.env), "full")
-        env.reset(options={"day": bare(self.env).day})
-        infos = [env.step(action)[4] for action in best.plan.actions]
-        return outcome(env, infos[-1], best.seconds)
+DEFAULT_DAYS = 30
+_OF_TRAINING = ("algo", "seed", "steps", "curve", "optimum")
 
 
 def benchmark(
     env_id: str,
-    policies: Mapping[str, Any] | Iterable[str] | None = None,
+    policies: Policies = None,
     *,
-    days: int = 30,
+    suite: Source | None = None,
+    days: int | None = None,
     seed: int = 0,
     split: str = "test",
     gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
     solver: str | None = None,
     jobs: int = 1,
-    progress: Callable[[int], None] | None = None,
+    ray: str | None = None,
+    cache: Place = True,
+    journal: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
     **arguments: Any,
 ) -> Results:
     """Score policies against the optimum. `greedy` and the optimum itself always take part.
 
     Args:
         env_id: A Gymnasium id, or a short name such as `station`.
-        policies: By the name to show: a baseline's name, anything with `predict`, or a function
-            that makes a policy from an environment. A list of baselines' names will do. The
-            default is the problem's rules.
-        days: How many. Day `i` is the one that `reset(seed=seed + i)` draws in `split`.
+        policies: By the name to show: a baseline's name, anything with `predict`, a function
+            that makes a policy from an environment, or a list of these, one for each training
+            seed. A list of baselines' names will do. The default is the problem's rules.
+        suite: `v0`, for a preset's fixed days, whose optima ship with the package. Or a folder
+            that `bss suite` made.
+        days: How many: by default 30, or all of a suite's. Day `i` is the one that
+            `reset(seed=seed + i)` draws in `split`.
         gap, time_limit, solver: For each day's solvers, as in `solve`.
-        jobs: The number of processes.
-        progress: Called with the number of days done.
+        jobs: The number of local processes.
+        ray: The address of a running Ray cluster, to use in their place.
+        cache: The folder in which optima are kept, or False for none. The default is the
+            variable `BSS_CACHE`, or else the user's cache folder.
+        journal: A file in which each result is noted as it comes. A call that finds results of
+            the same policy, scenario and day in it does not play them again.
+        progress: Called with the number of days done, and of all days.
         **arguments: For `gym.make`: `scenario`, and any of its keys.
     """
-    check_whole("days", days, 1, MAX_DAYS)
-    check_whole("jobs", jobs, 1, 1024)
+    check_workers(jobs, ray)
     check_whole("seed", seed, 0, 2**63)
     Settings(gap, time_limit)
-    env_id = resolve_id(env_id)
+    env_id, seed = resolve_id(env_id), int(seed)
     make_env = functools.partial(gym.make, env_id, split=split, **arguments)
-    env = make_env()
+    env = bare(make_env())
     catalog = catalog_of(env)
-    options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "solver": solver}
-    entries = _entries(policies, catalog)
-    players = {name: enter(name, entry, make_env, options) for name, entry in entries.items()}
-    rows, plays = [], []
-    for day_rows, day_plays in _play_days(
-        _Contest(env, catalog, players, options, seed), days, jobs
-    ):
-        rows += day_rows
-        plays.append(day_plays)
-        if progress:
-            progress(len(plays))
+    part = None if suite is None else part_for(suite, env)
+    drawn = draw_days(env, seed, _count_days(days, seed, split, part))
+    options = {"gap": float(gap), "time_limit": float(time_limit), "solver": solver}
+    stores = Cache(False if part else cache, env, options), Journal(journal)
+    entrants = entrants_of(policies, catalog, make_env, options)
+    contest = Contest(env, catalog, entrants, options, seed)
+    sheet = Scoresheet(contest, drawn, part, *stores)
+    tasks = sheet.tasks()
+    with contextlib.closing(as_done(contest.play, tasks, jobs=jobs, ray=ray)) as finished:
+        for done, (index, answer) in enumerate(finished, len(drawn) - len(tasks) + 1):
+            sheet.add(tasks[index], *answer)
+            if progress:
+                progress(done, len(drawn))
     about = {
         "environment": env_id,
+        "suite": part and part.describe(),
         "split": split,
-        "days": int(days),
-        "seed": int(seed),
+        "days": len(drawn),
+        "seed": seed,
         "reference": catalog.reference,
         "solver": options,
-        "ledger_lines": list(bare(env).simulator_type.ledger_lines),
-        "scenario": bare(env).scenario.describe(),
+        "ledger_lines": list(env.simulator_type.ledger_lines),
+        "scenario": env.scenario.describe(),
+        "training": _training(entrants),
     }
-    results = Results.of(rows, about, functools.partial(_picture, env, seed, plays))
+    results = Results.of(list(sheet.rows()), about, sheet.picture)
     for failure in results.failures:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     return results
 
 
-def _entries(
-    policies: Mapping[str, Any] | Iterable[str] | None, catalog: Catalog
-) -> dict[str, Any]:
-    if not isinstance(policies, Mapping):
-        names = catalog.rules if policies is None else policies
-        listed = (
-            list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-        )
-        if not all(isinstance(name, str) for name in listed):
-            raise InputError('Give each policy a name, as in {"mine": model}.')
-        policies = {name: name for name in listed}
-    entries = {str(name): entry for name, entry in policies.items()}
-    for name in ("greedy", catalog.reference):
-        if entries.setdefault(name, name) != name:
-            raise InputError(f'"{name}" is the name of a baseline in every table. Choose another.')
-    del entries[catalog.reference]
-    return entries
+def _count_days(days: int | None, seed: int, split: str, part: Part | None) -> int:
+    if part is None:
+        return DEFAULT_DAYS if days is None else days
+    if seed != 0 or split != "test":
+        key = "seed" if seed else "split"
+        raise InputError(f"{key} chooses other days, but a suite's are fixed. Give {key} or suite.")
+    days = part.about["days"] if days is None else days
+    check_whole("With this suite, days", days, 1, part.about["days"])
+    return days
 
 
-def _play_days(contest: _Contest, days: int, jobs: int) -> Iterator[Any]:
-    if jobs == 1:
-        return map(contest.play, range(days))
-    import joblib
-
-    pool = joblib.Parallel(min(jobs, days), return_as="generator", max_nbytes=None, batch_size=1)
-    return pool(joblib.delayed(contest.play)(number) for number in range(days))
-
-
-def _picture(
-    env: gym.Env[Any, Any], seed: int, plays: list[dict[str, Played]], policy: str, day: int
-) -> Any:
-    played = plays[day][policy]
-    again = twin(bare(env), played.control)
-    again.reset(seed=seed + day)
-    for action in played.actions:
-        again.step(action)
-    return again.figure()
+def _training(entrants: list[Entrant]) -> dict[str, list[dict[str, Any]]]:
+    """What the trained agents say of themselves, for the report's learning curves."""
+    training: dict[str, list[dict[str, Any]]] = {}
+    for name, run, player, _ in entrants:
+        about = getattr(player.policy, "about", None)
+        if isinstance(about, Mapping) and about.get("curve"):
+            told = {key: about.get(key) for key in _OF_TRAINING}
+            training.setdefault(name, []).append({"run": run, **told})
+    return training

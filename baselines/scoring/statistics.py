@@ -1,17 +1,32 @@
-"""Sums up a benchmark's rows. Every resampling is of days, and the same for all policies."""
+"""Sums up a benchmark's rows. Intervals resample days, the same for all policies, and runs."""
 
+import itertools
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-_RESAMPLES = 2000
+_RESAMPLES, _LEAST_RESAMPLES = 2000, 200
+_DRAWS, _DRAWS_AT_ONCE = 20_000_000, 1_000_000
 _WORST_SHARE = 0.05
+_UPPER = 0.975
+
+Statistic = Callable[..., np.ndarray]
+"""One figure from arrays [run, day], or one for each entry of the axes before those."""
 
 
 def yardstick(table: pd.DataFrame) -> str:
     return "best_known" if "best_known" in table else "bound"
+
+
+def judged(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that count: a policy's days that all of its runs finished, if they finished any."""
+    done = table[table["return"].notna()]
+    runs = done.groupby("policy")["run"].transform("nunique")
+    return done[done.groupby(["policy", "day"])["run"].transform("size") == runs]
 
 
 def daily_gaps(rows: pd.DataFrame) -> pd.Series:
@@ -24,60 +39,132 @@ def daily_gaps(rows: pd.DataFrame) -> pd.Series:
 
 
 def summarise(table: pd.DataFrame) -> pd.DataFrame:
-    """One row for each policy, the best first. A policy is judged on the days that it finished."""
+    """One row for each policy, the best first."""
+    done = judged(table)
     greedy = table[table["policy"] == "greedy"].set_index("day")["return"]
-    rows = {name: _summarise(own, greedy) for name, own in table.groupby("policy", sort=False)}
+    rows = {
+        name: {"knows": own["knows"].iloc[0], **_summarise(done[done["policy"] == name], greedy)}
+        for name, own in table.groupby("policy", sort=False)
+    }
     summary = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
     return summary.sort_values("gap", kind="stable") if "gap" in summary else summary
 
 
-def _summarise(own: pd.DataFrame, greedy: pd.Series) -> dict[str, Any]:
-    done = own[own["return"].notna()]
-    row: dict[str, Any] = {"knows": own["knows"].iloc[0], "days": len(done)}
+def _summarise(done: pd.DataFrame, greedy: pd.Series) -> dict[str, Any]:
+    row: dict[str, Any] = {"days": done["day"].nunique(), "runs": done["run"].nunique()}
     if done.empty:
         return row
-    earned, best = done["return"].to_numpy(), done[yardstick(done)].to_numpy()
-    plain = greedy.loc[done["day"]].to_numpy()
-    gaps = daily_gaps(done).to_numpy()
-    draws = np.random.default_rng(0).integers(len(done), size=(_resamples(len(done)), len(done)))
+    returns = _grid(done, "return")
+    earned, best = returns.to_numpy(), _grid(done, yardstick(done)).to_numpy()[:1]
+    plain = greedy.loc[returns.columns].to_numpy()
+    gaps = _gaps(earned, best)
+    by_run, worst = gaps.mean(axis=1), math.ceil(_WORST_SHARE * gaps.shape[1])
+    least = min(0.0, gaps.min()) if yardstick(done) == "bound" else -math.inf
     row |= {
         "return": earned.mean(),
-        "gap": gaps.mean(),
-        **_interval("gap", _share((best - earned)[draws].sum(1), np.abs(best[draws].sum(1))), gaps),
-        "iqm_gap": stats.trim_mean(gaps, 0.25),
-        **_interval("iqm_gap", stats.trim_mean(gaps[draws], 0.25, axis=1), gaps),
-        "worst_gap": np.sort(gaps)[-max(1, round(_WORST_SHARE * len(gaps))) :].mean(),
-        "gain_share": float(_share((earned - plain).sum(), (best - plain).sum())),
-        "seconds": done["seconds"].median(),
+        **_estimate("gap", _mean_gap, [earned, best], least),
+        "gap_sd": by_run.std(ddof=1) if len(by_run) > 1 else np.nan,
+        "gap_min": by_run.min(),
+        "gap_max": by_run.max(),
+        **_estimate("iqm_gap", _interquartile_gap, [earned, best], least),
+        "worst_gap": np.sort(gaps)[:, -worst:].mean(),
+        "gain_share": float(_share((earned - plain).mean(), (best - plain).mean())),
+        "seconds": _median(done["seconds"]),
+        "decision_seconds": _median(done["seconds"] / done["decisions"]),
     }
     if "service_level" in done:
         row["service_level"] = done["service_level"].mean()
     return row
 
 
+def _grid(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.pivot(index="run", columns="day", values=column)
+
+
+def _median(values: pd.Series) -> float:
+    return float(values.median()) if values.notna().any() else np.nan
+
+
+def _gaps(earned: np.ndarray, best: np.ndarray) -> np.ndarray:
+    return _share(best - earned, np.abs(best.mean(axis=(-2, -1), keepdims=True)))
+
+
+def _mean_gap(earned: np.ndarray, best: np.ndarray) -> np.ndarray:
+    return _gaps(earned, best).mean(axis=(-2, -1))
+
+
+def _interquartile_gap(earned: np.ndarray, best: np.ndarray) -> np.ndarray:
+    gaps = _gaps(earned, best)
+    ranked = np.sort(gaps.reshape(*gaps.shape[:-2], -1))
+    size = ranked.shape[-1]
+    return ranked[..., size // 4 : size - size // 4].mean(axis=-1)
+
+
+def _lead(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return one.mean(axis=(-2, -1)) - other.mean(axis=(-2, -1))
+
+
 def compare(table: pd.DataFrame, one: str, other: str) -> dict[str, float]:
     """How much more `one` earns than `other` on the same day."""
-    returns = table.pivot(index="day", columns="policy", values="return")
-    lead = (returns[one] - returns[other]).dropna().to_numpy()
-    if not len(lead):
+    done = judged(table[table["policy"].isin([one, other])])
+    grids = [_grid(done[done["policy"] == name], "return") for name in (one, other)]
+    days = grids[0].columns.intersection(grids[1].columns)
+    if days.empty:
         return dict.fromkeys(("lead", "lead_low", "lead_high", "days_ahead"), np.nan)
-    draws = np.random.default_rng(0).integers(len(lead), size=(_resamples(len(lead)), len(lead)))
-    return {
-        "lead": float(lead.mean()),
-        **_interval("lead", lead[draws].mean(axis=1), lead),
-        "days_ahead": float(np.mean(lead > 0)),
-    }
+    first, second = (grid[days].to_numpy() for grid in grids)
+    # The mean of equal runs can differ from each of them in its last bit.
+    ahead = first.mean(axis=0) - second.mean(axis=0) > 1e-12 * np.abs(first).max(axis=0)
+    return _estimate("lead", _lead, [first, second]) | {"days_ahead": float(ahead.mean())}
 
 
-def _resamples(days: int) -> int:
-    return min(_RESAMPLES, 20_000_000 // days)
+def compare_all(table: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
+    return [
+        {"policy": one, "other": other, **compare(table, one, other)}
+        for one, other in itertools.combinations(names, 2)
+    ]
 
 
 def _share(part: Any, whole: Any) -> np.ndarray:
     return part / np.where(np.abs(whole) > 1e-9, whole, np.nan)
 
 
-def _interval(name: str, resampled: np.ndarray, days: np.ndarray) -> dict[str, float]:
-    """The 95% percentile interval. One day has none."""
-    low, high = np.percentile(resampled, [2.5, 97.5]) if len(days) > 1 else (np.nan, np.nan)
-    return {f"{name}_low": float(low), f"{name}_high": float(high)}
+def _estimate(
+    name: str, statistic: Statistic, grids: list[np.ndarray], least: float = -math.inf
+) -> dict[str, float]:
+    """The figure, and its 95% percentile interval. One day has none."""
+    figure, low, high = float(statistic(*grids)), np.nan, np.nan
+    if grids[0].shape[1] > 1:
+        size = sum(grid.size for grid in grids)
+        count = max(_LEAST_RESAMPLES, min(_RESAMPLES, _DRAWS // size))
+        at_once = max(1, min(count, _DRAWS_AT_ONCE // size))
+        streams = [np.random.default_rng(seed) for seed in (0, 1)]
+        resampled = [
+            _resample(statistic, grids, min(at_once, count - start), *streams)
+            for start in range(0, count, at_once)
+        ]
+        low, high = np.quantile(np.concatenate(resampled), [1 - _UPPER, _UPPER])
+    return {name: figure, f"{name}_low": float(np.maximum(low, least)), f"{name}_high": float(high)}
+
+
+def _resample(
+    statistic: Statistic,
+    grids: list[np.ndarray],
+    count: int,
+    of_days: np.random.Generator,
+    of_runs: np.random.Generator,
+) -> np.ndarray:
+    """The figure on resampled days, moved by what resampling each policy's runs does to it."""
+    days = of_days.integers(grids[0].shape[1], size=(count, grids[0].shape[1]))
+    figures = statistic(*(grid[:, days].swapaxes(0, 1) for grid in grids))
+    for at, grid in enumerate(grids):
+        if (runs := len(grid)) > 1:
+            drawn = grid[of_runs.integers(runs, size=(count, runs))]
+            change = statistic(*grids[:at], drawn, *grids[at + 1 :]) - statistic(*grids)
+            figures += _stretch(runs) * change
+    return figures
+
+
+def _stretch(runs: int) -> float:
+    """A bootstrap of a few runs is far too sure. This widens it to Student's interval."""
+    student = stats.t.ppf(_UPPER, runs - 1) / stats.norm.ppf(_UPPER)
+    return float(student * math.sqrt(runs / (runs - 1)))

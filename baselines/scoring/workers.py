@@ -66,9 +66,8 @@ def as_done(
     if not items or (jobs == 1 and ray is None):
         yield from enumerate(map(function, items))
         return
-    whole = ray is not None
-    parcel = pack(function, whole)
-    tasks = list(enumerate(pack(item, whole) for item in items))
+    parcel, *packed = pack([function, *items], whole=ray is not None)
+    tasks = list(enumerate(packed))
     answers = cluster.run(_call, parcel, tasks, ray) if ray else _run_here(parcel, tasks, jobs)
     with contextlib.closing(answers):
         for index, answer in answers:
@@ -110,4 +109,4 @@ def _call(parcel: bytes, task: tuple[int, bytes]) -> tuple[int, bytes]:
         warnings.simplefilter("ignore", DataWarning)
         result = _opened(parcel)(pickle.loads(item))
     notes = [(str(one.message), one.category) for one in caught]
-    return index, pack((result, notes), whole=False)
+    return index, pack([(result, notes)], whole=False)[0]

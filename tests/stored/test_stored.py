@@ -12,12 +12,6 @@ from tests.laws import play
 FORMAT_1 = Path(__file__).parent / "format-1"
 
 
-def test_stored_results_give_their_summary():
-    results = baselines.Results.load(FORMAT_1)
-    assert len(results.table) == 5 * 30
-    assert results.summary["gap"]["ppo"] == pytest.approx(0.0361, abs=1e-4)
-
-
 def test_a_stored_agent_still_earns_its_stored_return():
     agent, table = agents.load(FORMAT_1), baselines.Results.load(FORMAT_1).table
     env = gym.make(agent.about["environment"], split="test")

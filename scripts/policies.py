@@ -1,0 +1,101 @@
+"""Reads the policies that `--policy` names."""
+
+import os
+import pkgutil
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+Policies = Annotated[
+    list[str] | None,
+    Option(
+        "--policy",
+        metavar="[NAME=]P",
+        help="A baseline, pretrained, pretrained-foresight, a saved agent, a folder of seeds, "
+        "module:function, or sb3:MODEL.zip[,VECNORMALIZE.pkl], which runs code in those files. "
+        "Repeat it for more. [default: the rules]",
+    ),
+]
+
+
+def read_policies(texts: Iterable[str], baselines: list[str]) -> dict[str, Any]:
+    from bss_env import InputError
+
+    policies = {}
+    for text in texts:
+        name, entry = read_policy(text, baselines)
+        if name in policies:
+            raise InputError(
+                f'Two policies are called "{name}". Name one with --policy NAME={text}.'
+            )
+        policies[name] = entry
+    return policies
+
+
+def read_policy(text: str, baselines: list[str]) -> tuple[str, Any]:
+    """The name to show, and what `baselines.benchmark` takes. A folder of seeds gives a list."""
+    import agents
+    from bss_env import InputError
+    from bss_env.core.scenario import suggest
+
+    is_named = "=" in text and not (text.startswith("sb3:") or _exists(text))
+    name, _, what = text.partition("=") if is_named else ("", "", text)
+    shipped = {"pretrained": _pretrained, "pretrained-foresight": _pretrained_with_foresight}
+    if what in baselines:
+        return name or what, what
+    if what in shipped:
+        return name or what, shipped[what]
+    if what.startswith("sb3:"):
+        model, _, statistics = what.removeprefix("sb3:").partition(",")
+        return name or Path(model).stem, agents.from_sb3(model, statistics or None)
+    if re.fullmatch(r"[\w.]+:[\w.]+", what) and not _exists(what):
+        return name or what.partition(":")[2], _imported(what)
+    path = Path(what)
+    if what and (_exists(what) or path.name != what or path.suffix):
+        seeds, place = agents.load_seeds(path), path.expanduser().resolve()
+        own = place.parent.name if place.name == agents.agent.FILE else place.name
+        return name or own.removesuffix(".npz"), seeds if len(seeds) > 1 else seeds[0]
+    raise InputError(
+        f'The policy "{what}" is not a baseline, a saved agent or module:function. '
+        f"{suggest(what, [*baselines, *shipped])}"
+    )
+
+
+def _exists(text: str) -> bool:
+    return os.path.exists(text)  # noqa: PTH110  Path.exists raises an error on a long name.
+
+
+def _pretrained(env: Any) -> Any:
+    import agents
+
+    return agents.pretrained(env)
+
+
+def _pretrained_with_foresight(env: Any) -> Any:
+    import agents
+    from baselines.catalog import bare
+    from bss_env import InputError
+
+    inner = bare(env)
+    if "foresight" not in inner.scenario.observation_keys:
+        raise InputError(f"The {inner.simulator_type.problem} has no foresight. Use pretrained.")
+    return agents.pretrained(type(inner)(inner.scenario, foresight=True))
+
+
+def _imported(name: str) -> Any:
+    from bss_env import InputError
+    from bss_env.core.registry import look_in_current_folder
+
+    look_in_current_folder()
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        top = re.split(r"[.:]", name)[0]
+        hidden = top in ("agents", "baselines") and (Path(top).is_dir() or _exists(f"{top}.py"))
+        hint = " bss-env has a package of that name too. Rename yours, or run from inside it."
+        raise InputError(
+            f'The policy "{name}" cannot be imported: {error}.{hint * hidden}'
+        ) from None
