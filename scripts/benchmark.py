@@ -180,7 +180,8 @@ def _baselines_of(env_id: str) -> list[str]:
 def _score(title: str, env_id: str, policies: Any, **settings: Any) -> "Results":
     import baselines
 
-    with output.resumable(), output.progress_bar(title) as update, warnings.catch_warnings():
+    stoppable = output.stoppable(resumes=bool(settings["journal"]))
+    with stoppable, output.progress_bar(title) as update, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* failed on ", RuntimeWarning)  # The table says so.
         return baselines.benchmark(
             env_id, policies, progress=lambda done, days: update(done, days, ""), **settings

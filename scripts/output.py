@@ -94,13 +94,13 @@ def write_exhibits(exhibits: "Exhibits", folder: Path, force: bool) -> None:
 
 
 @contextlib.contextmanager
-def resumable() -> Iterator[None]:
+def stoppable(resumes: bool) -> Iterator[None]:
     from typer import Exit
 
     try:
         yield
     except KeyboardInterrupt:
-        say("Stopped. The same command goes on from here.")
+        say("Stopped." + " The same command goes on from here." * resumes)
         raise Exit(130) from None
 
 

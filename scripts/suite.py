@@ -26,11 +26,13 @@ def suite(
     force: options.Force = False,
 ) -> None:
     """Solve a scenario's test days, and add them to a suite for `bss benchmark --suite DIR`."""
+    from baselines.scoring.cache import cache_folder
     from baselines.scoring.making import make_part
     from bss_env.core.registry import resolve_id
 
     env_id = resolve_id(env)
-    with output.resumable(), output.progress_bar("Days") as update:
+    place = True if cache is None else cache
+    with output.stoppable(resumes=bool(cache_folder(place))), output.progress_bar("Days") as update:
         part = make_part(
             env_id,
             name or Path(choice.scenario or "paper").stem,
@@ -40,7 +42,7 @@ def suite(
             force=force,
             jobs=jobs,
             ray=ray,
-            cache=True if cache is None else cache,
+            cache=place,
             progress=lambda done: update(done, days, ""),
             **choice.arguments(env_id),
         )
