@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,6 +61,7 @@ def benchmark(
     settings: dict[str, Any] = {"suite": suite, "days": days, "seed": seed, "split": split}
     settings |= {"gap": gap, "time_limit": time_limit, "solver": solver}
     settings |= {"jobs": jobs, "ray": ray, "cache": True if cache is None else cache}
+    score: Callable[..., None]
     if env is not None:
         env_id = resolve_id(env)
         folder = options.folder_for(out, env_id, "benchmark", "results.csv")

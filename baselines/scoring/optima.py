@@ -41,8 +41,8 @@ class Optimum(NamedTuple):
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
-        fields = {name: record[name] for name in cls._fields}
-        return cls(**fields | {"actions": decode_actions(record["actions"])})
+        stored = cls(*(record[name] for name in cls._fields))
+        return stored._replace(actions=decode_actions(record["actions"]))
 
 
 class _Script(Baseline):

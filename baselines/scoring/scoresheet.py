@@ -113,7 +113,7 @@ class Scoresheet:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         for number in range(len(self._days)):
-            common = {"day": number, **self._yardstick(number)}
+            common: dict[str, Any] = {"day": number, **self._yardstick(number)}
             if self._part:
                 common["day_name"] = self._part.day_name(number)
             for name, run, hindsight, attempt in self._plays(number):
