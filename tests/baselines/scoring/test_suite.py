@@ -24,6 +24,7 @@ OPTIONS = {"gap": 1e-3, "time_limit": 600, "solver": None}
 CHECKSUMS = {
     "aggregator-non-working": "137284d0f363",
     "aggregator-paper": "7f198f616e88",
+    "expressway-paper": "8084257fb6ec",
     "pricing-paper": "b743ff8dfd22",
     "station-highway": "f719302d1d4b",
     "station-paper": "2145d943c292",
