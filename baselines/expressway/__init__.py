@@ -4,12 +4,13 @@ from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits
 from baselines.expressway import methods
 from baselines.expressway.mpc import Mpc
+from baselines.expressway.plan import ExpresswayPlan
 from baselines.expressway.rules import Greedy, Steady
 from baselines.policy import Random
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
 
-__all__ = ["CATALOG"]
+__all__ = ["CATALOG", "ExpresswayPlan"]
 
 
 def _exhibit(env: SingleEnv, solution: Solution) -> Exhibits:

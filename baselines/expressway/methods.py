@@ -18,7 +18,7 @@ def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings
     instance = Instance.of(scenario, day)
     if settings.write_model:
         whole_flow(instance).model()[0].write(settings.write_model)
-    wishes, value, bound = search(instance, settings, len(day.prices))
+    wishes, value, bound = search(instance, settings)
     if wishes is None or not settings.closes(value, bound):
         simple, earned = _by_rule(scenario, day, instance.rules.step_kwh)
         if wishes is None or earned > value:

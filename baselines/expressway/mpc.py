@@ -1,61 +1,119 @@
-"""Model predictive control: each hour, the optimum of the next hours as they are expected."""
+"""Model predictive control: each hour, tries actions on samples of the next hours' EVs."""
+
+import itertools
 
 import numpy as np
 
-from baselines.expressway.exact.search import search
-from baselines.expressway.plan import Instance, levels_of
-from baselines.expressway.rules import GREEDY_ACTION
+from baselines.expressway.plan import levels_of
+from baselines.expressway.rules import tuned
 from baselines.policy import Baseline
-from baselines.solution import Settings
 from bss_env.core.batch import check_whole
+from bss_env.core.simulator import Outcome
 from bss_env.core.single import SingleEnv
-from bss_env.errors import InputError
-from bss_env.expressway.control import write_full
-from bss_env.expressway.generator import forecast
 from bss_env.expressway.rules import Rules, shortfall_price
 from bss_env.expressway.scenario import MAX_HOURS
+from bss_env.expressway.simulator import ExpresswaySimulator, Known
 
-_GAP = 0.01
-_SECONDS_AN_HOUR = 60.0
+_WORK = 200_000  # Futures × bays × stations, which an hour's time grows with
+_TRAFFIC_STEPS = ((0.5, 0, 0, 0, 0), (0, 0.5, 0, 0, 0))  # Of the compact action
+_POWER_STEPS = ((0, 0, 0.4, 0, 0), (0, 0, 0, 0.4, 0), (0, 0, 0, 0, 0.3))
 
 
 class Mpc(Baseline):
-    """Plans with this hour's EVs and the expected later ones, and plays the first hour. Causal.
+    """Plays the action that costs least over the same sampled futures. Causal.
+
+    It starts from `steady`'s action, which also plays each future. It varies the dispatch and the
+    releases, and then the power of each station on its own.
 
     Args:
-        horizon: The hours planned. What the batteries lack after them is priced as a shortfall.
-        margin: The standard deviations of EVs by which the next hour's forecast is raised.
+        futures: The samples of later EVs. Fewer are taken by default for a large road.
+        horizon: The hours of each. What the batteries lack after them is priced as a shortfall.
     """
 
     control = "full"
 
-    def __init__(self, env: SingleEnv, *, horizon: int = 8, margin: float = 1.0) -> None:
+    def __init__(
+        self, env: SingleEnv, futures: int | None = None, horizon: int = 4, seed: int = 0
+    ) -> None:
         super().__init__(env)
+        self._rules = rules = Rules.of(env.scenario)
+        if futures is None:
+            futures = int(np.clip(_WORK / (rules.n_bays * rules.n_stations), 16, 512))
+        check_whole("futures", futures, 2, 10_000)
         check_whole("horizon", horizon, 1, MAX_HOURS)
-        if not isinstance(margin, int | float) or not 0 <= margin <= 10:
-            raise InputError(f"margin is {margin!r}, but it must be a number from 0 to 10.")
-        self._horizon, self._margin = horizon, margin
-        self._rules = Rules.of(env.scenario)
-        self._needing, self._sparing = forecast(env.scenario)
+        check_whole("seed", seed, 0, 2**63 - 1)
+        self._steady, self._seed = np.array(tuned(env.scenario), dtype=np.float32), seed
+        self._futures = _Futures(env, futures, horizon, self._steady)
+
+    def begin(self) -> None:
+        self._futures.sample(np.random.default_rng(self._seed))
 
     def act(self, observation: np.ndarray) -> np.ndarray:
-        known, rules = self.env.known, self._rules
-        hours = slice(known.slot, known.slot + self._horizon)
-        needing, sparing = self._needing[hours].copy(), self._sparing[hours].copy()
-        needing[0], sparing[0] = known.needing, known.sparing
-        needing[1:2] += self._margin * np.sqrt(needing[1:2])
-        instance = Instance(
-            rules,
-            known.prices[hours].copy(),
-            _whole(needing),
-            _whole(sparing),
-            levels_of(rules, known.soc),
-            shortfall_price(rules, known.prices),
-        )
-        wishes = search(instance, Settings(_GAP, _SECONDS_AN_HOUR), whole_hours=1).wishes
-        return self.env.to_full(GREEDY_ACTION) if wishes is None else write_full(rules, wishes)[0]
+        self._futures.learn(self.env.known)
+        compact, full = self._steady, self.env.to_full(self._steady)
+        for step in _TRAFFIC_STEPS:
+            trials = [compact, compact - step, compact + step]
+            fulls = np.array([full, *map(self.env.to_full, trials[1:])])
+            best = self._futures.best_of(fulls)
+            compact, full = trials[best], fulls[best]
+        steps = np.vstack([_POWER_STEPS, np.negative(_POWER_STEPS)])
+        others = [self.env.to_full(compact + step) for step in steps]
+        for bays in itertools.starmap(slice, itertools.pairwise(self._rules.first_bay)):
+            fulls = np.tile(full, (1 + len(others), 1))
+            fulls[1:, bays] = [other[bays] for other in others]
+            full = fulls[self._futures.best_of(fulls)]
+        return full
 
 
-def _whole(evs: np.ndarray) -> np.ndarray:
-    """Round each kind's running total, so that a trickle of EVs is not lost."""
-    return np.diff(np.rint(evs.cumsum(axis=0)), axis=0, prepend=0.0)
+class _Futures(ExpresswaySimulator):
+    """The road as it is known, with one sample of the later EVs in each environment."""
+
+    def __init__(self, env: SingleEnv, size: int, horizon: int, later_action: np.ndarray) -> None:
+        super().__init__(env.scenario, size, "compact", env.split)
+        self._horizon, self._later_actions = horizon, np.tile(later_action, (size, 1))
+        self._everyone = np.ones(size, np.bool_)
+        unseen = np.empty((0, 0), dtype=np.float32)
+        cuts = np.zeros((size, len(self.cut_names)))
+        self._outcome = Outcome(unseen, np.zeros(size), np.zeros(size, np.bool_), cuts)
+
+    def sample(self, random: np.random.Generator) -> None:
+        for evs, expected in zip(
+            (self._days.needing, self._days.sparing), self._forecast, strict=True
+        ):
+            evs[:] = random.poisson(expected, evs.shape)
+
+    def learn(self, known: Known) -> None:
+        days = self._days
+        days.price[:] = known.prices
+        days.needing[:, known.slot], days.sparing[:, known.slot] = known.needing, known.sparing
+        self._state.tally["shortfall_price"] = shortfall_price(self._rules, known.prices)
+        self._hour, self._level = known.slot, levels_of(self._rules, known.soc)
+        self._returns: dict[bytes, np.ndarray] = {}
+
+    def best_of(self, actions: np.ndarray) -> int:
+        """The first full action, unless another earns a standard error more."""
+        returns = np.array([self._earned(action) for action in actions])
+        gains = returns - returns[0]
+        return int(np.argmax(gains.mean(axis=1) - gains.std(axis=1) / np.sqrt(gains.shape[1])))
+
+    def _earned(self, action: np.ndarray) -> np.ndarray:
+        """In each future. This hour's EVs are known, so it is played only once."""
+        rules, state = self._rules, self._state
+        state.tally["hour"], state.level[0] = self._hour, self._level
+        state.ledger[:] = state.station_ledger[:] = 0.0
+        self._play(action[None], self._everyone[:1], self._outcome)
+        now, stock = self._outcome.reward[0], state.level[0].tobytes()
+        if stock not in self._returns:
+            state.tally["hour"], state.level[:] = self._hour + 1, state.level[0]
+            later, end = (
+                np.zeros(len(self.ledger)),
+                min(self._hour + 1 + self._horizon, rules.n_hours),
+            )
+            for _ in range(self._hour + 1, end):
+                self._play(self._later_actions, self._everyone, self._outcome)
+                later += self._outcome.reward
+            if end < rules.n_hours:
+                lacking_kwh = np.maximum(rules.ready - state.level, 0).sum(axis=1) * rules.step_kwh
+                later -= state.tally["shortfall_price"] * lacking_kwh
+            self._returns[stock] = later
+        return now + self._returns[stock]

@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator
 
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.expressway import accounts
-from baselines.expressway.exhibit import convergence
+from baselines.expressway.plots import convergence, hourly
 from baselines.solution import Solution
 from baselines.solving import replay, solve
-from bss_env.core.drawing import BLUE, GREEN, ORANGE, new_figure
 from bss_env.core.simulator import Trace
 from bss_env.expressway import ExpresswayEnv, ExpresswayScenario
 from bss_env.expressway.dynamics import ENERGY, ROAD_WEAR, STATION_WEAR
@@ -167,17 +165,8 @@ def _hourly(
     runs: dict[str, dict[str, _Run]], measure: Callable[[Trace], np.ndarray], label: str
 ) -> Figure:
     """`measure` gives [hour, station]."""
-    figure = new_figure(11, 6)
-    grid = figure.subplots(len(runs), len(MODES), sharex=True, sharey=True)
-    for row, (method, modes) in zip(grid, runs.items(), strict=True):
-        for axes, (mode, run) in zip(row, modes.items(), strict=True):
-            for station, amounts in enumerate(measure(run.trace).T):
-                colour = (BLUE, ORANGE, GREEN)[station]
-                axes.stairs(
-                    amounts, baseline=None, color=colour, lw=1.5, label=f"station {station}"
-                )
-            axes.set(title=f"{mode}, {method}", xlabel="Hour", ylabel=label, xlim=(0, 24))
-            axes.xaxis.set_major_locator(MultipleLocator(3))
-            axes.label_outer()
-    grid[0, 0].legend(frameon=False, fontsize=8)
-    return figure
+    amounts = {
+        method: {mode: measure(run.trace) for mode, run in modes.items()}
+        for method, modes in runs.items()
+    }
+    return hourly(amounts, label)

@@ -21,18 +21,23 @@ class Knobs(NamedTuple):
     thrift: float = 0.0
 
 
-GREEDY_ACTION = Knobs(onward=-1.0, release=-1.0, reserve=1.0, haste=1.0)
+_GREEDY = Knobs(onward=-1.0, release=-1.0, reserve=1.0, haste=1.0)
 
 
 class Greedy(Baseline):
     """Sends each EV to the nearest ready battery, and has each battery ready as soon as it can."""
 
     def act(self, observation: np.ndarray) -> np.ndarray:
-        return np.array(GREEDY_ACTION)
+        return np.array(_GREEDY)
 
 
 def _hold(knobs: Knobs, observations: np.ndarray) -> np.ndarray:
     return np.tile(knobs, (len(observations), 1))
+
+
+def tuned(scenario: ExpresswayScenario) -> Knobs:
+    """The best action to hold all day, on training days."""
+    return _tuned(scenario.for_training().replace(foresight=False))
 
 
 @functools.lru_cache(maxsize=16)
@@ -49,7 +54,7 @@ class Steady(Baseline):
 
     def __init__(self, env: SingleEnv) -> None:
         super().__init__(env)
-        self.knobs = _tuned(env.scenario.for_training().replace(foresight=False))
+        self.knobs = tuned(env.scenario)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         return np.array(self.knobs)

@@ -1,25 +1,42 @@
-"""Books EVs on bays, one by one, for rules that think in numbers of EVs.
+"""Books EVs on bays, for rules that think in numbers of EVs.
 
-A station's *load* is the number of refills that it owes, for each of its bays.
+A station's *queue* is its batteries, the fullest first. A battery's *rank* is its place in it.
+The levels below ready are divided into *bands*.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bss_env.core.compiled import inner
-from bss_env.expressway.dynamics import NOBODY, State
-from bss_env.expressway.rules import Rules, may_trade
+from bss_env.expressway.dynamics import NOBODY, Orders
+from bss_env.expressway.rules import Rules
+from bss_env.expressway.scenario import MAX_LEVELS, MAX_STATION_BATTERIES
+
+# A count for each band fits in one 64-bit word, so that one addition updates them all.
+_BITS = MAX_STATION_BATTERIES.bit_length()
+BANDS = 63 // _BITS
 
 _STATION = np.dtype(
     [
-        ("load", np.float64),
-        ("load_per_step", np.float64),
+        ("first_bay", np.int64),
         ("stock", np.int64),  # Ready batteries not yet booked
-        ("traded_out", np.bool_),  # It has no battery left for a sparing EV
+        ("lowest", np.int64),  # None of those is below this level.
+        ("reached", np.int64),  # See `reached`.
+        ("cost", np.float64),  # For a rule to note what one more EV would cost
+        ("as_if", np.uint32, MAX_STATION_BATTERIES),  # For a rule to note a number for each rank
+        ("held", np.uint32, MAX_LEVELS + 1),  # By level, not booked; at the close, all
+        ("fuller", np.uint32, MAX_LEVELS + 1),  # By level, the batteries above it at the close
     ],
     align=True,
 )
+
+Station = Any
+"""One record of `Book.stations`."""
+
+
+def band_edges(rules: Rules) -> np.ndarray:
+    return np.rint(np.linspace(0, rules.ready, BANDS + 1)).astype(np.int64)
 
 
 class Book(NamedTuple):
@@ -27,98 +44,131 @@ class Book(NamedTuple):
 
     stations: np.ndarray
     level: np.ndarray  # [bay], once the bookings are carried out
-    ready_bays: np.ndarray  # [bay], each station's stock, from its first bay on
-    rank: np.ndarray  # [bay], within its station
-    fuller: np.ndarray  # [level], for `rank_bays` to work in
+    equals: np.ndarray  # [bay], the batteries of the same level that rank before its own
+    bays: np.ndarray  # [level, first bay + equals], flattened, before any booking
+    reaches: np.ndarray  # [level], what a battery adds to its station's `reached`
 
     @classmethod
     def empty(cls, rules: Rules) -> "Book":
-        stations = np.zeros(rules.n_stations, dtype=_STATION)
-        stations["load_per_step"] = 1 / (rules.ready * np.diff(rules.first_bay))
-        ready_bays, rank = (np.zeros(rules.n_bays, dtype=np.uint16) for _ in range(2))
-        level, fuller = np.zeros(rules.n_bays, np.int16), np.zeros(rules.top + 1, np.uint32)
-        return cls(stations, level, ready_bays, rank, fuller)
+        edges = band_edges(rules)
+        middles = np.minimum(edges[:-1] + np.diff(edges) // 2 + 1, rules.ready)
+        reaches = (np.arange(rules.top + 1)[:, None] >= middles) @ (1 << _BITS * np.arange(BANDS))
+        stations = np.zeros(rules.n_stations, _STATION)
+        stations["first_bay"] = rules.first_bay[:-1]
+        level, equals = np.zeros(rules.n_bays, np.int16), np.zeros(rules.n_bays, np.uint32)
+        bays = np.zeros((rules.top + 1) * rules.n_bays, np.uint16)
+        return cls(stations, level, equals, bays, reaches)
 
 
 @inner
-def open_book(rules: Rules, state: State, book: Book) -> None:
-    state.tally[0].n_swaps = state.tally[0].n_releases = 0
+def open_book(rules: Rules, level: np.ndarray, book: Book, orders: Orders) -> None:
+    orders.n_swaps = orders.n_releases = 0
+    for each in range(len(level)):
+        book.level[each] = level[each]
     for station in range(rules.n_stations):
-        first, end = np.uint64(rules.first_bay[station]), np.uint64(rules.first_bay[station + 1])
-        listed, lacking = first, 0
-        for bay in range(first, end):
-            level = book.level[bay] = state.level[bay]
-            book.ready_bays[listed] = bay
-            listed += np.uint64(level >= rules.ready)
-            lacking += rules.ready - min(level, rules.ready)
-        entry = book.stations[station]
-        entry.stock, entry.traded_out = listed - first, False
-        entry.load = lacking * entry.load_per_step
+        entry, counts, stock = book.stations[station], 0, 0
+        for each in range(rules.top + 1):
+            entry.held[each] = 0
+        first, bays = np.uint64(entry.first_bay), np.uint64(len(level))
+        for place in range(rules.first_bay[station + 1] - entry.first_bay):
+            bay = first + np.uint64(place)
+            own = np.uint16(level[bay])
+            book.equals[bay] = before = entry.held[own]
+            entry.held[own] = before + np.uint32(1)
+            book.bays[own * bays + first + before] = bay
+            counts += book.reaches[own]
+        for above in range(rules.top + 1 - rules.ready):
+            stock += entry.held[np.uint64(rules.ready + above)]
+        entry.stock, entry.lowest, entry.reached = stock, rules.ready, counts
 
 
 @inner
-def _hand_over(rules: Rules, book: Book, station: int, brought: int) -> int:
-    """Book one of the station's ready batteries, and return its bay."""
-    entry = book.stations[station]
-    entry.stock -= 1
-    entry.load += (rules.ready - brought) * entry.load_per_step
-    bay = book.ready_bays[np.uint64(rules.first_bay[station] + entry.stock)]
-    book.level[bay] = brought
+def reached(station: Station, band: int) -> int:
+    """The batteries that are past the middle of a band, once the bookings are carried out."""
+    return station.reached >> _BITS * band & (1 << _BITS) - 1
+
+
+@inner
+def emptiest(station: Station, least: int, below: int) -> int:
+    """The lowest level in this range that has a battery not yet booked, or `NOBODY`."""
+    for level in range(least, below):
+        if station.held[np.uint64(level)]:
+            return level
+    return NOBODY
+
+
+@inner
+def _exchange(book: Book, station: Station, taken: int, left: int) -> int:
+    """An EV takes a battery of one level and leaves one of another. Returns the bay."""
+    before, after = np.uint64(taken), np.uint64(left)
+    station.held[before] -= np.uint32(1)
+    bay = book.bays[np.uint64(taken * len(book.level) + station.first_bay + station.held[before])]
+    station.reached += book.reaches[after] - book.reaches[before]
+    book.level[bay] = left
     return bay
 
 
 @inner
-def book_swap(rules: Rules, state: State, book: Book, kind: int, station: int) -> None:
-    """Send a needing EV to a station in its range that has stock."""
-    brought = rules.needing_level[kind] - rules.distance[station]
-    swap = state.swaps[np.uint64(state.tally[0].n_swaps)]
-    swap.bay, swap.kind = _hand_over(rules, book, station, brought), kind
-    state.tally[0].n_swaps += 1
+def _hand_over(book: Book, station: Station, brought: int) -> int:
+    """Book the ready battery that gives least energy away, and return its bay."""
+    while not station.held[np.uint64(station.lowest)]:
+        station.lowest += 1
+    station.stock -= 1
+    return _exchange(book, station, station.lowest, brought)
 
 
 @inner
-def book_release(rules: Rules, state: State, book: Book, kind: int, here: int, there: int) -> bool:
-    """Give a sparing EV the emptiest battery that carries it on, if there is one."""
-    needed, first = rules.distance[there] - rules.distance[here], rules.first_bay[here]
-    end = rules.first_bay[here + 1]
-    found = _emptiest(state.level[first:end], book.level[first:end], needed, rules.ready)
-    if found == NOBODY or book.stations[there].stock == 0:
-        return False
-    bay = first + found
-    taken = state.level[bay]
-    if not may_trade(rules, kind, here, taken, there):
-        return False
-    book.level[bay] = rules.sparing_level[kind] - rules.distance[here]
-    book.stations[here].load -= (book.level[bay] - taken) * book.stations[here].load_per_step
-    release = state.releases[state.tally[0].n_releases]
-    release.bay, release.kind = bay, kind
-    release.onward = _hand_over(rules, book, there, taken - needed)
-    state.tally[0].n_releases += 1
-    return True
+def book_swaps(
+    book: Book, orders: Orders, station: Station, kind: int, brought: int, count: int
+) -> None:
+    """Send needing EVs to a station in their range that has stock for them."""
+    for _ in range(count):
+        bay = _hand_over(book, station, brought)
+        orders.swapping[orders.n_swaps], orders.swap[bay] = bay, kind
+        orders.n_swaps += np.uint64(1)
 
 
 @inner
-def _emptiest(level: np.ndarray, booked: np.ndarray, least: int, ready: int) -> int:
-    """Of the batteries from `least` to below `ready` that are not traded yet."""
-    # The level and the place share one number, so that the search needs no branch.
-    none = best = np.int32(ready << 16)
-    for bay in range(len(level)):
-        free = (level[bay] >= np.int16(least)) & (level[bay] == booked[bay])
-        best = min(best, np.int32(level[bay] << 16 | bay) if free else none)
-    return int(best & 0xFFFF) if best < none else NOBODY
+def book_release(
+    rules: Rules, book: Book, orders: Orders, kind: int, here: int, taken: int, there: int
+) -> None:
+    """A sparing EV takes a battery of a level that carries it to a station with stock."""
+    brought = rules.sparing_level[kind] - rules.distance[here]
+    arriving = taken - (rules.distance[there] - rules.distance[here])
+    bay = _exchange(book, book.stations[here], taken, brought)
+    orders.releasing[orders.n_releases], orders.release[bay] = bay, kind
+    orders.onward[bay] = _hand_over(book, book.stations[there], arriving)
+    orders.n_releases += np.uint64(1)
 
 
 @inner
-def rank_bays(level: np.ndarray, fuller: np.ndarray, rank: np.ndarray) -> None:
-    """A counting sort. The fullest of these batteries gets rank 0."""
-    for each in range(len(fuller)):
-        fuller[each] = 0
-    for bay in range(len(level)):
-        rank[bay] = equal = fuller[np.uint16(level[bay])]
-        fuller[np.uint16(level[bay])] = equal + 1
-    left = len(level)
-    for each in range(len(fuller)):
-        left -= fuller[each]
-        fuller[each] = left
-    for bay in range(len(level)):
-        rank[bay] += fuller[np.uint16(level[bay])]
+def close_book(rules: Rules, book: Book, orders: Orders) -> None:
+    """Let the batteries that EVs bring join their queues. After this, `rank_of` holds."""
+    for number in range(np.int64(orders.n_swaps)):
+        _join(book, rules.station_of, orders.swapping[number])
+    for number in range(np.int64(orders.n_releases)):
+        _join(book, rules.station_of, orders.releasing[number])
+        _join(book, rules.station_of, orders.onward[orders.releasing[number]])
+    for station in range(rules.n_stations):
+        _count_fuller(book.stations[station].held, rules.top, book.stations[station].fuller)
+
+
+@inner
+def _count_fuller(held: np.ndarray, top: int, fuller: np.ndarray) -> None:
+    count = np.uint64(0)
+    for below_top in range(top + 1):
+        level = np.uint64(top - below_top)
+        fuller[level] = count
+        count += held[level]
+
+
+@inner
+def _join(book: Book, station_of: np.ndarray, bay: int) -> None:
+    station, level = book.stations[station_of[bay]], np.uint16(book.level[bay])
+    book.equals[bay] = before = station.held[level]
+    station.held[level] = before + np.uint32(1)
+
+
+@inner
+def rank_of(book: Book, station: Station, bay: int | np.uint64) -> int:
+    return station.fuller[np.uint16(book.level[bay])] + book.equals[bay]

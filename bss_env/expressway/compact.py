@@ -1,4 +1,7 @@
-"""Compact control: a few numbers steer rules that dispatch, release and charge at every station."""
+"""Compact control: a few numbers steer rules that dispatch, release and charge at every station.
+
+Each EV is sent where the guide says that it costs least, and the action adds tolls to those costs.
+"""
 
 import math
 
@@ -6,15 +9,26 @@ import numpy as np
 
 from bss_env.core.actions import clip
 from bss_env.core.compiled import inner
-from bss_env.expressway.booking import Book, book_release, book_swap, open_book, rank_bays
-from bss_env.expressway.dynamics import NOBODY, Hour, State
+from bss_env.expressway.booking import (
+    BANDS,
+    Book,
+    Station,
+    book_release,
+    book_swaps,
+    close_book,
+    emptiest,
+    open_book,
+    rank_of,
+    reached,
+)
+from bss_env.expressway.dynamics import NOBODY, Hour, Orders, State
 from bss_env.expressway.guide import Guide
-from bss_env.expressway.rules import Rules, worthwhile_distance
+from bss_env.expressway.rules import Rules, drive_wear, premium
 
 COMPACT_ACTIONS = ("onward", "release", "reserve", "haste", "thrift")
 
-_LOAD_HOURS = 2  # The EVs that a station expects within this time count towards its load.
-_PRICE_HOURS = 3  # An hour's price is compared with the mean of so many after it.
+_Costs = tuple[np.ndarray, np.ndarray, float, int]
+"""The guide's `saving` in this hour, its `lacked`, the price of a step, and the ready level."""
 
 
 @inner
@@ -23,117 +37,142 @@ def read_compact(
     guide: Guide,
     book: Book,
     state: State,
+    orders: Orders,
     hour: Hour,
-    coming_prices: np.ndarray,
+    prices: np.ndarray,
     action: np.ndarray,
 ) -> None:
     onward, release, now = clip(action[0]), clip(action[1]), state.tally[0].hour
     reserve, haste, thrift = clip(action[2]), clip(action[3]), clip(action[4])
-    open_book(rules, state, book)
-    for station in range(rules.n_stations):
-        before, entry = guide.expected_before[station], book.stations[station]
-        soon = before[min(now + 1 + _LOAD_HOURS, rules.n_hours)] - before[now + 1]
-        entry.load += soon * rules.ready * entry.load_per_step
-    # The toll and the margin are endless at -1. At 0 they suit the training days of `paper`.
-    toll = 0.55 - 0.8 * onward / math.sqrt(max(1 - onward**2, 1e-60))
-    _dispatch(rules, book, state, hour.needing, toll)
+    open_book(rules, state.level, book, orders)
+    unit = guide.usual_price * rules.ready * rules.step_kwh / 2
+    costs = guide.saving[now], guide.lacked, hour.price * rules.step_kwh, rules.ready
+    _dispatch(rules, costs, book, orders, hour.needing, unit * _toll(onward))
     if rules.may_release and release > -1:
-        margin = 2.2 * math.sqrt((1 - release) / (1 + release))
-        _invite(rules, book, state, hour.sparing, margin)
-    premium = _premium(coming_prices, state.tally[0].shortfall_price - rules.refill_wear_per_kwh)
-    row = _nearest(guide.premiums, premium + thrift * guide.usual_price)
+        _invite(rules, costs, book, orders, guide.onward, hour.sparing, unit * _toll(release))
+    after_the_day = state.tally[0].shortfall_price - rules.refill_wear_per_kwh
+    dearer = premium(prices[now:], after_the_day) + thrift * guide.usual_price / 3
+    if reserve == haste == 1:
+        for bay in range(rules.n_bays):
+            orders.power[bay] = guide.at_once[book.level[bay]]
+        return
+    close_book(rules, book, orders)
+    pace = guide.pace[now, _nearest(guide.midpoints, dearer)]
     for station in range(rules.n_stations):
-        first, end = rules.first_bay[station], rules.first_bay[station + 1]
-        level, power = book.level[first:end], state.power[first:end]
-        if reserve == haste == 1:
-            for bay in range(len(level)):
-                power[bay] = guide.at_once[level[bay]]
-            continue
-        before = guide.expected_before[station]
-        deviation = math.sqrt(before[min(now + 2, rules.n_hours)] - before[now + 1])
-        rank_bays(level, book.fuller, book.rank)
-        pace = guide.pace[now, row, first:end]
-        _charge(pace, level, book.rank, 1 - haste / 4, reserve * deviation, power)
+        bays = rules.first_bay[station + 1] - rules.first_bay[station]
+        shift = reserve * guide.deviation[now, station]
+        _charge(book, book.stations[station], bays, pace, 1 - haste / 4, shift, orders.power)
 
 
 @inner
-def _strain(load: float) -> float:
-    """One more refill costs a station little until it must charge fast, and then very much."""
-    return load * load * load
+def _toll(action: float) -> float:
+    """In half refills at the usual price: none at 0, endless at -1, and an endless reward at 1."""
+    return -action / math.sqrt(max(1 - action * action, 1e-60))
 
 
 @inner
-def _dispatch(rules: Rules, book: Book, state: State, needing: np.ndarray, toll: float) -> None:
-    """The emptiest EVs first, each to the least strain in its range. Each leg adds `toll`."""
+def _refill(costs: _Costs, station: Station, first_row: int, level: int) -> float:
+    """What it costs that a battery has only this level, and is behind all that have more."""
+    saving, lacked, step_price, ready = costs
+    cost = step_price * (ready - level)
+    for band in range(BANDS):
+        row = first_row + reached(station, band)
+        cost += lacked[np.uint64(level * BANDS + band)] * saving[np.uint64(row * BANDS + band)]
+    return cost
+
+
+@inner
+def _dispatch(
+    rules: Rules, costs: _Costs, book: Book, orders: Orders, needing: np.ndarray, toll: float
+) -> None:
+    """The emptiest EVs first, each to the cheapest station in its range. Each leg adds `toll`."""
     for kind in range(len(needing)):
-        for _ in range(needing[kind]):
-            best, least = NOBODY, math.inf
-            for station in range(rules.in_range[kind]):
+        stations, left, best = rules.in_range[kind], int(np.int64(needing[kind])), NOBODY
+        while left > 0:
+            least, changed, best = math.inf, best, NOBODY
+            for station in range(stations):
                 entry = book.stations[station]
-                load = _strain(entry.load) + toll * station if entry.stock > 0 else math.inf
-                best, least = (station, load) if load < least else (best, least)
+                if entry.stock == 0 or stations == 1:
+                    entry.cost = 0.0 if entry.stock else math.inf
+                elif (changed == NOBODY) | (changed == station):
+                    # The battery that goes out is itself among those that have reached each band.
+                    first_row = rules.first_bay[station] + station - 1
+                    brought = rules.needing_level[kind] - rules.distance[station]
+                    entry.cost = _refill(costs, entry, first_row, brought)
+                    entry.cost += rules.entry_wear[kind, station] + toll * station
+                best, least = (station, entry.cost) if entry.cost < least else (best, least)
             if best == NOBODY:
                 break
-            book_swap(rules, state, book, kind, best)
+            entry = book.stations[np.uint64(best)]
+            count = min(left, entry.stock) if stations == 1 else 1
+            brought = rules.needing_level[kind] - rules.distance[np.uint64(best)]
+            book_swaps(book, orders, entry, kind, brought, count)
+            left -= count
 
 
 @inner
-def _invite(rules: Rules, book: Book, state: State, sparing: np.ndarray, margin: float) -> None:
-    """The fullest sparing EVs first, while a station's strain exceeds a later one's by `margin`."""
-    for kind in range(len(sparing) - 1, -1, -1):
-        left, reach, farthest = sparing[kind], 1, worthwhile_distance(rules, kind)
-        while reach < rules.n_stations and rules.distance[reach] <= farthest:
-            reach += 1
-        while left > 0:
-            here, there = _widest_difference(book.stations[:reach], margin)
-            if here == NOBODY:
-                break
-            traded = book_release(rules, state, book, kind, here, there)
-            book.stations[here].traded_out = not traded
-            left -= traded
+def _invite(
+    rules: Rules,
+    costs: _Costs,
+    book: Book,
+    orders: Orders,
+    onward: np.ndarray,
+    sparing: np.ndarray,
+    toll: float,
+) -> None:
+    """The fullest sparing EVs first, between each pair of stations while that gains over `toll`.
+
+    An EV takes the emptiest battery that carries it on.
+    """
+    kind, used = len(sparing) - 1, 0
+    for here in range(rules.n_stations):
+        giving, first_row = book.stations[here], rules.first_bay[here] + here
+        for there in range(here + 1, rules.n_stations):
+            serving, needed = book.stations[there], rules.distance[there] - rules.distance[here]
+            while onward[there] and serving.stock > 0:
+                while used == sparing[kind]:
+                    kind, used = kind - 1, 0
+                    if kind < 0:
+                        return
+                brought = rules.sparing_level[kind] - rules.distance[here]
+                taken = emptiest(giving, needed, min(brought, rules.ready))
+                if taken == NOBODY:
+                    break
+                last_row, arriving = rules.first_bay[there] + there - 1, taken - needed
+                gain = _refill(costs, giving, first_row, taken)
+                gain -= _refill(costs, giving, first_row, brought)
+                gain -= _refill(costs, serving, last_row, arriving)
+                if gain - drive_wear(rules, here, there, arriving) <= toll:
+                    break
+                book_release(rules, book, orders, kind, here, taken, there)
+                used += 1
 
 
 @inner
-def _widest_difference(stations: np.ndarray, margin: float) -> tuple[int, int]:
-    pair, busiest, most = (NOBODY, NOBODY), NOBODY, -math.inf
-    for station in range(len(stations)):
-        entry = stations[station]
-        strain = _strain(entry.load)
-        if entry.stock > 0 and most - strain > margin:
-            pair, margin = (busiest, station), most - strain
-        if strain > most and not entry.traded_out:
-            busiest, most = station, strain
-    return pair
-
-
-@inner
-def _premium(prices: np.ndarray, after_the_day: float) -> float:
-    later = 0.0
-    for ahead in range(1, _PRICE_HOURS + 1):
-        later += prices[ahead] if ahead < len(prices) else after_the_day
-    return prices[0] - later / _PRICE_HOURS
-
-
-@inner
-def _nearest(rising: np.ndarray, value: float) -> int:
+def _nearest(midpoints: np.ndarray, value: float) -> int:
     place = 0
-    for step in range(1, len(rising)):
-        place += 2 * value > rising[step - 1] + rising[step]
+    for step in range(len(midpoints)):
+        place += value > midpoints[step]
     return place
 
 
 @inner
 def _charge(
+    book: Book,
+    station: Station,
+    bays: int,
     pace: np.ndarray,
-    level: np.ndarray,
-    rank: np.ndarray,
     scale: float,
     shift: float,
     power: np.ndarray,
 ) -> None:
     """Each battery is paced as if its rank were `scale` times as high, less `shift`."""
-    # In 256ths, since whole numbers are faster here.
-    times, less = int(256 * scale), int(256 * shift) - 128
-    for bay in range(len(level)):
-        as_if = min(max((rank[bay] * times - less) >> 8, 0), len(level) - 1)
-        power[bay] = pace[np.uint16(as_if), np.uint16(level[bay])]
+    times, less, last = np.float32(scale), np.float32(shift - 0.5), np.float32(bays - 1)
+    first, row = station.first_bay, np.uint64(len(book.level))
+    for rank in range(bays):
+        as_if = min(max(np.float32(np.int32(rank)) * times - less, np.float32(0)), last)
+        station.as_if[rank] = np.int32(as_if) + np.int32(first)
+    for place in range(bays):
+        bay = np.uint64(first + place)
+        column = station.as_if[rank_of(book, station, bay)]
+        power[bay] = pace[np.uint16(book.level[bay]) * row + column]

@@ -1,13 +1,12 @@
 """Full control: turns an action into an hour's wishes, and wishes into an action."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bss_env.core.actions import clip
 from bss_env.core.compiled import inner
-from bss_env.expressway.dynamics import NOBODY, State
+from bss_env.expressway.dynamics import NOBODY, Orders
 from bss_env.expressway.rules import Rules
 
 
@@ -25,16 +24,15 @@ class Wishes(NamedTuple):
         return cls(np.zeros_like(power), swap, release, onward)
 
     @classmethod
-    def of(cls, batch: State, i: int) -> "Wishes":
-        """Those of one environment. Once its hour is played, they are what was done."""
-        wishes = cls.idle(batch.level.shape[1])
-        swaps = batch.swaps[i, : batch.tally["n_swaps"][i]]
-        releases = batch.releases[i, : batch.tally["n_releases"][i]]
-        releases = releases[releases["kind"] != NOBODY]
-        wishes.power[:] = batch.power[i]
-        wishes.swap[swaps["bay"]] = swaps["kind"]
-        wishes.release[releases["bay"]] = releases["kind"]
-        wishes.onward[releases["bay"]] = releases["onward"]
+    def of(cls, orders: Orders, bays: int) -> "Wishes":
+        """Once the hour is played, they are what was done."""
+        wishes = cls.idle(bays)
+        swapping = orders["swapping"][: orders["n_swaps"]]
+        releasing = orders["releasing"][: orders["n_releases"]]
+        wishes.power[:] = orders["power"][:bays]
+        wishes.swap[swapping] = orders["swap"][swapping]
+        wishes.release[releasing] = orders["release"][releasing]
+        wishes.onward[releasing] = orders["onward"][releasing]
         return wishes
 
 
@@ -43,30 +41,30 @@ def full_action_names(bays: int) -> tuple[str, ...]:
 
 
 @inner
-def _choice(action: float, choices: int) -> int:
-    """(0, 1] is divided evenly among the choices. At 0 or less, none."""
-    return max(math.ceil(clip(action) * choices) - 1, NOBODY)
+def read_full(rules: Rules, orders: Orders, action: np.ndarray) -> None:
+    """Releases run from the last bay back, so an onward bay has already made its own trade."""
+    bays = rules.n_bays
+    for bay in range(bays):
+        power = clip(action[bay])
+        steps = np.rint(power * (float(rules.fastest) if power > 0 else float(rules.deepest)))
+        orders.power[bay] = np.int32(steps)
+    _choose(action[bays : 2 * bays], len(rules.needing_level), NOBODY, orders.swap)
+    _choose(action[2 * bays : 3 * bays], len(rules.sparing_level), NOBODY, orders.release)
+    _choose(action[3 * bays :], bays, 0, orders.onward)  # Bay 0 is further on than no other.
+    n_swaps = n_releases = np.uint64(0)
+    for bay in range(bays):
+        back = np.uint64(bays - 1 - bay)
+        orders.swapping[n_swaps], orders.releasing[n_releases] = bay, back
+        n_swaps += np.uint64(orders.swap[bay] != NOBODY)
+        n_releases += np.uint64(orders.release[back] != NOBODY)
+    orders.n_swaps, orders.n_releases = n_swaps, n_releases
 
 
 @inner
-def read_full(rules: Rules, state: State, action: np.ndarray) -> None:
-    """Releases run from the last bay back, so an onward bay has already made its own trade."""
-    bays, n_swaps, n_releases = rules.n_bays, 0, 0
-    for bay in range(bays):
-        power = clip(action[bay])
-        state.power[bay] = np.rint(power * (rules.fastest if power > 0 else rules.deepest))
-        swap = state.swaps[n_swaps]
-        swap.bay, swap.kind = bay, _choice(action[bays + bay], len(rules.needing_level))
-        n_swaps += swap.kind != NOBODY
-    for bay in range(bays - 1, -1, -1):
-        kind = _choice(action[2 * bays + bay], len(rules.sparing_level))
-        if kind != NOBODY:
-            onward = _choice(action[3 * bays + bay], bays)
-            release = state.releases[n_releases]
-            release.bay, release.kind = bay, kind
-            release.onward = bay if onward == NOBODY else onward
-            n_releases += 1
-    state.tally[0].n_swaps, state.tally[0].n_releases = n_swaps, n_releases
+def _choose(action: np.ndarray, choices: int, none: int, chosen: np.ndarray) -> None:
+    """(0, 1] is divided evenly among the choices. At 0 or less, `none`."""
+    for bay in range(len(action)):
+        chosen[bay] = np.int32(max(np.ceil(clip(action[bay]) * choices) - 1, float(none)))
 
 
 def write_full(rules: Rules, wishes: Wishes) -> np.ndarray:

@@ -1,12 +1,12 @@
 """The rules of an hour: releases, swaps, then power."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bss_env.core.compiled import inner
 from bss_env.expressway.rules import Rules, drive_wear, may_trade, shortfall_price
-from bss_env.expressway.scenario import MAX_KINDS
+from bss_env.expressway.scenario import MAX_BATTERIES, MAX_KINDS
 
 NOBODY = -1
 
@@ -14,46 +14,53 @@ LEDGER_LINES = ("energy", "station_wear", "road_wear", "unserved", "shortfall")
 ENERGY, STATION_WEAR, ROAD_WEAR, UNSERVED, SHORTFALL = range(5)
 _N_LINES = len(LEDGER_LINES)
 
-_COUNTS = ("hour", "arrived", "served", "released", "n_swaps", "n_releases")
-_TALLY = np.dtype(
+_COUNTS = ("hour", "arrived", "served", "released")
+_TALLY = np.dtype([*((name, np.int64) for name in _COUNTS), ("shortfall_price", np.float64)])
+_ORDERS = np.dtype(
     [
-        *((name, np.int64) for name in _COUNTS),
-        ("shortfall_price", np.float64),
+        ("n_swaps", np.uint64),
+        ("n_releases", np.uint64),
+        ("turn", np.int64),  # The hours played so far, in any environment
         ("waiting", np.int32, MAX_KINDS),  # By kind, the EVs that the hour has not dealt with yet
+        ("swapping", np.uint16, MAX_BATTERIES + 1),  # The first `n_swaps` are bays, in order
+        ("releasing", np.uint16, MAX_BATTERIES + 1),
+        # By bay. The middle three count only for the bays in those two lists.
+        ("power", np.int16, MAX_BATTERIES),  # In steps, positive into the battery
+        ("swap", np.int16, MAX_BATTERIES),  # The kind of needing EV that gets its battery
+        ("release", np.int16, MAX_BATTERIES),  # The kind of sparing EV that trades with it
+        ("onward", np.uint16, MAX_BATTERIES),  # The bay that then serves this EV
+        ("served_in", np.int64, MAX_BATTERIES),  # The last turn in which it served an EV
     ],
     align=True,
 )
-_SWAP = np.dtype([("bay", np.uint16), ("kind", np.int16)], align=True)
-_RELEASE = np.dtype([("bay", np.uint16), ("kind", np.int16), ("onward", np.uint16)], align=True)
+
+Orders = Any
+"""One record. A control writes an hour's wishes to it, and the hour cuts them to what was done.
+
+A batch has only one, which its environments use in turn, so that it stays in the processor's cache.
+"""
+
+
+def no_orders() -> np.ndarray:
+    """An array of one `Orders`."""
+    return np.zeros(1, dtype=_ORDERS)
 
 
 class State(NamedTuple):
     """A batch, whose first axis is the environment, or one environment of it (see `one`)."""
 
-    tally: (
-        np.ndarray
-    )  # One record, which stays in an array because compiled code can return no other
+    tally: np.ndarray  # One record, in an array because compiled code can return no other
     level: np.ndarray  # [bay]
-    swapped_in: np.ndarray  # [bay], the last hour in which it served an EV
     ledger: np.ndarray  # [line]
     station_ledger: np.ndarray  # [station, line]
-    # A control writes its wishes to these three, and the hour cuts them to what was done.
-    releases: np.ndarray  # The first `n_releases`: a sparing EV trades at `bay`, and swaps `onward`
-    swaps: np.ndarray  # The first `n_swaps`: a needing EV gets the battery of `bay`
-    power: np.ndarray  # [bay], in steps, positive into the battery
 
     @classmethod
     def empty(cls, size: int, rules: Rules) -> "State":
-        by_bay = (size, rules.n_bays)
         return cls(
             tally=np.zeros(size, dtype=_TALLY),
-            level=np.zeros(by_bay, dtype=np.int16),
-            swapped_in=np.zeros(by_bay, dtype=np.int16),
+            level=np.zeros((size, rules.n_bays), dtype=np.int16),
             ledger=np.zeros((size, _N_LINES)),
             station_ledger=np.zeros((size, rules.n_stations, _N_LINES)),
-            releases=np.zeros(by_bay, dtype=_RELEASE),
-            swaps=np.zeros(by_bay, dtype=_SWAP),
-            power=np.zeros(by_bay, dtype=np.int16),
         )
 
 
@@ -67,16 +74,7 @@ class Hour(NamedTuple):
 
 @inner
 def one(batch: State, i: int) -> State:
-    return State(
-        batch.tally[i : i + 1],
-        batch.level[i],
-        batch.swapped_in[i],
-        batch.ledger[i],
-        batch.station_ledger[i],
-        batch.releases[i],
-        batch.swaps[i],
-        batch.power[i],
-    )
+    return State(batch.tally[i : i + 1], batch.level[i], batch.ledger[i], batch.station_ledger[i])
 
 
 @inner
@@ -84,89 +82,99 @@ def start_day(rules: Rules, state: State, price: np.ndarray) -> None:
     """All but the batteries' levels."""
     tally = state.tally[0]
     tally.hour = tally.arrived = tally.served = tally.released = 0
-    tally.n_swaps = tally.n_releases = 0
     tally.shortfall_price = shortfall_price(rules, price)
     for line in range(_N_LINES):
         state.ledger[line] = 0.0
         for station in range(rules.n_stations):
             state.station_ledger[station, line] = 0.0
-    for bay in range(rules.n_bays):
-        state.swapped_in[bay], state.power[bay] = -1, 0
 
 
 @inner
-def play_hour(rules: Rules, state: State, hour: Hour) -> tuple[float, float, int, int]:
-    """Carry out the wishes in `state`. Returns the reward, and the kW, swaps and releases cut."""
-    cut_releases = _release(rules, state, hour.sparing)
-    cut_swaps, cut_steps = _swap(rules, state, hour.needing), 0
+def play_hour(
+    rules: Rules, state: State, orders: Orders, hour: Hour
+) -> tuple[float, float, int, int]:
+    """Returns the reward, and the kW, swaps and releases that were cut."""
+    orders.turn += 1
+    cut_releases = _release(rules, state, orders, hour.sparing)
+    cut_swaps, cut_steps = _swap(rules, state, orders, hour.needing), 0
     state.tally[0].hour += 1
     for station in range(rules.n_stations):
         first, end = rules.first_bay[station], rules.first_bay[station + 1]
-        level, power = state.level[first:end], state.power[first:end]
+        level, power = state.level[first:end], orders.power[first:end]
         net, cut = _limit_power(level, power, rules.top)
         cut_steps += cut
         ledger = state.station_ledger[station]
         ledger[ENERGY] -= hour.price * net * rules.step_kwh
-        ledger[STATION_WEAR] -= _move_energy(level, power, rules.wear, rules.deepest)
-        if state.tally[0].hour == rules.n_hours:
+        ledger[STATION_WEAR] -= _wear(level, power, rules.wear, rules.deepest)
+    for bay in range(rules.n_bays):
+        state.level[bay] += orders.power[bay]
+    if state.tally[0].hour == rules.n_hours:
+        for station in range(rules.n_stations):
+            level = state.level[rules.first_bay[station] : rules.first_bay[station + 1]]
             lacking_kwh = lacking(level, rules.ready) * rules.step_kwh
-            ledger[SHORTFALL] -= state.tally[0].shortfall_price * lacking_kwh
+            state.station_ledger[station, SHORTFALL] -= state.tally[0].shortfall_price * lacking_kwh
     reward = _add_up(state.station_ledger, state.ledger)
     return reward, cut_steps * rules.step_kwh, cut_swaps, cut_releases
 
 
 @inner
-def _release(rules: Rules, state: State, sparing: np.ndarray) -> int:
+def _release(rules: Rules, state: State, orders: Orders, sparing: np.ndarray) -> int:
     """An EV releases only if its onward bay can serve it (eq. 20), ahead of any other EV."""
-    tally, level, waiting, cut = state.tally[0], state.level, state.tally[0].waiting, 0
-    for kind in range(len(sparing)):
-        waiting[kind] = sparing[kind]
-    for number in range(tally.n_releases):
-        wish = state.releases[number]
-        bay, kind, onward = wish.bay, wish.kind, wish.onward
+    level, wished, done, left = state.level, np.int64(orders.n_releases), 0, 0
+    for each in range(len(sparing)):
+        orders.waiting[each] = sparing[each]
+        left += sparing[each]
+    for number in range(wished):
+        if done == left:
+            break
+        bay = orders.releasing[number]
+        kind, onward = np.uint16(orders.release[bay]), orders.onward[bay]
         here, there = rules.station_of[bay], rules.station_of[onward]
-        can_serve = level[onward] >= rules.ready and state.swapped_in[onward] != tally.hour
-        if can_serve and waiting[kind] > 0 and may_trade(rules, kind, here, level[bay], there):
+        can_serve = (level[onward] >= rules.ready) & (orders.served_in[onward] != orders.turn)
+        can_trade = may_trade(rules, int(kind), here, level[bay], there)
+        if can_serve & can_trade & (orders.waiting[kind] > 0):
             arriving = level[bay] - (rules.distance[there] - rules.distance[here])
             level[bay] = rules.sparing_level[kind] - rules.distance[here]
-            level[onward], state.swapped_in[onward] = arriving, tally.hour
-            waiting[kind] -= 1
+            level[onward], orders.served_in[onward] = arriving, orders.turn
+            orders.waiting[kind] -= 1
             state.station_ledger[there, ROAD_WEAR] -= drive_wear(rules, here, there, arriving)
-        else:
-            wish.kind = NOBODY
-            cut += 1
-    tally.released += tally.n_releases - cut
-    return cut
+            orders.releasing[done] = bay
+            done += 1
+    orders.n_releases = done
+    state.tally[0].released += done
+    return int(wished - done)
 
 
 @inner
-def _swap(rules: Rules, state: State, needing: np.ndarray) -> int:
+def _swap(rules: Rules, state: State, orders: Orders, needing: np.ndarray) -> int:
     """An EV swaps within its range (eq. 8), for a ready battery (eq. 17).
 
     One that is not served counts against the last station that it could reach.
     """
-    tally, level, waiting, cut = state.tally[0], state.level, state.tally[0].waiting, 0
+    level, wished, done, arrived = state.level, np.int64(orders.n_swaps), 0, 0
     for each in range(len(needing)):
-        waiting[each] = needing[each]
-        tally.arrived += needing[each]
-    for number in range(tally.n_swaps):
-        wish = state.swaps[number]
-        bay, kind = wish.bay, np.uint16(wish.kind)
-        station = rules.station_of[bay]
+        orders.waiting[each] = needing[each]
+        arrived += needing[each]
+    for number in range(wished):
+        if done == arrived:
+            break
+        bay = orders.swapping[number]
+        kind, station = np.uint16(orders.swap[bay]), rules.station_of[bay]
         brought = rules.needing_level[kind] - rules.distance[station]
-        can_serve = level[bay] >= rules.ready and state.swapped_in[bay] != tally.hour
-        if can_serve and waiting[kind] > 0 and brought >= 0:
-            level[bay], state.swapped_in[bay] = brought, tally.hour
-            waiting[kind] -= 1
+        can_serve = (level[bay] >= rules.ready) & (orders.served_in[bay] != orders.turn)
+        if can_serve & (orders.waiting[kind] > 0) & (brought >= 0):
+            level[bay], orders.served_in[bay] = brought, orders.turn
+            orders.waiting[kind] -= 1
             state.station_ledger[station, ROAD_WEAR] -= rules.entry_wear[kind, station]
-        else:
-            wish.kind = NOBODY
-            cut += 1
-    tally.served += tally.n_swaps - cut
+            orders.swapping[np.uint64(done)] = bay
+            done += 1
+    orders.n_swaps = done
+    state.tally[0].arrived += arrived
+    state.tally[0].served += done
     for each in range(len(needing)):
         last = max(rules.in_range[each] - 1, 0)
-        state.station_ledger[last, UNSERVED] -= rules.unserved_price * waiting[each]
-    return cut
+        state.station_ledger[last, UNSERVED] -= rules.unserved_price * orders.waiting[each]
+    return int(wished - done)
 
 
 @inner
@@ -192,13 +200,12 @@ def _limit_power(level: np.ndarray, power: np.ndarray, top: int) -> tuple[int, i
 
 
 @inner
-def _move_energy(level: np.ndarray, power: np.ndarray, wear: np.ndarray, deepest: int) -> float:
+def _wear(level: np.ndarray, power: np.ndarray, wear: np.ndarray, deepest: int) -> float:
     """Every battery wears, by its power and by its level before it (eqs. 11 and 16)."""
-    total = 0.0
+    total = other = 0.0  # Two sums in turn, so that an addition need not wait for the last
     for bay in range(len(level)):
-        total += wear[np.uint16(level[bay]), np.uint16(deepest + power[bay])]
-        level[bay] += power[bay]
-    return total
+        total, other = other + wear[np.uint16(level[bay]), np.uint64(deepest + power[bay])], total
+    return total + other
 
 
 @inner

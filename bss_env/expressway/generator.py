@@ -136,10 +136,12 @@ def _draw_evs(
 ) -> None:
     """Rounding carries its remainder on, so a whole number of EVs in an hour stays as it is."""
     carried = 0.01 + 0.98 * uniform(stream)
+    known = 0.0, 1.0
     for hour in range(len(counts)):
         for kind in range(counts.shape[1]):
             if is_rate:
-                counts[hour, kind] = min(_poisson(stream, means[hour, kind] * level), MAX_EVS)
+                count, known = _poisson(stream, means[hour, kind] * level, known)
+                counts[hour, kind] = min(count, MAX_EVS)
             else:
                 carried += means[hour, kind]
                 counts[hour, kind] = int(carried)
@@ -147,11 +149,16 @@ def _draw_evs(
 
 
 @inner
-def _poisson(stream: np.ndarray, mean: float) -> int:
+def _poisson(
+    stream: np.ndarray, mean: float, known: tuple[float, float]
+) -> tuple[int, tuple[float, float]]:
+    """`known` is the last mean and its chance of no EV, since an hour's kinds often share them."""
     total = 0
     while mean > 0:
         part = min(mean, _POISSON_PART)
-        count, chance = 0, math.exp(-part)
+        if part != known[0]:
+            known = part, math.exp(-part)
+        count, chance = 0, known[1]
         left = uniform(stream) - chance
         while left > 0 and chance > 0:
             count += 1
@@ -159,7 +166,7 @@ def _poisson(stream: np.ndarray, mean: float) -> int:
             left -= chance
         total += count
         mean -= part
-    return total
+    return total, known
 
 
 @inner

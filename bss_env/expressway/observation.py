@@ -8,11 +8,11 @@ from bss_env.core.compiled import inner
 from bss_env.core.simulator import OBSERVATION_LIMIT
 from bss_env.expressway.day import Days
 from bss_env.expressway.dynamics import State
-from bss_env.expressway.rules import Rules
+from bss_env.expressway.rules import Rules, premium
 from bss_env.expressway.scenario import ExpresswayScenario
 
-PRICE_HOURS = 24
-CLOSING_HOURS = 4
+_PRICE_HOURS = 8
+_CLOSING_HOURS = 4
 _RATE_HOURS = (1, 2, 4, 8)
 _STOCK = ("ready", "over_three_quarters", "over_half", "over_quarter", "stock")
 
@@ -43,8 +43,8 @@ def feature_names(scenario: ExpresswayScenario, control: str) -> tuple[str, ...]
     coming = range(1, scenario.n_slots) if scenario.foresight else ()
     return (
         *("day_left", "closing"),
-        *(f"price_in_{hour}h" for hour in range(PRICE_HOURS)),
-        *("price_over_next_1h", "price_over_next_3h", "price_over_shortfall"),
+        *(f"price_in_{hour}h" for hour in range(_PRICE_HOURS)),
+        *("premium", "price_over_closing"),
         *(f"expected_in_{hours}h" for hours in _RATE_HOURS),
         "surprise",
         *evs,
@@ -58,8 +58,9 @@ def feature_names(scenario: ExpresswayScenario, control: str) -> tuple[str, ...]
 def observe(rules: Rules, outlook: Outlook, day: Days, state: State, out: np.ndarray) -> None:
     tally = state.tally[0]
     out[0] = 1 - tally.hour / rules.n_hours
-    out[1] = max(1 - (rules.n_hours - tally.hour) / CLOSING_HOURS, 0.0)
-    at = 2 + _see_prices(day.price[tally.hour :], tally.shortfall_price, outlook, out[2:])
+    out[1] = max(1 - (rules.n_hours - tally.hour) / _CLOSING_HOURS, 0.0)
+    after_the_day = tally.shortfall_price - rules.refill_wear_per_kwh
+    at = 2 + _see_prices(day.price[tally.hour :], after_the_day, outlook.price_scale, out[2:])
     at += _see_rates(outlook, tally.hour, tally.arrived, rules.n_bays, out[at:])
     for hour in range(tally.hour, tally.hour + (rules.n_hours if outlook.foresight else 1)):
         at += _see_evs(day.needing, hour, outlook.ev_scale, out[at:])
@@ -68,22 +69,21 @@ def observe(rules: Rules, outlook: Outlook, day: Days, state: State, out: np.nda
         level = state.level[rules.first_bay[station] : rules.first_bay[station + 1]]
         at += _see_stock(level, rules.ready, out[at:])
     if outlook.by_bay:
+        charge, per_step = out[at:], np.float32(1 / rules.ready)
         for bay in range(rules.n_bays):
-            out[at + bay] = state.level[bay] / rules.ready
+            charge[bay] = np.float32(state.level[bay]) * per_step
     limit = np.float32(OBSERVATION_LIMIT)
     for feature in range(len(out)):
         out[feature] = min(max(out[feature], -limit), limit)
 
 
 @inner
-def _see_prices(coming: np.ndarray, shortfall: float, outlook: Outlook, out: np.ndarray) -> int:
-    """Past the end of the day, the price shown is that of the shortfall."""
-    for ahead in range(PRICE_HOURS):
-        out[ahead] = (coming[ahead] if ahead < len(coming) else shortfall) * outlook.price_scale
-    out[PRICE_HOURS] = out[0] - out[1]
-    out[PRICE_HOURS + 1] = out[0] - (out[1] + out[2] + out[3]) / 3
-    out[PRICE_HOURS + 2] = out[0] - shortfall * outlook.price_scale
-    return PRICE_HOURS + 3
+def _see_prices(coming: np.ndarray, after_the_day: float, scale: float, out: np.ndarray) -> int:
+    for ahead in range(_PRICE_HOURS):
+        out[ahead] = (coming[ahead] if ahead < len(coming) else after_the_day) * scale
+    out[_PRICE_HOURS] = premium(coming, after_the_day) * scale
+    out[_PRICE_HOURS + 1] = out[0] - after_the_day * scale
+    return _PRICE_HOURS + 2
 
 
 @inner

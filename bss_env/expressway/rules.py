@@ -116,13 +116,7 @@ def may_trade(rules: Rules, kind: int, station: int, level: int, onward: int) ->
     """A sparing EV takes an emptier battery, which must carry it further on (eqs. 21–22)."""
     needed = rules.distance[onward] - rules.distance[station]
     brought = rules.sparing_level[kind] - rules.distance[station]
-    return rules.may_release and onward > station and needed <= level < brought
-
-
-@inner
-def worthwhile_distance(rules: Rules, kind: int) -> int:
-    """Beyond this, a sparing EV has too little left for rules of thumb to count on."""
-    return rules.sparing_level[kind] - rules.ready // 3
+    return rules.may_release & (onward > station) & (needed <= level) & (level < brought)
 
 
 @inner
@@ -134,6 +128,15 @@ def shortfall_price(rules: Rules, price: np.ndarray) -> float:
     for hour in range(len(price)):
         total += price[hour]
     return max(total / len(price), 0.0) + rules.refill_wear_per_kwh
+
+
+@inner
+def premium(coming: np.ndarray, after_the_day: float) -> float:
+    """How much dearer the first of these prices is than the next three, weighted 3, 2 and 1."""
+    over = coming[0] if len(coming) else after_the_day
+    for ahead in range(1, 4):
+        over -= (4 - ahead) / 6 * (coming[ahead] if ahead < len(coming) else after_the_day)
+    return over
 
 
 @inner

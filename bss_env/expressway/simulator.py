@@ -1,18 +1,28 @@
 """The expressway as a batch: joins its generator, controls, dynamics and observation."""
 
 import dataclasses
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.compiled import FixedCall, inner, kernel
 from bss_env.core.simulator import Outcome, Simulator, Trace
 from bss_env.errors import InputError
 from bss_env.expressway.booking import Book
 from bss_env.expressway.compact import COMPACT_ACTIONS, read_compact
 from bss_env.expressway.control import Wishes, full_action_names, read_full, write_full
 from bss_env.expressway.day import Days, ExpresswayDay, check_fit, day_of
-from bss_env.expressway.dynamics import LEDGER_LINES, Hour, State, one, play_hour, start_day
+from bss_env.expressway.dynamics import (
+    LEDGER_LINES,
+    Hour,
+    State,
+    lacking,
+    no_orders,
+    one,
+    play_hour,
+    start_day,
+)
 from bss_env.expressway.generator import draw_days, forecast, make_source
 from bss_env.expressway.guide import Guide, guide_for
 from bss_env.expressway.observation import Outlook, feature_names, observe
@@ -32,31 +42,63 @@ def _start(rules: Rules, days: Days, batch: State, mask: np.ndarray) -> None:
 
 
 @kernel
-def _step(
+def _step_compact(
     rules: Rules,
     guide: Guide,
     book: Book,
     days: Days,
     batch: State,
+    orders: np.ndarray,
     actions: np.ndarray,
     mask: np.ndarray,
     outcome: Outcome,
-    play: bool,
 ) -> None:
-    """Read the actions as wishes, and if `play`, carry them out."""
+    """With an empty `outcome`, the orders are only written."""
     for i in range(len(mask)):
         if mask[i]:
-            state = one(batch, i)
-            now = state.tally[0].hour
+            state, now = one(batch, i), batch.tally[i].hour
             hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
-            if actions.shape[1] == len(COMPACT_ACTIONS):
-                read_compact(rules, guide, book, state, hour, days.price[i, now:], actions[i])
-            else:
-                read_full(rules, state, actions[i])
-            if play:
-                outcome.reward[i], cut_kw, cut_swaps, cut_releases = play_hour(rules, state, hour)
-                outcome.done[i], cut = now + 1 == rules.n_hours, outcome.cut[i]
-                cut[0], cut[1], cut[2] = cut_kw, cut_swaps, cut_releases
+            read_compact(rules, guide, book, state, orders[0], hour, days.price[i], actions[i])
+            if len(outcome.done):
+                played = play_hour(rules, state, orders[0], hour)
+                _note(outcome, i, now + 1 == rules.n_hours, played)
+
+
+@kernel
+def _step_full(
+    rules: Rules,
+    days: Days,
+    batch: State,
+    orders: np.ndarray,
+    actions: np.ndarray,
+    mask: np.ndarray,
+    outcome: Outcome,
+) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            state, now = one(batch, i), batch.tally[i].hour
+            hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
+            read_full(rules, orders[0], actions[i])
+            _note(outcome, i, now + 1 == rules.n_hours, play_hour(rules, state, orders[0], hour))
+
+
+@inner
+def _note(outcome: Outcome, i: int, done: bool, played: tuple[float, float, int, int]) -> None:
+    outcome.reward[i], outcome.cut[i, 0], outcome.cut[i, 1], outcome.cut[i, 2] = played
+    outcome.done[i] = done
+
+
+@kernel
+def _worth(
+    rules: Rules, needing: np.ndarray, tally: np.ndarray, level: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(out)):
+        step_price, coming = tally[i].shortfall_price * rules.step_kwh, 0
+        for hour in range(tally[i].hour, rules.n_hours):
+            for kind in range(needing.shape[2]):
+                coming += needing[i, np.uint64(hour), kind]
+        ev_price = (step_price * rules.ready + rules.unserved_price) / 2
+        out[i] = -step_price * lacking(level[i], rules.ready) - ev_price * coming
 
 
 @kernel
@@ -69,7 +111,8 @@ def _observe(
 
 
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
-_call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
+_call_compact, _call_full = FixedCall(_step_compact), FixedCall(_step_full)
+_call_observe, _call_worth = FixedCall(_observe), FixedCall(_worth)
 _NO_OUTCOME = Outcome(
     np.empty((0, 0), dtype=np.float32), np.empty(0), np.empty(0, dtype=np.bool_), np.empty((0, 0))
 )
@@ -98,15 +141,19 @@ class ExpresswaySimulator(Simulator):
         self.observation_names = feature_names(scenario, control)
         full = control == "full"
         self.action_names = full_action_names(self._rules.n_bays) if full else COMPACT_ACTIONS
-        needing, sparing = forecast(scenario)
-        self._guide = guide_for(scenario, self._rules, needing, sparing)
-        self._book = Book.empty(self._rules)
-        self._outlook = Outlook.of(scenario, needing, control)
+        self._forecast = forecast(scenario)
+        self._outlook = Outlook.of(scenario, self._forecast[0], control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
         self._days = Days.empty(size, scenario)
-        self._state = State.empty(size, self._rules)
+        self._state, self._orders = State.empty(size, self._rules), no_orders()
+        self._book = Book.empty(self._rules)
         self.ledger, self.station_ledger = self._state.ledger, self._state.station_ledger
+
+    @functools.cached_property
+    def _guide(self) -> Guide:
+        """Full control needs none, unless it translates a compact action."""
+        return guide_for(self._scenario, self._rules, *self._forecast)
 
     def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
         _call_draw(self._source, keys, mask, self._streams, self._days)
@@ -125,7 +172,7 @@ class ExpresswaySimulator(Simulator):
         _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        self._read(actions, mask, outcome, play=True)
+        self._play(actions, mask, outcome)
         self.observe(mask, outcome.observation)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
@@ -134,12 +181,15 @@ class ExpresswaySimulator(Simulator):
         if self._state.tally["hour"][index] == self._rules.n_hours:
             raise InputError("The day has ended, so no action is left to translate.")
         actions, mask = np.tile(action, (len(self.ledger), 1)), np.arange(len(self.ledger)) == index
-        self._read(actions, mask, _NO_OUTCOME, play=False)
-        return write_full(self._rules, Wishes.of(self._state, index))
+        self._play(actions, mask, _NO_OUTCOME)
+        return write_full(self._rules, Wishes.of(self._orders[0], self._rules.n_bays))
 
-    def _read(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome, play: bool) -> None:
-        road = self._rules, self._guide, self._book, self._days, self._state
-        _call_step(*road, actions, mask, outcome, play)
+    def _play(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
+        road = self._days, self._state, self._orders
+        if actions.shape[1] == len(COMPACT_ACTIONS):
+            _call_compact(self._rules, self._guide, self._book, *road, actions, mask, outcome)
+        else:
+            _call_full(self._rules, *road, actions, mask, outcome)
 
     def service(self) -> dict[str, np.ndarray]:
         arrived, served = self._state.tally["arrived"], self._state.tally["served"]
@@ -151,9 +201,13 @@ class ExpresswaySimulator(Simulator):
         }
 
     def worth(self) -> np.ndarray:
-        """Minus the shortfall that the stations would pay if the day ended now."""
-        lacking = np.maximum(self._rules.ready - self._state.level, 0).sum(axis=1)
-        return -self._state.tally["shortfall_price"] * lacking * self._rules.step_kwh
+        """Minus the shortfall if the day ended now, and minus the needing EVs yet to be served.
+
+        One more EV costs something between a refill and `unserved_price`, so it counts midway.
+        """
+        state, worth = self._state, np.empty(len(self.ledger))
+        _call_worth(self._rules, self._days.needing, state.tally, state.level, worth)
+        return worth
 
     def known(self, index: int) -> Known:
         hour = int(self._state.tally["hour"][index])
@@ -167,7 +221,8 @@ class ExpresswaySimulator(Simulator):
         )
 
     def snapshot(self, index: int) -> dict[str, Any]:
-        done = Wishes.of(self._state, index)._asdict()
+        """The orders are those of the environment that was stepped last."""
+        done = Wishes.of(self._orders[0], self._rules.n_bays)._asdict()
         return {
             "soc": self._soc(index),
             "power_kw": done.pop("power") * self._rules.step_kwh,

@@ -13,8 +13,8 @@ from bss_env.expressway.dynamics import NOBODY
 from bss_env.expressway.rules import Rules
 
 
-def wishes_of(instance: Instance, arcs: list[Arc], counts: np.ndarray, hours: int) -> Wishes:
-    """Those of the first `hours`, in which the counts must be whole."""
+def wishes_of(instance: Instance, arcs: list[Arc], counts: np.ndarray) -> Wishes:
+    hours = len(instance.price)
     moves: dict[int, list[Arc]] = defaultdict(list)
     for arc, count in zip(arcs, counts.tolist(), strict=False):
         if count > 0.5:

@@ -28,17 +28,13 @@ class Flow:
     """A column counts the batteries on an arc, and after the arcs, the unused EVs of a supply.
 
     The arcs themselves keep the limits on range, power and charge (eqs. 6, 8, 13–16, 21–22).
-    Those of the first `whole_hours` are integers: `whole` lists them hour by hour, with discharge
-    last, since that can always give way.
+    The arcs' counts are integers: `whole` lists them hour by hour, with discharge last, since
+    that can always give way.
     """
 
-    def __init__(
-        self, instance: Instance, supplies: Supplies, arcs: list[Arc], whole_hours: int
-    ) -> None:
-        self.instance, self.arcs, self.whole_hours = instance, arcs, whole_hours
-        hours = np.array([arc.hour for arc in arcs])
-        discharging = np.array([arc.power < 0 for arc in arcs])
-        self.whole = np.lexsort((discharging, hours))[: np.count_nonzero(hours < whole_hours)]
+    def __init__(self, instance: Instance, supplies: Supplies, arcs: list[Arc]) -> None:
+        self.instance, self.arcs = instance, arcs
+        self.whole = np.lexsort(([arc.power < 0 for arc in arcs], [arc.hour for arc in arcs]))
         optional = np.flatnonzero(np.isfinite(supplies.unused_cost))
         self.costs = np.concatenate([[arc.cost for arc in arcs], supplies.unused_cost[optional]])
         self.rows = [
@@ -51,9 +47,9 @@ class Flow:
 
     def model(self) -> tuple[Model, list[Any]]:
         """For any of PuLP's solvers, with its variables."""
-        model, whole = Model("expressway"), set(self.whole.tolist())
+        model = Model("expressway")
         flows = [
-            (model.whole if column in whole else model.amount)(f"flow_{column}", 0, None)
+            (model.whole if column < len(self.arcs) else model.amount)(f"flow_{column}", 0, None)
             for column in range(len(self.costs))
         ]
         model.earn(

@@ -32,8 +32,7 @@ class Found(NamedTuple):
     bound: float
 
 
-def search(instance: Instance, settings: Settings, whole_hours: int) -> Found:
-    """The wishes of the first `whole_hours`. In later hours, batteries may be split."""
+def search(instance: Instance, settings: Settings) -> Found:
     master = Master(instance)
     master.relax(settings.gap * _LP_SHARE_OF_GAP, settings.seconds_left * _LP_SHARE_OF_TIME)
     network, relaxed = Network(master), -master.least_cost
@@ -44,7 +43,7 @@ def search(instance: Instance, settings: Settings, whole_hours: int) -> Found:
     for turn in itertools.count():
         if settings.seconds_left <= 0 or (arcs := network.within(slack)) is None:
             break
-        flow = Flow(instance, master.supplies, arcs, whole_hours)
+        flow = Flow(instance, master.supplies, arcs)
         enough = relaxed - slack <= best.value  # No better plan uses another arc.
         if ours:
             best = _better(best, flow, dive(flow, slack, settings.seconds_left))
@@ -61,7 +60,7 @@ def search(instance: Instance, settings: Settings, whole_hours: int) -> Found:
 def _better(best: Found, flow: Flow, counts: np.ndarray | None) -> Found:
     if counts is None or (value := -float(flow.costs @ counts)) <= best.value:
         return best
-    return Found(wishes_of(flow.instance, flow.arcs, counts, flow.whole_hours), value, best.bound)
+    return Found(wishes_of(flow.instance, flow.arcs, counts), value, best.bound)
 
 
 def whole_flow(instance: Instance) -> Flow:
@@ -72,4 +71,4 @@ def whole_flow(instance: Instance) -> Flow:
             f"The whole model has over {MAX_ARCS:,} arcs, too many to write. "
             "Raise power_step_kw, or leave out write_model."
         )
-    return Flow(instance, master.supplies, arcs, len(instance.price))
+    return Flow(instance, master.supplies, arcs)

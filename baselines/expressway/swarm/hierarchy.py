@@ -164,10 +164,10 @@ class Hierarchy:
             book_hour(instance, self._refills.pace[hour], schedule, 0, road)
             for bays in itertools.starmap(slice, itertools.pairwise(self._rules.first_bay)):
                 station = StationHour(instance, self._refills, hour, road, bays)
-                road.batch.power[0, bays], history = station.choose_power(self._random)
+                road.orders["power"][0, bays], history = station.choose_power(self._random)
                 histories.append(history)
             play(instance, road)
-            done.append(Wishes.of(road.batch, 0))
+            done.append(Wishes.of(road.orders[0], self._rules.n_bays))
         self._history.append(Progress(self._round, "middle", np.sum(histories, axis=0).tolist()))
         wishes = Wishes._make(map(np.array, zip(*done, strict=True)))
         return _Played(schedule, wishes, -road.batch.station_ledger[0].sum(axis=1))

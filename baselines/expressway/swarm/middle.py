@@ -30,7 +30,7 @@ class StationHour:
         self, instance: Instance, refills: Refills, hour: int, road: Road, bays: slice
     ) -> None:
         rules, level, due = instance.rules, road.book.level[bays], road.due[bays]
-        paced = road.batch.power[0, bays].astype(np.int64)
+        paced = road.orders["power"][0, bays].astype(np.int64)
         powers = np.arange(-rules.deepest, rules.fastest + 1)
         after = level[:, None] + powers
         later = refills.cost[hour + 1, due[:, None], after.clip(0, rules.top)]

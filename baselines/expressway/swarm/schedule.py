@@ -6,8 +6,25 @@ import numpy as np
 
 from baselines.expressway.plan import Instance
 from bss_env.core.compiled import inner, kernel
-from bss_env.expressway.booking import Book, book_release, book_swap, open_book, rank_bays
-from bss_env.expressway.dynamics import NOBODY, Hour, State, one, play_hour, start_day
+from bss_env.expressway.booking import (
+    Book,
+    book_release,
+    book_swaps,
+    close_book,
+    emptiest,
+    open_book,
+    rank_of,
+)
+from bss_env.expressway.dynamics import (
+    NOBODY,
+    Hour,
+    Orders,
+    State,
+    no_orders,
+    one,
+    play_hour,
+    start_day,
+)
 from bss_env.expressway.rules import Rules
 
 
@@ -23,6 +40,7 @@ class Road(NamedTuple):
     """One environment to try schedules in."""
 
     batch: State
+    orders: np.ndarray
     book: Book
     due: np.ndarray  # [bay], the hour in which its battery is to be handed over
     due_by_rank: np.ndarray
@@ -33,7 +51,9 @@ class Road(NamedTuple):
         rules = instance.rules
         due, due_by_rank = (np.zeros(rules.n_bays, dtype=np.uint16) for _ in range(2))
         to_trade = np.zeros(rules.n_bays, dtype=np.bool_)
-        return cls(State.empty(1, rules), Book.empty(rules), due, due_by_rank, to_trade)
+        return cls(
+            State.empty(1, rules), no_orders(), Book.empty(rules), due, due_by_rank, to_trade
+        )
 
 
 @kernel
@@ -62,7 +82,7 @@ def play(instance: Instance, road: Road) -> float:
     state = one(road.batch, 0)
     now = state.tally[0].hour
     hour = Hour(instance.price[now], instance.needing[now], instance.sparing[now])
-    return play_hour(instance.rules, state, hour)[0]
+    return play_hour(instance.rules, state, road.orders[0], hour)[0]
 
 
 @kernel
@@ -70,18 +90,21 @@ def book_hour(
     instance: Instance, pace: np.ndarray, schedule: Schedule, particle: int, road: Road
 ) -> None:
     """Book the hour's EVs, say when each battery is due after that, and pace it for then."""
-    rules, state, book = instance.rules, one(road.batch, 0), road.book
+    rules, state, book, orders = instance.rules, one(road.batch, 0), road.book, road.orders[0]
     hour, sent, carried = state.tally[0].hour, schedule.sent[particle], schedule.carried[particle]
-    open_book(rules, state, book)
-    _book_swaps(rules, state, book, sent[hour])
-    _book_releases(rules, state, book, instance.sparing[hour], schedule.source, carried[hour])
+    open_book(rules, state.level, book, orders)
+    _book_swaps(rules, book, orders, sent[hour])
+    _book_releases(rules, book, orders, instance.sparing[hour], schedule.source, carried[hour])
+    close_book(rules, book, orders)
     for station in range(rules.n_stations):
         first, end = rules.first_bay[station], rules.first_bay[station + 1]
         _set_due(sent, carried, schedule.source, station, hour, road.due_by_rank[: end - first])
-        rank_bays(book.level[first:end], book.fuller, book.rank)
         trading = station == schedule.source and hour + 1 < len(sent)
         for bay in range(first, end):
-            level, rank = np.uint16(book.level[bay]), book.rank[bay - first]
+            level, rank = (
+                np.uint16(book.level[bay]),
+                np.int64(rank_of(book, book.stations[station], bay)),
+            )
             due = road.due[bay] = road.due_by_rank[rank]
             emptier = end - first - 1 - rank
             needed = (
@@ -89,11 +112,11 @@ def book_hour(
             )
             road.to_trade[bay] = needed != NOBODY
             to_needed = min(max(needed - level, 0), rules.fastest, rules.top - level)
-            state.power[bay] = to_needed if road.to_trade[bay] else pace[due, level]
+            orders.power[bay] = to_needed if road.to_trade[bay] else pace[due, level]
 
 
 @inner
-def _book_swaps(rules: Rules, state: State, book: Book, sent: np.ndarray) -> None:
+def _book_swaps(rules: Rules, book: Book, orders: Orders, sent: np.ndarray) -> None:
     """EVs whose station has run out go to the nearest in their range that has not."""
     for kind in range(len(sent)):
         left = 0
@@ -102,13 +125,13 @@ def _book_swaps(rules: Rules, state: State, book: Book, sent: np.ndarray) -> Non
                 wanted = left if second_choice else sent[kind, station]
                 booked = min(wanted, book.stations[station].stock)
                 left += -booked if second_choice else wanted - booked
-                for _ in range(booked):
-                    book_swap(rules, state, book, kind, station)
+                brought = rules.needing_level[kind] - rules.distance[station]
+                book_swaps(book, orders, book.stations[station], kind, brought, booked)
 
 
 @inner
 def _book_releases(
-    rules: Rules, state: State, book: Book, sparing: np.ndarray, source: int, carried: np.ndarray
+    rules: Rules, book: Book, orders: Orders, sparing: np.ndarray, source: int, carried: np.ndarray
 ) -> None:
     """The fullest sparing EVs first, and the farthest stations."""
     kind, used = len(sparing) - 1, 0
@@ -116,8 +139,14 @@ def _book_releases(
         for _ in range(carried[there]):
             while kind >= 0 and used >= sparing[kind]:
                 kind, used = kind - 1, 0
-            if kind < 0 or not book_release(rules, state, book, kind, source, there):
+            if kind < 0 or not rules.may_release or book.stations[there].stock == 0:
                 break
+            needed = rules.distance[there] - rules.distance[source]
+            brought = rules.sparing_level[kind] - rules.distance[source]
+            taken = emptiest(book.stations[source], needed, min(brought, rules.ready))
+            if taken == NOBODY:
+                break
+            book_release(rules, book, orders, kind, source, taken, there)
             used += 1
 
 

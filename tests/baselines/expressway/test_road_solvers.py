@@ -104,7 +104,7 @@ def test_the_swarms_follow_their_seed_and_never_lose_ground():
         (lambda env: baselines.solve(env, "pso", seed=-1), "seed is -1"),
         (lambda env: baselines.solve(env, "pso", solver="highs"), "no solver to choose"),
         (lambda env: baselines.make_policy("mpc", env, horizon=0), "horizon is 0"),
-        (lambda env: baselines.make_policy("mpc", env, margin="wide"), "margin is 'wide'"),
+        (lambda env: baselines.make_policy("mpc", env, futures="few"), "futures is 'few'"),
     ],
 )
 def test_a_bad_option_is_named(make, message):
@@ -144,6 +144,26 @@ def test_the_causal_policies_that_look_ahead_beat_greedy():
     day = env.day
     earned = {name: play(env, baseline(name, env), day)[2] for name in ("mpc", "steady", "greedy")}
     assert min(earned["mpc"], earned["steady"]) > earned["greedy"]
+
+
+def test_mpc_improves_on_the_steady_action_that_it_starts_from():
+    keys = {"n_batteries": 10, "evs_per_day": 100, "power_step_kw": 4}
+    env, gains = ExpresswayEnv(control="full", **keys), []
+    mpc, steady = baseline("mpc", env, futures=200), baseline("steady", env)
+    for seed in range(12):
+        env.reset(seed=seed)
+        day = env.day
+        gains.append(play(env, mpc, day)[2] - play(env, steady, day)[2])
+    assert np.mean(gains) > 0
+
+
+def test_mpc_acts_alike_whatever_days_it_played_before():
+    env = small_road(0)
+    day, mpc = env.day, baseline("mpc", env, futures=20)
+    first = play(env, mpc, day)[1]
+    env.reset(seed=9)
+    play(env, mpc, env.day)
+    np.testing.assert_array_equal(play(env, mpc, day)[1], first)
 
 
 def test_the_reproduced_day_has_the_papers_order_and_share_of_wear():

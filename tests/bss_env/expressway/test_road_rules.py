@@ -3,8 +3,17 @@
 import numpy as np
 import pytest
 
-from bss_env.expressway import ExpresswayDay, ExpresswayEnv
+from bss_env.expressway import ExpresswayDay, ExpresswayEnv, ExpresswayVectorEnv
+from bss_env.expressway.booking import (
+    Book,
+    book_release,
+    book_swaps,
+    close_book,
+    open_book,
+    rank_of,
+)
 from bss_env.expressway.control import Wishes, write_full
+from bss_env.expressway.dynamics import no_orders
 from bss_env.expressway.rules import Rules
 
 
@@ -212,12 +221,78 @@ def test_compact_control_at_its_most_hasty_charges_evenly_and_as_soon_as_it_can(
 
 
 @pytest.mark.parametrize(("name", "way"), [("reserve", 1), ("haste", 1), ("thrift", -1)])
-def test_compact_actions_move_the_power_of_a_busy_hour(name, way):
-    def power_kw(value):
-        env = ExpresswayEnv()
-        env.reset(seed=0)
-        for _ in range(12):
-            env.step(np.zeros(5))
-        return compact(env, **{name: value})["power_kw"].sum()
+def test_compact_actions_move_the_stock_of_a_busy_hour(name, way):
+    envs = ExpresswayVectorEnv(64)
+    features = [envs.observation_names.index(each) for each in ("ready_at_0", "stock_at_0")]
 
-    assert power_kw(-0.9 * way) < power_kw(0) < power_kw(0.9 * way)
+    def stock(value):
+        actions = np.zeros((64, 5))
+        envs.reset(seed=0)
+        for _ in range(12):
+            envs.step(actions)
+        actions[:, envs.action_names.index(name)] = value
+        return envs.step(actions)[0][:, features].mean(axis=0)
+
+    assert (stock(-0.9 * way) < stock(0)).all() and (stock(0) < stock(0.9 * way)).all()
+
+
+def test_compact_control_hands_over_the_ready_battery_that_gives_least_away():
+    assert compact(road([64, 60] + [60] * 4, (1, 0), control="compact"))["swap"].tolist()[:2] == [
+        -1,
+        0,
+    ]
+
+
+@pytest.mark.parametrize(("first_station", "station"), [(60, 0), (16, 1)])
+def test_compact_control_spares_the_last_ready_batteries_of_a_station_that_expects_evs(
+    first_station, station
+):
+    env = ExpresswayEnv(arrival_profile=[1] * 24, evs_per_day=500)
+    needing = np.zeros((24, 2))
+    needing[0, 1] = 1
+    stock = np.array([60] * 3 + [first_station] * 37 + [60] * 80) / 80
+    env.reset(options={"day": ExpresswayDay([0.1] * 24, needing, 0 * needing, stock)})
+    assert compact(env)["swap"].argmax() // 40 == station
+
+
+@pytest.mark.parametrize(("first_station", "released"), [(60, 0), (32, 5)])
+def test_compact_control_invites_releases_only_where_they_save_more_than_they_cost(
+    first_station, released
+):
+    env = ExpresswayEnv(arrival_profile=[1] * 24, evs_per_day=500)
+    sparing = np.zeros((24, 2))
+    sparing[0, 1] = 5
+    stock = np.array([32] * 5 + [first_station] * 35 + [60] * 80) / 80
+    env.reset(options={"day": ExpresswayDay([0.1] * 24, 0 * sparing, sparing, stock)})
+    assert np.count_nonzero(compact(env, release=0)["release"] >= 0) == released
+
+
+def test_no_swap_or_release_of_compact_control_is_ever_cut():
+    envs = ExpresswayVectorEnv(64, leg_km=[0, 35, 0, 80], n_batteries=[3, 9, 1, 6], evs_per_day=90)
+    envs.reset(seed=0)
+    for actions in np.random.default_rng(0).uniform(-1.2, 1.2, (24, 64, 5)):
+        info = envs.step(actions)[4]
+        assert not info["cut_swaps"].any() and not info["cut_releases"].any()
+    assert info["released"].any()
+
+
+def test_once_evs_are_booked_the_ranks_sort_each_station_fullest_first():
+    rules = Rules.of(ExpresswayEnv(n_batteries=5).scenario)
+    level = np.array([8, 44, 8, 48, 40, 44, 0, 44, 3, 44, *[44] * 5], dtype=np.int16)
+    book, orders = Book.empty(rules), no_orders().view(np.recarray)[0]
+    book = book._replace(stations=book.stations.view(np.recarray))
+    open_book(rules, level, book, orders)
+    book_swaps(book, orders, book.stations[0], 1, 8, 1)
+    book_release(rules, book, orders, 1, 0, 8, 1)
+    close_book(rules, book, orders)
+    for station, levels in enumerate(([48, 40, 40, 8, 8], [44, 44, 3, 0, 0])):
+        bays = range(5 * station, 5 * station + 5)
+        ranked = {rank_of(book, book.stations[station], bay): book.level[bay] for bay in bays}
+        assert [ranked[rank] for rank in range(5)] == levels
+
+
+def test_worth_is_minus_the_shortfall_and_a_price_for_each_ev_to_come():
+    envs = ExpresswayVectorEnv(n_batteries=[2], prices=[0.1] * 2, shortfall_price=0.5)
+    day = ExpresswayDay([0.1] * 2, [[1, 0], [2, 3]], [[0, 0]] * 2, [50 / 80, 0.8])
+    envs.reset(options={"day": day})
+    assert envs.worth() == pytest.approx([-0.5 * 10 - 6 * (0.5 * 44 + 50) / 2])
