@@ -10,7 +10,7 @@ from baselines.policy import Random
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
 
-__all__ = ["CATALOG", "ExpresswayPlan"]
+__all__ = ["ExpresswayPlan"]
 
 
 def _exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
@@ -26,16 +26,25 @@ CATALOG = Catalog(
     reproduce="baselines.expressway.reproduce:reproduce",
     trials="baselines.expressway.trials:TRIALS",
     exhibit=_exhibit,
-    # The compact action 0 is a fair policy already, so small steps and little noise do best.
+    # The compact action 0 is a fair policy already, so PPO does best with little noise.
     training={
         "ppo": {
-            "envs": 256,
-            "steps": 1_000_000,
+            "envs": 512,
+            "steps": 2_000_000,
             "n_steps": 48,
-            "batch_size": 2048,
-            "gae_lambda": 0.8,
-            "learning_rate": 4e-4,
-            "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -1.4},
-        }
+            "batch_size": 4096,
+            "n_epochs": 10,
+            "gae_lambda": 0.92,
+            "learning_rate": 5e-4,
+            "policy_kwargs": {"log_std_init": -1.5},
+        },
+        "es": {
+            "steps": 40_000_000,
+            "pairs": 128,
+            "sigma": 0.08,
+            "learning_rate": 0.02,
+            "start": [-0.3, 0.1, 0.35, 0.0, 0.0],
+            "ignore": ["price_in_[1-7]h", "sparing_*", "over_quarter_*", "over_*_at_2"],
+        },
     },
 )
