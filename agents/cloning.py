@@ -12,7 +12,7 @@ from agents.recipe import Recipe
 _UPDATES = 2000
 _BATCH = 256
 _RATE = 3e-3
-_DECAY = 0.5
+_DECAY = 0.05
 _NOISE = 0.2
 """Of the features, in standard deviations. A few days would be learned by heart without it."""
 _EDGE = 0.95

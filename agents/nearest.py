@@ -18,7 +18,6 @@ _TRIALS = 128
 _REACHES = (1.5, 0.5, 0.15, 0.04)  # Of each round of trials, around the best so far
 _LEAST_SPREAD = 0.05  # Features are of order one.
 _TIE = 1e-6
-_MONEY = 1.0
 
 
 def nearest_compact(env: SingleEnv, make_envs: EnvsMaker, actions: np.ndarray) -> np.ndarray:
@@ -40,8 +39,8 @@ def nearest_compact(env: SingleEnv, make_envs: EnvsMaker, actions: np.ndarray) -
         for reach in _REACHES:
             trials = _around(best, reach, random)
             seen, earned, *_ = _copy(envs).step(trials)
-            miss = np.square((seen[:, columns] - target) / spread).sum(axis=1)
-            miss = miss + _MONEY * np.square(np.maximum(reward - earned, 0) / money)
+            miss = np.abs((seen[:, columns] - target) / spread).sum(axis=1)
+            miss = miss + np.abs(earned - reward) / money
             tried, misses = np.concatenate([tried, trials]), np.concatenate([misses, miss])
             best = _most_central(tried[misses <= misses.min() + _TIE])
         chosen.append(best)

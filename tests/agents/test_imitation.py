@@ -1,0 +1,81 @@
+import functools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from agents.cloning import clone
+from agents.demonstrations import Recorder
+from agents.native import maker_of
+from agents.nearest import nearest_compact
+from agents.recipe import prepare
+from agents.run import learner_for
+from baselines.catalog import twin
+from bss_env.core.registry import resolve_id
+from tests.agents.small import ID, SMALL, quick, small_run
+from tests.laws import baseline, play
+
+
+def follow(env, actions):
+    rest = iter(actions)
+    return play(env, lambda _: next(rest), env.day)[2]
+
+
+@pytest.mark.parametrize("problem", ["station", "aggregator", "expressway", "pricing"])
+def test_full_actions_that_compact_ones_can_express_are_mapped_back(problem):
+    made = gym.make(resolve_id(problem), **SMALL if problem == "station" else {})
+    env, full = made.unwrapped, twin(made.unwrapped, "full")
+    env.reset(seed=1)
+    _, actions, earned = play(full, baseline("greedy", full), env.day)
+    by_chance = play(env, baseline("random", env), env.day)[2]
+    mapped = follow(env, nearest_compact(env, maker_of(made), actions))
+    assert abs(mapped - earned) < 0.1 * abs(by_chance - earned)
+
+
+def test_which_of_equal_batteries_a_plan_uses_changes_no_compact_action():
+    made = gym.make(ID, **SMALL)
+    env, full = made.unwrapped, twin(made.unwrapped, "full")
+    env.reset(seed=2)
+    _, actions, earned = play(full, baseline("optimal", full), env.day)
+    mirrored = actions.reshape(12, -1, SMALL["n_batteries"])[:, :, ::-1].reshape(12, -1)
+    assert (mirrored != actions).any() and follow(full, mirrored) == pytest.approx(earned)
+    one, other = (nearest_compact(env, maker_of(made), plan) for plan in (actions, mirrored))
+    np.testing.assert_array_equal(one, other)
+
+
+@pytest.mark.parametrize("algo", ["es", "ppo", "td3"])
+def test_a_clone_acts_as_a_teacher_that_it_can_express(algo):
+    def teacher(seen):
+        return np.linspace(-0.8, 0.8, env.action_space.shape[0]) * (seen[..., :1] - 0.3)
+
+    make_env = functools.partial(gym.make, ID, **SMALL)
+    env = make_env()
+    recorder = Recorder.of("teacher", lambda env: teacher, make_env, "compact", {})
+    recipe = prepare(ID, SMALL, algo, 1, 0, small_run(algo)["hyperparameters"])
+    with learner_for(recipe) as learner:
+        learner.start_from(clone(learner.network(), list(map(recorder.record, range(20))), recipe))
+        agent = learner.network().agent({})
+    seen = recorder.record(99).observations[:-1]
+    error = np.abs(agent.predict(seen)[0] - teacher(seen)).mean()
+    assert error < 0.2 * np.abs(teacher(seen)).mean()
+
+
+def test_imitating_the_optimum_starts_ahead_of_an_untrained_agent():
+    untrained = quick(hyperparameters={"pairs": 1, "days": 1, "learning_rate": 0}, steps=1)
+    agent = quick(imitate="optimal", imitation_days=8)
+    steps, earned = agent.about["curve"][0]
+    assert steps == 0 and earned > untrained.about["validation_return"]
+    assert "--imitate optimal --imitation-days 8" in agent.about["command"]
+
+
+def test_the_actor_is_held_while_the_critic_learns_a_warm_start():
+    def actor_and_critic():
+        policy = learner.model.policy
+        return policy.action_net.weight.tolist(), policy.value_net.weight.tolist()
+
+    recipe, seen = prepare(ID, SMALL, "ppo", 20 * 96, 0, small_run("ppo")["hyperparameters"]), []
+    with learner_for(recipe) as learner:
+        learner.start_from(learner.network().surveyed(recipe))
+        learner.learn(lambda: seen.append(actor_and_critic()), lambda: None)
+    actors, critics = zip(*seen, strict=True)
+    assert actors[0] == actors[1] != actors[2] and critics[0] != critics[1]
