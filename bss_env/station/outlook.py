@@ -9,6 +9,7 @@ import numpy as np
 
 from bss_env.core.compiled import inner
 from bss_env.core.simulator import OBSERVATION_LIMIT
+from bss_env.station.day import Days
 from bss_env.station.dynamics import Rules
 from bss_env.station.generator import forecast
 from bss_env.station.scenario import StationScenario
@@ -27,12 +28,13 @@ class Outlook(NamedTuple):
     clock: np.ndarray  # [slot + 1, feature]: day_left, closing, and the customers to come
     pace: np.ndarray  # [slot + 1, 2]: `busy` is the first, plus the second for each customer seen.
     need: np.ndarray  # [slot], the share of the usable stock that customers are expected to take
-    price_offsets: np.ndarray  # The number of slots in 0, 1, 2 … hours
+    price_slots: np.ndarray  # The slot of each entry of `prices`
+    price_starts: np.ndarray  # [slot + 1], where the prices shown in it begin
     price_scale: float
     queue_shown: int
     by_bay: bool
     foresight: bool
-    prices: np.ndarray  # [environment, slot], as shown, and on past the day's end
+    prices: np.ndarray  # [environment, entry], as shown
     levels: np.ndarray  # [environment, slot + 1, kind]
     work: np.ndarray  # [3, lane]
 
@@ -40,9 +42,10 @@ class Outlook(NamedTuple):
     def of(cls, scenario: StationScenario, size: int, control: str) -> "Outlook":
         slots, expected = scenario.n_slots, forecast(scenario)
         slots_left = np.arange(slots, -1, -1)
-        offsets = np.arange(PRICE_HOURS) * 60 // scenario.slot_minutes
+        price_slots, price_starts = _price_layout(slots, scenario.slot_minutes)
+        ahead = np.array([0, *RATE_HOURS]) * 60 // scenario.slot_minutes
         to_come = np.append(0.0, np.cumsum(expected.rates[::-1]))
-        after = [to_come[np.maximum(slots_left - 1 - at, 0)] for at in offsets[[0, *RATE_HOURS]]]
+        after = [to_come[np.maximum(slots_left - 1 - at, 0)] for at in ahead]
         clock = [
             slots_left / slots,
             np.maximum(1 - slots_left * scenario.slot_hours / CLOSING_HOURS, 0.0),
@@ -53,15 +56,28 @@ class Outlook(NamedTuple):
             np.column_stack(clock).astype(np.float32),
             _pace(to_come[-1], after[0], expected.count_deviation),
             (expected.rates * (1 - expected.socs.mean()) / usable).astype(np.float32),
-            offsets.astype(np.uint64),
+            price_slots.astype(np.uint32),
+            price_starts.astype(np.uint32),
             1 / (scenario.swap_price or 1.0),
             scenario.queue_shown,
             control == "full",
             scenario.foresight,
-            np.zeros((size, slots + 1 + offsets[-1]), dtype=np.float32),
+            np.zeros((size, len(price_slots)), dtype=np.float32),
             np.zeros((size, slots + 1, _KINDS), dtype=np.float32),
             np.zeros((3, slots * _KINDS), dtype=np.float32),
         )
+
+
+def _price_layout(slots: int, slot_minutes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Slots an hour apart lie side by side, so that a step copies its prices in one piece."""
+    every = np.arange(slots + 1)
+    if 60 % slot_minutes:
+        rows = every[:, None] + np.arange(PRICE_HOURS) * 60 // slot_minutes
+        return rows.ravel(), every * PRICE_HOURS
+    in_hour = 60 // slot_minutes
+    hours = slots // in_hour + PRICE_HOURS
+    rows = np.arange(in_hour)[:, None] + in_hour * np.arange(hours)
+    return rows.ravel(), every % in_hour * hours + every // in_hour
 
 
 def _pace(mean: float, to_come: np.ndarray, deviation: float) -> np.ndarray:
@@ -81,25 +97,33 @@ def limited(value: float) -> float:
 
 
 @inner
-def show_prices(outlook: Outlook, i: int, price: np.ndarray, shortfall_price: float) -> None:
-    """Past the end of the day, the price shown is that of the shortfall, up to the swap price."""
-    shown = outlook.prices[i]
-    for slot in range(len(shown)):
-        shown[slot] = min(shortfall_price * outlook.price_scale, 1.0)
-    for slot in range(len(price)):
-        shown[slot] = limited(price[slot] * outlook.price_scale)
+def need_of(days: Days, i: int, head: int, end: int) -> float:
+    """What these customers lack, in batteries."""
+    need = 0.0
+    for customer in range(head, end):
+        need += 1 - days.soc[i, customer]
+    return need
 
 
 @inner
-def find_levels(
-    rules: Rules, outlook: Outlook, i: int, price: np.ndarray, shortfall_price: float
-) -> None:
+def show_prices(outlook: Outlook, i: int, price: np.ndarray, shortfall_price: float) -> None:
+    """Past the end of the day, the price shown is that of the shortfall, up to the swap price."""
+    beyond = min(shortfall_price * outlook.price_scale, 1.0)
+    for entry, slot in enumerate(outlook.price_slots):
+        within = slot < len(price)
+        outlook.prices[i, entry] = limited(price[slot] * outlook.price_scale) if within else beyond
+
+
+@inner
+def find_levels(rules: Rules, outlook: Outlook, days: Days, i: int, shortfall_price: float) -> None:
     """The stock at which one more kWh is worth just what it costs, or fetches, in each slot.
 
     That is the stock which expected customers, dearer sales and the day's end would use up before
     cheaper slots could replace it. It treats the batteries as one tank, and is found backwards.
     Slots in a run of equal prices share the work, in a lane for each kind of level.
+    With foresight, the customers expected are those who will come.
     """
+    price = days.price[i]
     worth, crowd, level = outlook.work[0], outlook.work[1], outlook.work[2]
     usable_kwh = rules.n_batteries * max(rules.capacity_kwh - rules.floor_kwh, 1e-9)
     at_end = max(rules.initial_kwh - rules.floor_kwh, 0.0) * rules.n_batteries / usable_kwh
@@ -122,13 +146,16 @@ def find_levels(
         if slot == 0 or price[slot] != price[slot - 1]:
             lanes -= _KINDS
         (cost, income), need = _cost_and_income(rules, price[slot]), outlook.need[slot]
+        if outlook.foresight:
+            wanted = need_of(days, i, days.first[i, slot], days.first[i, slot + 1])
+            need = np.float32(wanted * rules.capacity_kwh / usable_kwh)
         for lane in range(lanes):
             change = (sold if income > worth[lane] else none) - (
                 bought if cost < worth[lane] else none
             )
             kept = level[lane] + change
-            wanted = (kept if kept > none else none) + crowd[lane] * need
-            level[lane] = wanted if wanted < whole else whole
+            before = (kept if kept > none else none) + crowd[lane] * need
+            level[lane] = before if before < whole else whole
 
 
 @inner
