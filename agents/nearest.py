@@ -3,9 +3,11 @@
 Two actions may charge different batteries and still do the same, so it is not the actions that are
 compared, but where they lead: the features that both controls show, which name no single battery,
 and the reward. The compact day is played from its own state, so it makes up for earlier misses.
+A miss that shows only later, as in the day's settlement, is then mended on the whole day.
 """
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +17,11 @@ from bss_env.core.single import SingleEnv
 from bss_env.core.vector import NativeVectorEnv
 
 _TRIALS = 128
-_REACHES = (1.5, 0.5, 0.15, 0.04)  # Of each round of trials, around the best so far
+_REACHES = (1.5, 0.7, 0.3, 0.1, 0.03)  # Of each round of trials, around the best so far
 _LEAST_SPREAD = 0.05  # Features are of order one.
 _TIE = 1e-6
+_MENDS = 12
+_CLOSE_ENOUGH = 1e-4  # Of the day's return
 
 
 def nearest_compact(env: SingleEnv, make_envs: EnvsMaker, actions: np.ndarray) -> np.ndarray:
@@ -30,7 +34,7 @@ def nearest_compact(env: SingleEnv, make_envs: EnvsMaker, actions: np.ndarray) -
     targets = np.array(observations)[:, [full.observation_names.index(name) for name in shared]]
     spread = np.maximum(targets.std(axis=0), _LEAST_SPREAD)
     money = max(np.std(rewards), np.mean(np.abs(rewards)), 1e-9)
-    envs = make_envs(_TRIALS, autoreset_mode="Disabled", threads=1)
+    envs = make_envs(_TRIALS, autoreset_mode="NextStep", threads=1)
     envs.reset(options={"day": env.day})
     random, chosen = np.random.default_rng(0), []
     best = np.zeros(len(env.action_names), dtype=np.float32)
@@ -46,7 +50,33 @@ def nearest_compact(env: SingleEnv, make_envs: EnvsMaker, actions: np.ndarray) -
         chosen.append(best)
         if envs.step(np.tile(best, (_TRIALS, 1)))[2].any():
             break
-    return np.array(chosen)
+    return _mend(envs, env.day, np.array(chosen), sum(rewards), random)
+
+
+def _mend(
+    envs: NativeVectorEnv, day: Any, actions: np.ndarray, wanted: float, random: np.random.Generator
+) -> np.ndarray:
+    """Change a step or two at a time, where that brings the day's return nearer to the plan's."""
+    steps = np.arange(len(actions))[:, None, None]
+    for _ in range(_MENDS):
+        first = random.integers(len(actions), size=(_TRIALS, 1))
+        changes = (first <= steps) & (steps <= first + random.integers(2, size=first.shape))
+        reach = random.choice(_REACHES, size=first.shape)
+        moves = reach * random.uniform(-1, 1, (_TRIALS, actions.shape[1]))
+        moves *= random.random(moves.shape) < 0.6
+        moves[0] = 0
+        trials = (actions[:, None] + changes * moves).clip(-1, 1).astype(np.float32)
+        envs.reset(options={"day": day})
+        returns, going = np.zeros(_TRIALS), np.ones(_TRIALS, dtype=bool)
+        for row in trials:
+            _, rewards, ended, _, _ = envs.step(row)
+            returns, going = returns + rewards * going, going & ~ended
+        misses = np.where(going, np.inf, np.abs(returns - wanted))
+        if misses[0] <= (negligible := _CLOSE_ENOUGH * abs(wanted)):
+            break
+        if misses.min() < misses[0] - negligible:
+            actions = trials[:, misses.argmin()]
+    return actions
 
 
 def _around(action: np.ndarray, reach: float, random: np.random.Generator) -> np.ndarray:

@@ -12,7 +12,7 @@ from agents.recipe import prepare
 from agents.run import learner_for
 from baselines.catalog import twin
 from bss_env.core.registry import resolve_id
-from tests.agents.small import ID, SMALL, quick, small_run
+from tests.agents.small import ID, SMALL, small_run
 from tests.laws import baseline, play
 
 
@@ -61,11 +61,14 @@ def test_a_clone_acts_as_a_teacher_that_it_can_express(algo):
 
 
 def test_imitating_the_optimum_starts_ahead_of_an_untrained_agent():
-    untrained = quick(hyperparameters={"pairs": 1, "days": 1, "learning_rate": 0}, steps=1)
-    agent = quick(imitate="optimal", imitation_days=8)
+    def train(**arguments):
+        still = {"pairs": 1, "days": 1, "learning_rate": 0}
+        return agents.train("aggregator", algo="es", steps=1, hyperparameters=still, **arguments)
+
+    agent = train(imitate="optimal", imitation_days=2)
     steps, earned = agent.about["curve"][0]
-    assert steps == 0 and earned > untrained.about["validation_return"]
-    assert "--imitate optimal --imitation-days 8" in agent.about["command"]
+    assert steps == 0 and earned > 1.1 * train().about["validation_return"]
+    assert "--imitate optimal --imitation-days 2" in agent.about["command"]
 
 
 def test_the_actor_is_held_while_the_critic_learns_a_warm_start():

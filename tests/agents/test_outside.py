@@ -44,7 +44,7 @@ def test_a_model_and_its_normalisation_score_what_they_earn(name, settings, tmp_
     model = getattr(library, name)(kind, envs, seed=0, **settings)
     model.set_logger(Logger(None, []))
     for weights in model.policy.parameters():
-        weights.data.normal_(0, 0.3)  # So that actions depend on what it sees
+        weights.data.normal_(0, weights.shape[-1] ** -0.5)  # So that actions depend on what it sees
     envs.reset()
     for _ in range(30):
         envs.step(np.array([envs.action_space.sample()]))
