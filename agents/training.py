@@ -150,7 +150,7 @@ def _groundwork(
     optimum, episodes = None, []
     if optimum_days:
         _LOGGER.info("Solving %d validation days, for the learning curve.", optimum_days)
-        optimum = curve.solve_days(env_id, optimum_days, jobs=workers["jobs"], **arguments)
+        optimum = curve.solve_days(env_id, optimum_days, **workers, **arguments)
     if imitation and is_new:
         name, days = imitation["policy"], imitation["days"]
         make_env = functools.partial(gym.make, env_id, split="train", **arguments)

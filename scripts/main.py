@@ -10,7 +10,19 @@ from typing import Any
 
 import typer
 
-from . import benchmark, demo, inspection, laws, listing, reproduce, solve, speed, suite, train
+from . import (
+    benchmark,
+    demo,
+    export,
+    inspection,
+    laws,
+    listing,
+    reproduce,
+    solve,
+    speed,
+    suite,
+    train,
+)
 
 app = typer.Typer(
     help="Train agents for EV battery swapping, and score them against the proven optimum.",
@@ -23,6 +35,7 @@ app.command("demo")(demo.demo)
 app.command("list")(listing.listing)
 app.command("solve")(solve.solve)
 app.command("train")(train.train)
+app.command("export")(export.export)
 app.command("benchmark")(benchmark.benchmark)
 app.command("suite")(suite.suite)
 app.command("reproduce")(reproduce.reproduce)

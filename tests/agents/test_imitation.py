@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import agents
 from agents.cloning import clone
 from agents.demonstrations import Recorder
 from agents.native import maker_of
