@@ -48,7 +48,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "normalize_advantage": True,
         "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -0.7},
     },
-    "sac": {**_OFF_POLICY, "ent_coef": "auto_0.05"},
+    "sac": {**_OFF_POLICY, "envs": 128, "steps": 1_000_000, "ent_coef": "auto_0.05"},
     "td3": _OFF_POLICY,
     "dqn": {**_OFF_POLICY, "target_update_interval": 2000, "exploration_fraction": 0.3},
     "es": {
@@ -68,7 +68,7 @@ _USUAL_CHOICES = 1000
 _MAX_BUFFER_BYTES = 8 << 30
 _COUNTS = (
     *("envs", "levels", "n_steps", "batch_size", "n_epochs", "buffer_size"),
-    *("policy_delay", "target_update_interval", "pairs", "days"),
+    *("train_freq", "policy_delay", "target_update_interval", "pairs", "days"),
 )
 _FRACTIONS = (
     *("gamma", "gae_lambda", "tau"),

@@ -71,8 +71,7 @@ def command(
         return None
     registered = bare(gym.make(env_id))
     preset, keys = from_nearest_preset(env.scenario)
-    short = {long: name for name, long in environment_ids().items()}
-    words = ["bss", "train", short.get(env_id, env_id)]
+    words = ["bss", "train", _typed_name(env_id, env)]
     if len(own := _changes(registered.scenario, env.scenario)) <= len(keys):
         keys = own
     else:
@@ -91,6 +90,14 @@ def command(
     for flag, value in flags.items():
         words += [f"--{flag}", str(value)]
     return shlex.join(words)
+
+
+def _typed_name(env_id: str, env: SingleEnv) -> str:
+    """The command knows a problem from outside only by way of its module."""
+    module = type(env).__module__
+    if ":" not in env_id and module.partition(".")[0] not in ("bss_env", "__main__"):
+        return f"{module}:{env_id}"
+    return next((name for name, one in environment_ids().items() if one == env_id), env_id)
 
 
 def _toml(value: Any) -> str:

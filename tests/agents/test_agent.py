@@ -9,6 +9,7 @@ import pytest
 
 import agents
 import baselines
+from agents.recipe import prepare
 from bss_env import InputError
 from scripts.main import main
 from tests.agents.small import ID, SMALL, TINY, quick, weights
@@ -77,3 +78,16 @@ def test_keys_given_to_a_registered_variant_win_over_its_own():
     finally:
         del gym.registry[variant]
     agent.check_fit(gym.make(ID, **SMALL | {"n_batteries": 5}))
+
+
+class OwnEnv(type(gym.make(ID).unwrapped)):
+    pass
+
+
+def test_the_command_of_an_environment_from_outside_names_its_module():
+    gym.register("mine/Own-v0", OwnEnv, vector_entry_point=gym.spec(ID).vector_entry_point)
+    try:
+        command = prepare("mine/Own-v0", {}, "es").about["command"]
+    finally:
+        del gym.registry["mine/Own-v0"]
+    assert command.startswith(f"bss train {__name__}:mine/Own-v0 ")

@@ -4,27 +4,12 @@ from pathlib import Path
 import pytest
 
 import agents
-from scripts.main import main
+from tests.scripts.test_command import SMALL, bss  # noqa: F401
 
-SMALL = "--set slot_minutes=120 --set n_batteries=4 --set customers_per_day=6"
 ES = f"train station {SMALL} --algo es --steps 192 --option pairs=2 --option days=2"
 
 
-@pytest.fixture
-def bss(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        with pytest.raises(SystemExit) as stopped:
-            main(line.split())
-        printed = capsys.readouterr()
-        assert stopped.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
-
-
-def test_seeds_share_one_optimum_and_a_finished_folder_is_left_alone(bss):
+def test_seeds_share_one_optimum_and_a_finished_folder_is_left_alone(bss):  # noqa: F811
     seeds = json.loads(bss(f"{ES} --seeds 2 --optimum-days 1 --json"))["seeds"]
     assert [Path(one["agent"]).parent.name for one in seeds] == ["seed-0", "seed-1"]
     assert seeds[0]["optimum"]["mean"] == seeds[1]["optimum"]["mean"] > 0
@@ -33,7 +18,7 @@ def test_seeds_share_one_optimum_and_a_finished_folder_is_left_alone(bss):
     assert "several seeds" in bss("export station --policy runs/station-es-seeds", status=2)
 
 
-def test_export_takes_the_next_version_and_any_policy(bss):
+def test_export_takes_the_next_version_and_any_policy(bss):  # noqa: F811
     minari = pytest.importorskip("minari")
     assert "datasets/station-optimal-v0" in bss(f"export station --days 1 {SMALL}")
     shown = json.loads(bss(f"export station --days 2 --set control=compact --json {SMALL}"))
