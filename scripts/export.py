@@ -3,7 +3,7 @@
 import itertools
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -47,7 +47,7 @@ def export(
     if isinstance(entry, list):
         raise InputError(f"{policy} holds several seeds. Name the folder of one.")
     folder = out or _fresh(f"{gym.spec(env_id.rpartition(':')[2]).name.lower()}-{name}")
-    settings = {"seed": seed, "split": split, "gap": gap, "time_limit": time_limit}
+    settings: dict[str, Any] = {"seed": seed, "split": split, "gap": gap, "time_limit": time_limit}
     settings |= {"solver": solver, "jobs": jobs, "ray": ray, **choice.arguments(env_id)}
     with output.progress_bar("Days") as update:
         settings["progress"] = lambda done: update(done, days, "")
