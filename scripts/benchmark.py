@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,6 +61,7 @@ def benchmark(
     settings: dict[str, Any] = {"suite": suite, "days": days, "seed": seed, "split": split}
     settings |= {"gap": gap, "time_limit": time_limit, "solver": solver}
     settings |= {"jobs": jobs, "ray": ray, "cache": True if cache is None else cache}
+    score: Callable[..., None]
     if env is not None:
         env_id = resolve_id(env)
         folder = options.folder_for(out, env_id, "benchmark", "results.csv")
@@ -180,7 +181,8 @@ def _baselines_of(env_id: str) -> list[str]:
 def _score(title: str, env_id: str, policies: Any, **settings: Any) -> "Results":
     import baselines
 
-    with output.resumable(), output.progress_bar(title) as update, warnings.catch_warnings():
+    stoppable = output.stoppable(resumes=bool(settings["journal"]))
+    with stoppable, output.progress_bar(title) as update, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* failed on ", RuntimeWarning)  # The table says so.
         return baselines.benchmark(
             env_id, policies, progress=lambda done, days: update(done, days, ""), **settings
