@@ -13,6 +13,7 @@ import typer
 from . import (
     benchmark,
     demo,
+    export,
     hiding,
     inspection,
     laws,
@@ -35,6 +36,7 @@ app.command("demo")(demo.demo)
 app.command("list")(listing.listing)
 app.command("solve")(solve.solve)
 app.command("train")(train.train)
+app.command("export")(export.export)
 app.command("benchmark")(benchmark.benchmark)
 app.command("suite")(suite.suite)
 app.command("reproduce")(reproduce.reproduce)
