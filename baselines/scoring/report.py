@@ -94,7 +94,9 @@ def _ledger(
         row = [str(line).replace("_", " ")]
         for name in names:
             change = differences.get(line, {}).get(name, 0.0)
-            row.append(money(amounts[name]) + f" ({change:+,.2f})" * (abs(change) >= 0.005))
+            is_small = line not in lines and 0 < abs(amounts[name]) < 1
+            amount = f"{amounts[name]:.3g}" if is_small else money(amounts[name])
+            row.append(amount + f" ({change:+,.2f})" * (abs(change) >= 0.005))
         rows.append(row)
     note = f"Means for a day. In brackets, the difference from {about['reference']}."
     return Table("ledger", "Where the money goes", pd.DataFrame(rows, columns=["", *names]), note)
