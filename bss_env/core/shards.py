@@ -2,28 +2,14 @@
 
 import functools
 import itertools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 
 from bss_env.core.batch import Batch
 from bss_env.core.simulator import Outcome
-
-MAX_THREADS = 64
-
-
-def usual_threads(size: int, envs_for_a_thread: int) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(min(cores or 1, size // envs_for_a_thread, MAX_THREADS), 1)
-
-
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """A forked process has none of its parent's threads, so each gets a pool."""
-    return ThreadPoolExecutor(MAX_THREADS, "bss_env")
+from bss_env.core.threads import run_together
 
 
 class Shards:
@@ -74,11 +60,4 @@ class Shards:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _each(self, job: Callable[[Batch, slice], None]) -> None:
-        others = [_pool(os.getpid()).submit(job, *part) for part in self._parts[1:]]
-        try:
-            job(*self._parts[0])
-        except BaseException:
-            wait(others)
-            raise
-        for other in others:
-            other.result()
+        run_together([functools.partial(job, *part) for part in self._parts])

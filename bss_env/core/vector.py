@@ -9,8 +9,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from bss_env.core.batch import Batch, check_choice, check_whole
-from bss_env.core.shards import MAX_THREADS, Shards, usual_threads
+from bss_env.core.shards import Shards
 from bss_env.core.simulator import Simulator
+from bss_env.core.threads import MAX_THREADS, usual_threads
 from bss_env.errors import InputError
 
 MAX_ENVS = 1_000_000
