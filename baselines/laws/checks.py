@@ -94,8 +94,8 @@ def check_bound(
     players = {control: twin(env, control) for control in CONTROLS}
     plan, full = solution.plan.actions, players["full"]
     for rival in rivals:
-        earned = _value(full, rival.plan.actions, env.day, valued_on)
-        _check_below(solution, earned, f'the plan of "{rival.method}"')
+        value = _value(full, rival.plan.actions, env.day, valued_on)
+        _check_below(solution, value, f'the plan of "{rival.method}"')
     _value(full, plan, env.day, valued_on)
     day = full.day
     for control, player in players.items():

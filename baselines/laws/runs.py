@@ -135,7 +135,7 @@ class _Trial:
             with self._trying(method, REPLAY):
                 solutions[method] = solve(env, method, gap=self._gap, time_limit=_SECONDS)
                 checks.check_replay(env, solutions[method], trials.valued_on.get(method))
-        optima = functools.cache(lambda: trials.optima(env)) if trials.optima else None
+        optima = functools.cache(functools.partial(trials.optima, env)) if trials.optima else None
         for method, solution in solutions.items():
             if solution.status != "optimal":
                 self.findings.unproven.append(

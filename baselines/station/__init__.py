@@ -8,7 +8,7 @@ from baselines.station.mpc.controller import Mpc
 from baselines.station.plan import StationPlan, worst_case
 from baselines.station.rules import Greedy, Threshold
 
-__all__ = ["CATALOG", "ChargingDay", "StationPlan", "charging_station"]
+__all__ = ["ChargingDay", "StationPlan", "charging_station"]
 
 CATALOG = Catalog(
     methods={

@@ -27,11 +27,11 @@ def run_together(jobs: Sequence[Callable[[], None]]) -> None:
     others = [pool.submit(job) for job in jobs[1:]]
     try:
         jobs[0]()
+        for other in others:
+            other.result()
     except BaseException:
         wait(others)
         raise
-    for other in others:
-        other.result()
 
 
 class _Pool(ThreadPoolExecutor):
