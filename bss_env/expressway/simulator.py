@@ -135,6 +135,7 @@ class ExpresswaySimulator(Simulator):
     scenario_type = ExpresswayScenario
     ledger_lines = LEDGER_LINES
     cut_names = ("cut_kw", "cut_swaps", "cut_releases")
+    envs_for_a_thread = 128
 
     def __init__(self, scenario: ExpresswayScenario, size: int, control: str, split: str) -> None:
         self._scenario, self._rules = scenario, Rules.of(scenario)
