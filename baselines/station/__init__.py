@@ -32,14 +32,7 @@ CATALOG = Catalog(
             "learning_rate": 0.012,
             "net_arch": [24],
             "start": [0.4, 0.0, 0.1, -0.2],
-            "ignore": [
-                "soc_of_*",
-                "need_?",
-                "price_in_[4-9]h",
-                "price_in_??h",
-                "need_in_*",
-                "queue_in_??_*",
-            ],
+            "ignore": ["soc_of_*", "need_?", "price_in_[4-9]h", "price_in_??h", "*_slots"],
         },
     },
 )

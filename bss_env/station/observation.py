@@ -41,6 +41,7 @@ def observe(
     at, slack_kwh = _see_batteries(rules, outlook, state, i, out, at)
     at = _see_queue(rules, outlook, days, i, slot, slack_kwh, out, at)
     if outlook.foresight:
+        _foresee_counts(rules, outlook, days, i, slot, out)
         for ahead in range(1, rules.n_slots):
             head, end = _queue(rules, days, i, slot + ahead)
             out[at], out[at + 1] = limited(end - head), limited(need_of(days, i, head, end))
@@ -70,6 +71,19 @@ def _see_clock(
     out[_CLOCK_FEATURES] = limited(head / rules.n_batteries)
     out[_CLOCK_FEATURES + 1] = min(busy, _MOST_BUSY)
     return _CLOCK_FEATURES + 2
+
+
+@inner
+def _foresee_counts(
+    rules: Rules, outlook: Outlook, days: Days, i: int, slot: int, out: np.ndarray
+) -> None:
+    """Put the customers who will come in the place of those expected."""
+    seen, coming = _queue(rules, days, i, slot)[1], 0.0
+    for span, slots in enumerate(outlook.spans):
+        coming = (_queue(rules, days, i, slot + slots)[1] - seen) / rules.n_batteries
+        out[2 + span] = limited(coming)
+    usual = outlook.clock[slot, _CLOCK_FEATURES - 1]
+    out[_CLOCK_FEATURES + 1] = min(coming / usual, _MOST_BUSY) if usual > 0 else 1.0
 
 
 @inner

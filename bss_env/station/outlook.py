@@ -26,6 +26,7 @@ _CROWDS = (0.0, 1.0, 1.75)  # Times the expected customers
 
 class Outlook(NamedTuple):
     clock: np.ndarray  # [slot + 1, feature]: day_left, closing, and the customers to come
+    spans: np.ndarray  # The slots that each count of customers to come looks ahead
     pace: np.ndarray  # [slot + 1, 2]: `busy` is the first, plus the second for each customer seen.
     need: np.ndarray  # [slot], the share of the usable stock that customers are expected to take
     price_slots: np.ndarray  # The slot of each entry of `prices`
@@ -54,6 +55,7 @@ class Outlook(NamedTuple):
         usable = scenario.n_batteries * max(1 - scenario.min_soc, 1e-6)
         return cls(
             np.column_stack(clock).astype(np.float32),
+            np.append(ahead[1:], slots),
             _pace(to_come[-1], after[0], expected.count_deviation),
             (expected.rates * (1 - expected.socs.mean()) / usable).astype(np.float32),
             price_slots.astype(np.uint32),

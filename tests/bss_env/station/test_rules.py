@@ -233,3 +233,13 @@ def test_foresight_shows_the_coming_customers():
         1,
         0.75,
     )
+
+
+def test_with_foresight_the_customers_expected_are_those_who_will_come():
+    keys = {"slot_minutes": 60, "customers_per_day": 24, "arrival_profile": [1] * 24}
+    env = StationEnv(foresight=True, n_batteries=2, **keys)
+    day = StationDay([0.1] * 24, [0, 1, 3, 3, 6, 7, 23], [0.3] * 7)
+    seen = dict(zip(env.observation_names, env.reset(options={"day": day})[0], strict=True))
+    coming = [seen[f"expected_in_{span}"] * 2 for span in ("1h", "3h", "6h", "rest")]
+    assert coming == [1, 3, 4, 6]
+    assert seen["busy"] == pytest.approx(6 / 23)
