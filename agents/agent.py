@@ -80,16 +80,15 @@ class Agent:
                 f"The observation has shape {values.shape}, but the agent takes "
                 f"{len(arrays['mean'])} features. agent.check_fit(env) says what differs."
             )
-        values = ((values - arrays["mean"]) * arrays["scale"]).clip(
-            -network["clip"], network["clip"]
-        )
+        values = _within((values - arrays["mean"]) * arrays["scale"], network["clip"])
         for layer in range(network["layers"]):
             if layer:
                 values = _ACTIVATIONS[network["activation"]](values)
-            values = values @ arrays[f"weight_{layer}"] + arrays[f"bias_{layer}"]
+            values = values.dot(arrays[f"weight_{layer}"])
+            values += arrays[f"bias_{layer}"]
         if network["head"] == "choice":
             return arrays["choices"][values.argmax(axis=-1)].copy(), None
-        return (np.tanh(values) if network["head"] == "tanh" else values.clip(-1, 1)), None
+        return (np.tanh(values) if network["head"] == "tanh" else _within(values, 1.0)), None
 
     def check_fit(self, env: gym.Env[Any, Any]) -> None:
         """Raise an `InputError` that says what differs, unless the agent can act in `env`."""
@@ -121,6 +120,11 @@ class Agent:
 
     def __repr__(self) -> str:
         return f"<Agent for the {self.about['problem']}, {self.control} control>"
+
+
+def _within(values: np.ndarray, limit: float) -> np.ndarray:
+    """`clip` checks its arguments in Python, which takes longer than a layer does."""
+    return np.minimum(np.maximum(values, -limit), limit)
 
 
 def names_of(env: SingleEnv) -> list[list[str]]:

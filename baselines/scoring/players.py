@@ -96,12 +96,17 @@ def _predictor(policy: Any) -> Callable[[Any, Any, bool], tuple[Any, Any]]:
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
 
+    def taken(first: bool) -> dict[str, Any]:
+        offered = {"state": None, "episode_start": np.array([first]), "deterministic": True}
+        return {name: offered[name] for name in offered if takes_any or name in parameters}
+
+    at_first, later = taken(True), taken(False)  # Made here, so as not to count as deciding
+
     def predict(observation: Any, state: Any, first: bool) -> tuple[Any, Any]:
-        offered = {"state": state, "episode_start": np.array([first]), "deterministic": True}
-        answer = policy.predict(
-            observation,
-            **{name: offered[name] for name in offered if takes_any or name in parameters},
-        )
+        arguments = at_first if first else later
+        if "state" in arguments:
+            arguments["state"] = state
+        answer = policy.predict(observation, **arguments)
         if not (isinstance(answer, tuple) and len(answer) == 2):
             raise InputError("predict must return a pair, (action, state). The state may be None.")
         return answer
