@@ -20,7 +20,10 @@ PRESETS = [
     for problem in ("station", "aggregator", "expressway", "pricing")
     for preset in gym.make(resolve_id(problem)).unwrapped.scenario.presets
 ]
-SHIPPED = [*PRESETS, ("station-paper-foresight", "station", {"foresight": True})]
+SHIPPED = PRESETS + [
+    (f"station-{preset}-foresight", "station", {"scenario": preset, "foresight": True})
+    for preset in ("paper", "highway")
+]
 
 
 @pytest.mark.parametrize(("name", "problem", "keys"), SHIPPED, ids=[one[0] for one in SHIPPED])
