@@ -1,4 +1,6 @@
 import os
+import signal
+import threading
 
 import pytest
 
@@ -7,6 +9,9 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["BSS_CACHE"] = "off"  # The user's own is left alone.
 # Ray reads these as it is imported. They keep it on loopback, and silent.
 os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+# A shell starts its background jobs with Ctrl-C ignored.
+if threading.current_thread() is threading.main_thread():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -29,17 +29,20 @@ for env_id in environment_ids().values():
     catalog = catalog_of(gym.make(env_id))
     trials = trials_of(catalog)
     keys = trials.scenario(np.random.default_rng(1), True) if trials else {"rounds": 1}
-    envs, env = gym.make_vec(env_id, 2, **keys), gym.make(env_id, control="full", **keys)
+    envs = gym.make_vec(env_id, 2, **keys)
     envs.reset(seed=0)
     envs.step(envs.action_space.sample())
-    observation, _ = env.reset(seed=0)
-    for method in catalog.methods:
-        assert np.isfinite(baselines.solve(env, method, time_limit=0.2).replayed)
-    for name in catalog.policies:
-        baselines.make_policy(name, env).predict(observation)
+    for name in [*catalog.methods, *catalog.policies]:
+        role = {"role": "dso"} if name == "algorithm-1" else {}
+        env = gym.make(env_id, control="full", **keys, **role)
+        observation, _ = env.reset(seed=0)
+        if name in catalog.methods:
+            assert np.isfinite(baselines.solve(env, name, time_limit=0.2).replayed)
+        else:
+            baselines.make_policy(name, env).predict(observation)
 app("benchmark aggregator --policy greedy --days 1".split(), standalone_mode=False)
 agent = agents.load(sys.argv[1])
-agent.predict(np.zeros(agent.observation_space.shape))
+agent.predict(np.zeros(len(agent.about["observation_names"])))
 extras = {"torch", "stable_baselines3", "sb3_contrib", "tensorboard", "ray", "minari"}
 print("imported:", *extras & set(sys.modules))
 """

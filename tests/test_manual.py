@@ -34,5 +34,5 @@ def test_a_pages_programs_run(page, tmp_path, monkeypatch):
 
 @every_page
 def test_a_pages_links_lead_to_files(page):
-    targets = re.findall(r"\]\(([^):#]+)[)#]", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"""(?:\]\(|src=")([^):#"]+)[)#"]""", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

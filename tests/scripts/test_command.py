@@ -75,7 +75,7 @@ def test_an_agent_trained_on_files_is_scored_on_other_files(bss):
 
 
 def test_a_users_function_is_a_policy_and_a_second_run_keeps_the_first(bss):
-    Path("my_rules.py").write_text("def idle(env):\n    return lambda seen: [-1, -1, 1, 1]\n")
+    Path("my_rules.py").write_text("def idle(env):\n    return lambda seen: [-1, -1, -1, 1]\n")
     for _ in range(2):
         found = json.loads(bss(f"benchmark station --policy my_rules:idle --days 1 --json {SMALL}"))
     assert found["policies"]["idle"]["return"] == 0
