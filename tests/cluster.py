@@ -2,6 +2,7 @@
 
 `ray start` is not used. Whatever its options, it starts an API server that asks the clouds'
 metadata addresses where it runs, and that reports even that usage statistics are off.
+The nodes inherit the variables that `conftest.py` sets.
 """
 
 import contextlib
@@ -14,13 +15,6 @@ from pathlib import Path
 import pytest
 
 LOOPBACK = "127.0.0.1"
-QUIET = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Or Ray finds its address by a socket to 8.8.8.8
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_enable_metrics_collection": "0",
-    "RAY_AUTH_MODE": "disabled",
-    "RAY_worker_niceness": "0",  # At its usual 15, a busy machine starves the workers.
-}
 
 
 class Cluster:
@@ -37,7 +31,7 @@ class Cluster:
         node = self._nodes[name] = subprocess.Popen(
             [sys.executable, "-P", __file__, self.address],
             cwd=home,
-            env=os.environ | QUIET | variables,
+            env=os.environ | variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -59,19 +53,15 @@ class Cluster:
 
 @pytest.fixture(scope="module")
 def cluster():
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in QUIET.items():
-            patch.setenv(name, value)
-        patch.delenv("RAY_ADDRESS", raising=False)
-        pytest.importorskip("ray")
-        # Not pytest's folder, which is too long for the name of a socket
-        with (
-            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
-            contextlib.closing(Cluster(folder)) as started,
-        ):
-            started.start("head")
-            started.start("second")
-            yield started
+    pytest.importorskip("ray")
+    # Not pytest's folder, which is too long for the name of a socket
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        contextlib.closing(Cluster(folder)) as started,
+    ):
+        started.start("head")
+        started.start("second")
+        yield started
 
 
 def serve(head_address):

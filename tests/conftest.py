@@ -1,4 +1,5 @@
 import os
+import secrets
 import signal
 import threading
 
@@ -7,8 +8,16 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["BSS_CACHE"] = "off"  # The user's own is left alone.
-# Ray reads these as it is imported. They keep it on loopback, and silent.
-os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+# Ray reads its settings as it is imported, whichever test does that first.
+os.environ.pop("RAY_ADDRESS", None)
+os.environ |= {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Or Ray finds its address by a socket to 8.8.8.8
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_enable_metrics_collection": "0",
+    "RAY_AUTH_MODE": "token",
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    "RAY_worker_niceness": "0",  # At its usual 15, a busy machine starves the workers.
+}
 # A shell starts its background jobs with Ctrl-C ignored.
 if threading.current_thread() is threading.main_thread():
     signal.signal(signal.SIGINT, signal.default_int_handler)

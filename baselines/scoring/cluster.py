@@ -114,6 +114,12 @@ def _connection(address: str) -> Iterator[Any]:
                 place = (parts["host"], int(parts["port"]))
                 socket.create_connection(place, _ANSWER_SECONDS).close()
             ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+        except ray.exceptions.AuthenticationError:
+            raise InputError(
+                f'The Ray cluster at "{address}" cannot be joined, because the token is missing or '
+                'wrong. Put what "ray get-auth-token" prints on its head in RAY_AUTH_TOKEN. If the '
+                "cluster uses no token, set RAY_AUTH_MODE=disabled. Set it before Python starts."
+            ) from None
         except (OSError, RuntimeError, ImportError, ValueError) as error:
             reason = str(error).partition(". ")[0].rstrip(".")
             raise InputError(

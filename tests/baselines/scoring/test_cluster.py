@@ -1,4 +1,6 @@
 import importlib
+import os
+import subprocess
 import sys
 import threading
 import time
@@ -57,6 +59,22 @@ def test_errors_come_back_as_themselves_and_say_what_a_node_lacks(cluster, monke
         assert ray.is_initialized()
     finally:
         ray.shutdown()
+
+
+@pytest.mark.parametrize("token", [{}, {"RAY_AUTH_TOKEN": "outdated"}], ids=["missing", "wrong"])
+def test_a_token_that_does_not_fit_is_named_as_the_cause(cluster, tmp_path, token):  # noqa: F811
+    program = (
+        "import sys, baselines.scoring.workers as w; list(w.spread(abs, [0], ray=sys.argv[1]))"
+    )
+    variables = {name: value for name, value in os.environ.items() if "AUTH_TOKEN" not in name}
+    ended = subprocess.run(
+        [sys.executable, "-c", program, cluster.address],
+        env=variables | token | {"HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert "InputError" in ended.stderr and "token is missing or wrong" in ended.stderr
 
 
 def test_seeds_trained_on_a_cluster_are_those_trained_here(cluster, tmp_path):  # noqa: F811
