@@ -166,6 +166,41 @@ def test_the_vector_environment_is_its_single_ones_step_for_step(env_id, control
         assert_alike(returned, as_it_was)
 
 
+@pytest.mark.parametrize("keys", [{}, {"control": "full", "foresight": True, "n_batteries": 7}])
+def test_a_large_batch_of_stations_agrees_with_small_ones(keys):
+    """It runs other compiled code, in which the scenario's sizes are constants."""
+    large, small = (gym.make_vec("bss_env/Station-v0", 1024, threads=n, **keys) for n in (1, 2))
+    assert_alike(large.reset(seed=1), small.reset(seed=1))
+    large = pickle.loads(pickle.dumps(large))
+    for actions in map(random_actions(small), range(n_steps("bss_env/Station-v0") + 2)):
+        assert_alike(large.step(actions), small.step(actions))
+
+
+@every_problem
+@every_control
+def test_actions_may_lie_in_memory_in_any_way_and_are_left_as_they_were(env_id, control):
+    envs = gym.make_vec(env_id, 3, control=control)
+    actions = np.float32(2) * random_actions(envs)(None)
+    read_only = np.frombuffer(actions.tobytes(), np.float32).reshape(actions.shape)
+    unaligned = np.frombuffer(bytearray(b" " + actions.tobytes()), np.float32, offset=1)
+    results = []
+    for form in (read_only, actions, unaligned.reshape(actions.shape), np.asfortranarray(actions)):
+        envs.reset(seed=0)
+        results.append(envs.step(form))
+        assert_alike(results[-1], results[0])
+        np.testing.assert_array_equal(form, read_only)
+
+
+@every_problem
+def test_the_days_actions_stay_as_they_were_when_the_caller_reuses_its_array(env_id):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    action = np.zeros(env.action_space.shape, np.float32)
+    env.step(action)
+    action += 1
+    assert not env.unwrapped.actions.any()
+
+
 @every_problem
 def test_environments_in_other_processes_agree_with_the_native_ones(env_id):
     native, apart = gym.make_vec(env_id, 2), gym.make_vec(env_id, 2, "async")

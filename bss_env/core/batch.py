@@ -85,9 +85,9 @@ class Batch:
         )
 
     def checked(self, action: Any, shape: tuple[int, ...]) -> np.ndarray:
-        """A float32 copy of the actions, with a row for each environment."""
+        """As float32, with a row for each environment. It may share the caller's memory."""
         try:
-            actions = np.array(action, dtype=np.float32, order="C")
+            actions = np.asarray(action, dtype=np.float32, order="C")
         except (TypeError, ValueError):
             raise InputError(f"The action must be {shape} numbers, not {action!r:.60}.") from None
         if actions.shape != shape:
@@ -95,7 +95,7 @@ class Batch:
                 f"The action has shape {actions.shape}, but this environment's control "
                 f"takes {shape}."
             )
-        actions = actions.reshape(-1, shape[-1])
+        actions = (actions if actions.flags.behaved else actions.copy()).reshape(-1, shape[-1])
         if not _call_all_finite(actions.ravel()):
             index, column = np.argwhere(~np.isfinite(actions))[0]
             where = f" of environment {index}" if len(shape) > 1 else ""

@@ -63,7 +63,10 @@ class Simulator(ABC):
 
     @abstractmethod
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        """Play one slot. The actions are finite float32, and may lie outside [-1, 1]."""
+        """Play one slot. The actions are finite float32, and may lie outside [-1, 1].
+
+        They may be the caller's own array, so neither change nor keep them.
+        """
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
         """The full action that a compact one means now. By default one control serves as both."""

@@ -73,7 +73,7 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
             self._require_day()
             raise gym.error.ResetNeeded("The day has ended. Call reset() to start another.")
         simulator, outcome = self._simulator, self._outcome
-        actions = self._batch.checked(action, (len(self.action_names),))
+        actions = self._batch.checked(action, (len(self.action_names),)).copy()
         simulator.step(actions, self._batch.everyone, outcome)
         self._actions.append(actions)
         info: dict[str, Any] = dict(zip(simulator.cut_names, outcome.cut.tolist()[0], strict=True))

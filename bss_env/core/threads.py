@@ -4,10 +4,11 @@ import contextlib
 import ctypes
 import functools
 import os
+import queue
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 MAX_THREADS = 64
 
@@ -22,28 +23,54 @@ def run_together(jobs: Sequence[Callable[[], None]]) -> None:
     if len(jobs) == 1:
         jobs[0]()
         return
+    errors: list[BaseException] = []
     pool = _pool(os.getpid())
-    pool.leave_callers_core()
-    others = [pool.submit(job) for job in jobs[1:]]
+    pool.prepare(len(jobs) - 1)
+    ends = [pool.submit(job, errors) for job in jobs[1:]]
     try:
         jobs[0]()
-        for other in others:
-            other.result()
+        _wait(ends)
     except BaseException:
-        wait(others)
+        _wait(ends)
         raise
+    if errors:
+        raise errors[0]
 
 
-class _Pool(ThreadPoolExecutor):
+def _wait(ends: Sequence[threading.Lock]) -> None:
+    for end in ends:
+        with end:
+            pass
+
+
+class _Pool:
+    """Not a `ThreadPoolExecutor`, whose futures add a twentieth to the step of 4,096 stations."""
+
     def __init__(self) -> None:
+        self._jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._ids: list[int] = []
         self._placed_for: object = None
         self._core_now = ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else None
-        super().__init__(
-            MAX_THREADS, "bss_env", lambda: self._ids.append(threading.get_native_id())
-        )
 
-    def leave_callers_core(self) -> None:
+    def prepare(self, helpers: int) -> None:
+        while len(self._ids) < helpers:
+            thread = threading.Thread(target=self._serve, name="bss_env", daemon=True)
+            thread.start()
+            self._ids.append(thread.native_id or 0)
+        self._leave_callers_core()
+
+    def submit(self, job: Callable[[], None], errors: list[BaseException]) -> threading.Lock:
+        """The lock is held until the job has ended."""
+        end = threading.Lock()
+        end.acquire()
+        self._jobs.put((job, errors, end))
+        return end
+
+    def _serve(self) -> None:
+        while True:
+            _do(*self._jobs.get())
+
+    def _leave_callers_core(self) -> None:
         """Linux may wake a thread on its waker's core, so that the two jobs run in turn."""
         if sys.platform != "linux" or self._core_now is None:
             return
@@ -53,6 +80,15 @@ class _Pool(ThreadPoolExecutor):
             with contextlib.suppress(OSError):  # A sandbox may forbid it.
                 for thread in ids:
                     os.sched_setaffinity(thread, allowed - {core} or allowed)
+
+
+def _do(job: Callable[[], None], errors: list[BaseException], end: threading.Lock) -> None:
+    try:
+        job()
+    except BaseException as error:
+        errors.append(error)
+    finally:
+        end.release()
 
 
 @functools.cache

@@ -53,7 +53,8 @@ def read_compact(rules: Rules, days: Days, state: State, i: int, action: np.ndar
     over = max(charge - CHARGE_ALL, 0.0) / (1 - CHARGE_ALL)
     limit_kw = rules.free_kw + over * (rules.compact_limit_kw - rules.free_kw)
     focused = max(int((focus + 1) / 2 * bays + 0.5), swaps)
-    state.power_kw[i, :] = 0.0
+    for bay in range(bays):
+        state.power_kw[i, bay] = 0.0
     _charge(rules, state, i, swaps, charged, focused, limit_kw * rules.efficiency)
     if sell > 0:
         _sell(rules, state, i, max(focused, math.ceil(charged)), sell)
@@ -66,7 +67,8 @@ def serve(rules: Rules, days: Days, state: State, i: int, accepted: int) -> int:
     The fullest batteries go to as many of the others as they can, the emptiest customer first.
     Returns how many go out.
     """
-    state.customer[i, :] = NOBODY
+    for bay in range(rules.n_batteries):
+        state.customer[i, bay] = NOBODY
     head = days.first[i, state.slot[i] + 1] - accepted
     swaps = min(accepted, rules.lanes, rules.n_batteries)
     while not _can_serve(rules, days, state, i, head, swaps):

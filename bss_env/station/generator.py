@@ -161,14 +161,11 @@ def _draw_count(crowd: Crowd, stream: np.ndarray) -> int:
 
 @inner
 def _slot_at(share_before: np.ndarray, share: float) -> int:
-    low, high = 0, len(share_before) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        if share_before[middle] <= share:
-            low = middle
-        else:
-            high = middle
-    return low
+    """A count has no branch to mispredict, so it is quicker than a binary search."""
+    slot = 0
+    for later in range(1, len(share_before) - 1):
+        slot += share_before[later] <= share
+    return slot
 
 
 @inner

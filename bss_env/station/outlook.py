@@ -25,6 +25,9 @@ _CROWDS = (0.0, 1.0, 1.75)  # Times the expected customers
 
 
 class Outlook(NamedTuple):
+    queue_shown: int
+    by_bay: bool
+    foresight: bool
     clock: np.ndarray  # [slot + 1, feature]: day_left, closing, and the customers to come
     spans: np.ndarray  # The slots that each count of customers to come looks ahead
     pace: np.ndarray  # [slot + 1, 2]: `busy` is the first, plus the second for each customer seen.
@@ -32,9 +35,6 @@ class Outlook(NamedTuple):
     price_slots: np.ndarray  # The slot of each entry of `prices`
     price_starts: np.ndarray  # [slot + 1], where the prices shown in it begin
     price_scale: float
-    queue_shown: int
-    by_bay: bool
-    foresight: bool
     prices: np.ndarray  # [environment, entry], as shown
     levels: np.ndarray  # [environment, slot + 1, kind]
     work: np.ndarray  # [3, lane]
@@ -54,6 +54,9 @@ class Outlook(NamedTuple):
         ]
         usable = scenario.n_batteries * max(1 - scenario.min_soc, 1e-6)
         return cls(
+            scenario.queue_shown,
+            control == "full",
+            scenario.foresight,
             np.column_stack(clock).astype(np.float32),
             np.append(ahead[1:], slots),
             _pace(to_come[-1], after[0], expected.count_deviation),
@@ -61,9 +64,6 @@ class Outlook(NamedTuple):
             price_slots.astype(np.uint32),
             price_starts.astype(np.uint32),
             1 / (scenario.swap_price or 1.0),
-            scenario.queue_shown,
-            control == "full",
-            scenario.foresight,
             np.zeros((size, len(price_slots)), dtype=np.float32),
             np.zeros((size, slots + 1, _KINDS), dtype=np.float32),
             np.zeros((3, slots * _KINDS), dtype=np.float32),

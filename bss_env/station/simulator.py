@@ -1,6 +1,7 @@
 """The station as a batch: joins its generator, control, dynamics and observation."""
 
 import dataclasses
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from bss_env.station.scenario import StationScenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SIZED_FROM = 1024  # Environments
 
 
 @kernel
@@ -64,6 +67,27 @@ def _step(
             outcome.reward[i], outcome.done[i] = reward, state.slot[i] == rules.n_slots
             outcome.cut[i, 0], outcome.cut[i, 1] = cut_kw, cut_swaps
             observe(rules, outlook, days, state, i, outcome.observation[i])
+
+
+@functools.cache
+def _sized_step(bays: int, queue_shown: int, by_bay: bool, foresight: bool) -> FixedCall:
+    """`_step` with these as constants. It is a tenth faster, for another second of compiling."""
+
+    def step(
+        rules: Any,
+        outlook: Any,
+        days: Days,
+        state: State,
+        actions: Any,
+        mask: Any,
+        outcome: Outcome,
+    ) -> None:
+        sized = Rules(bays, *rules[1:]), Outlook(queue_shown, by_bay, foresight, *outlook[3:])
+        _step(sized[0], sized[1], days, state, actions, mask, outcome)
+
+    # Each gets a file of its own in the cache, where two processes could otherwise mix them up.
+    step.__qualname__ = f"_step_{bays}_{queue_shown}_{by_bay}_{foresight}"
+    return FixedCall(kernel(step))
 
 
 @kernel
@@ -108,6 +132,7 @@ class StationSimulator(Simulator):
         self._days = Days.empty(size, scenario.n_slots, most_customers(self._source.crowd))
         self._state = State.empty(size, scenario.n_batteries)
         self.ledger = self._state.ledger
+        self._sizes = (scenario.n_batteries, *self._outlook[:3])
 
     def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
         _call_draw(self._source, keys, mask, self._streams, self._days)
@@ -134,7 +159,8 @@ class StationSimulator(Simulator):
         _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        _call_step(self._rules, self._outlook, self._days, self._state, actions, mask, outcome)
+        step = _call_step if len(mask) < _SIZED_FROM else _sized_step(*self._sizes)
+        step(self._rules, self._outlook, self._days, self._state, actions, mask, outcome)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
         state = self._state

@@ -30,8 +30,7 @@ def test_every_job_has_ended_when_an_error_is_raised():
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux's threads are placed.")
 def test_a_helper_keeps_off_one_core_and_the_caller_keeps_them_all():
     allowed, seen = os.sched_getaffinity(0), []
-    for _ in range(20):  # A thread is placed from the call after the one that starts it.
-        run_together([lambda: None, lambda: seen.append(os.sched_getaffinity(0))])
+    run_together([lambda: None, lambda: seen.append(os.sched_getaffinity(0))])
     assert os.sched_getaffinity(0) == allowed
     assert all(cores <= allowed for cores in seen)
     assert min(map(len, seen)) == max(len(allowed) - 1, 1)
