@@ -136,37 +136,43 @@ def _draw_evs(
 ) -> None:
     """Rounding carries its remainder on, so a whole number of EVs in an hour stays as it is."""
     carried = 0.01 + 0.98 * uniform(stream)
-    known = 0.0, 1.0
     for hour in range(len(counts)):
+        if is_rate:
+            _draw_hour(means[hour], level, stream, counts[hour])
+            continue
         for kind in range(counts.shape[1]):
-            if is_rate:
-                count, known = _poisson(stream, means[hour, kind] * level, known)
-                counts[hour, kind] = min(count, MAX_EVS)
-            else:
-                carried += means[hour, kind]
-                counts[hour, kind] = int(carried)
-                carried -= int(carried)
+            carried += means[hour, kind]
+            counts[hour, kind] = int(carried)
+            carried -= int(carried)
 
 
 @inner
-def _poisson(
-    stream: np.ndarray, mean: float, known: tuple[float, float]
-) -> tuple[int, tuple[float, float]]:
-    """`known` is the last mean and its chance of no EV, since an hour's kinds often share them."""
-    total = 0
-    while mean > 0:
-        part = min(mean, _POISSON_PART)
-        if part != known[0]:
-            known = part, math.exp(-part)
-        count, chance = 0, known[1]
-        left = uniform(stream) - chance
-        while left > 0 and chance > 0:
-            count += 1
-            chance *= part / count
-            left -= chance
-        total += count
-        mean -= part
-    return total, known
+def _draw_hour(means: np.ndarray, level: float, stream: np.ndarray, counts: np.ndarray) -> None:
+    """Kinds often share their mean, and two of them are drawn almost as quickly as one."""
+    kind = 0
+    while kind < len(counts):
+        mean, total = means[kind] * level, 0
+        if kind + 1 < len(counts) and means[kind + 1] == means[kind] and 0 < mean <= _POISSON_PART:
+            counts[kind], counts[kind + 1] = _poisson(mean, uniform(stream), uniform(stream))
+            kind += 2
+            continue
+        while mean > 0:
+            total += _poisson(min(mean, _POISSON_PART), uniform(stream), 0.0)[0]
+            mean -= _POISSON_PART
+        counts[kind] = min(total, MAX_EVS)
+        kind += 1
+
+
+@inner
+def _poisson(mean: float, one: float, other: float) -> tuple[int, int]:
+    """The counts at two quantiles."""
+    count, first, second, chance = 0, 0, 0, math.exp(-mean)
+    one, other = one - chance, other - chance
+    while (max(one, other) > 0) & (chance > 0):
+        count, first, second = count + 1, first + (one > 0), second + (other > 0)
+        chance *= mean / count
+        one, other = one - chance, other - chance
+    return first, second
 
 
 @inner

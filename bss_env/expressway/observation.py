@@ -9,25 +9,32 @@ from bss_env.core.simulator import OBSERVATION_LIMIT
 from bss_env.expressway.day import Days
 from bss_env.expressway.dynamics import State
 from bss_env.expressway.rules import Rules, premium
-from bss_env.expressway.scenario import ExpresswayScenario
+from bss_env.expressway.scenario import MAX_STATION_BATTERIES, ExpresswayScenario
 
 _PRICE_HOURS = 8
 _CLOSING_HOURS = 4
 _RATE_HOURS = (1, 2, 4, 8)
 _STOCK = ("ready", "over_three_quarters", "over_half", "over_quarter", "stock")
+_PARTS, _BITS = len(_STOCK) - 1, MAX_STATION_BATTERIES.bit_length()
 
 
 class Outlook(NamedTuple):
     expected_before: np.ndarray  # [hour + 1], needing EVs expected before it
+    counted: np.ndarray  # [level], what a battery adds to each of `_STOCK`, packed in one word
     price_scale: float
     ev_scale: float  # Of an hour's EVs
     by_bay: bool
     foresight: bool
 
     @classmethod
-    def of(cls, scenario: ExpresswayScenario, needing: np.ndarray, control: str) -> "Outlook":
+    def of(
+        cls, scenario: ExpresswayScenario, rules: Rules, needing: np.ndarray, control: str
+    ) -> "Outlook":
+        levels, ready = np.arange(rules.top + 1), rules.ready
+        over = levels[:, None] > [ready - 1, 3 * ready // 4, ready // 2, ready // 4]
         return cls(
             np.concatenate([[0.0], np.cumsum(needing.sum(axis=1))]),
+            np.column_stack([over, levels]) @ (1 << _BITS * np.arange(len(_STOCK))),
             0.5 / scenario.usual_price,
             4 / sum(scenario.batteries),
             control == "full",
@@ -67,7 +74,7 @@ def observe(rules: Rules, outlook: Outlook, day: Days, state: State, out: np.nda
         at += _see_evs(day.sparing, hour, outlook.ev_scale, out[at:])
     for station in range(rules.n_stations):
         level = state.level[rules.first_bay[station] : rules.first_bay[station + 1]]
-        at += _see_stock(level, rules.ready, out[at:])
+        at += _see_stock(level, rules.ready, outlook.counted, out[at:])
     if outlook.by_bay:
         charge, per_step = out[at:], np.float32(1 / rules.ready)
         for bay in range(rules.n_bays):
@@ -105,16 +112,13 @@ def _see_evs(counts: np.ndarray, hour: int, scale: float, out: np.ndarray) -> in
 
 
 @inner
-def _see_stock(level: np.ndarray, ready: int, out: np.ndarray) -> int:
+def _see_stock(level: np.ndarray, ready: int, counted: np.ndarray, out: np.ndarray) -> int:
     """The shares of the batteries that hold these parts of a ready one's energy, and their mean."""
-    full = three_quarters = half = quarter = stock = np.int32(0)
+    counts = other = 0  # One sum would be compiled to gathers, which some processors do slowly.
     for bay in range(len(level)):
-        full = np.int32(full + (level[bay] >= np.int16(ready)))
-        three_quarters = np.int32(three_quarters + (level[bay] > np.int16(3 * ready // 4)))
-        half = np.int32(half + (level[bay] > np.int16(ready // 2)))
-        quarter = np.int32(quarter + (level[bay] > np.int16(ready // 4)))
-        stock = np.int32(stock + level[bay])
-    per_bay = 1 / len(level)
-    out[0], out[1], out[2] = full * per_bay, three_quarters * per_bay, half * per_bay
-    out[3], out[4] = quarter * per_bay, stock * per_bay / ready
+        counts, other = other + counted[np.uint16(level[bay])], counts
+    counts, per_bay = counts + other, 1 / len(level)
+    for part in range(_PARTS):
+        out[part] = (counts >> _BITS * part & (1 << _BITS) - 1) * per_bay
+    out[_PARTS] = (counts >> _BITS * _PARTS) * per_bay / ready
     return len(_STOCK)

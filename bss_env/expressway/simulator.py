@@ -143,7 +143,7 @@ class ExpresswaySimulator(Simulator):
         full = control == "full"
         self.action_names = full_action_names(self._rules.n_bays) if full else COMPACT_ACTIONS
         self._forecast = forecast(scenario)
-        self._outlook = Outlook.of(scenario, self._forecast[0], control)
+        self._outlook = Outlook.of(scenario, self._rules, self._forecast[0], control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
         self._days = Days.empty(size, scenario)
