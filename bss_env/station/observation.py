@@ -95,7 +95,7 @@ def _see_prices(
         out[at + hour] = outlook.prices[i, first + np.uint64(hour)]
     at += PRICE_HOURS
     for kind in range(len(LEVELS)):
-        out[at + kind] = outlook.levels[i, slot, kind]
+        out[at + kind] = outlook.levels[slot, i, kind]
     out[at + len(LEVELS)] = limited(shortfall * outlook.price_scale)
     return at + len(LEVELS) + 1
 

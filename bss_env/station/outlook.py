@@ -36,7 +36,7 @@ class Outlook(NamedTuple):
     price_starts: np.ndarray  # [slot + 1], where the prices shown in it begin
     price_scale: float
     prices: np.ndarray  # [environment, entry], as shown
-    levels: np.ndarray  # [environment, slot + 1, kind]
+    levels: np.ndarray  # [slot + 1, environment, kind], so that a step reads them in one sweep
     work: np.ndarray  # [3, lane]
 
     @classmethod
@@ -65,7 +65,7 @@ class Outlook(NamedTuple):
             price_starts.astype(np.uint32),
             1 / (scenario.swap_price or 1.0),
             np.zeros((size, len(price_slots)), dtype=np.float32),
-            np.zeros((size, slots + 1, _KINDS), dtype=np.float32),
+            np.zeros((slots + 1, size, _KINDS), dtype=np.float32),
             np.zeros((3, slots * _KINDS), dtype=np.float32),
         )
 
@@ -144,7 +144,7 @@ def find_levels(rules: Rules, outlook: Outlook, days: Days, i: int, shortfall_pr
     sold = np.float32(rules.n_batteries * rules.charger_kw * per_kw)
     for slot in range(len(price) - 1, -1, -1):
         for kind in range(_KINDS):
-            outlook.levels[i, slot, kind] = level[np.uint64(lanes - _KINDS + kind)]
+            outlook.levels[slot, i, kind] = level[np.uint64(lanes - _KINDS + kind)]
         if slot == 0 or price[slot] != price[slot - 1]:
             lanes -= _KINDS
         (cost, income), need = _cost_and_income(rules, price[slot]), outlook.need[slot]
