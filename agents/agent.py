@@ -115,8 +115,9 @@ class Agent:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one `.npz` file: arrays and a JSON description, with nothing pickled."""
         about = np.frombuffer(to_json({**self.about, "format": FORMAT}).encode(), dtype=np.uint8)
+        arrays: dict[str, Any] = {"about": about, **self._arrays}
         with whole_file(Path(path)) as draft, draft.open("wb") as file:
-            np.savez_compressed(file, allow_pickle=False, about=about, **self._arrays)
+            np.savez_compressed(file, **arrays)  # Before NumPy 2.2, every keyword names an array.
 
     def __repr__(self) -> str:
         return f"<Agent for the {self.about['problem']}, {self.control} control>"

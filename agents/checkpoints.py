@@ -30,7 +30,7 @@ def save(folder: Path, state: dict[str, Any]) -> None:
 
     text = json.dumps({"format": FORMAT, "state": plain(state)}).encode()
     with whole_file(folder / CHECKPOINT) as draft, draft.open("wb") as file:
-        np.savez(file, allow_pickle=False, json=np.frombuffer(text, dtype=np.uint8), **arrays)
+        np.savez(file, json=np.frombuffer(text, dtype=np.uint8), **arrays)
 
 
 def load(folder: Path) -> dict[str, Any]:
