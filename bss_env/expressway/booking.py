@@ -10,12 +10,11 @@ import numpy as np
 
 from bss_env.core.compiled import inner
 from bss_env.expressway.dynamics import NOBODY, Orders
+from bss_env.expressway.packing import MOST_COUNTS, count_at, pack
 from bss_env.expressway.rules import Rules
 from bss_env.expressway.scenario import MAX_LEVELS, MAX_STATION_BATTERIES
 
-# A count for each band fits in one 64-bit word, so that one addition updates them all.
-_BITS = MAX_STATION_BATTERIES.bit_length()
-BANDS = 63 // _BITS
+BANDS = MOST_COUNTS
 
 _STATION = np.dtype(
     [
@@ -52,7 +51,7 @@ class Book(NamedTuple):
     def empty(cls, rules: Rules) -> "Book":
         edges = band_edges(rules)
         middles = np.minimum(edges[:-1] + np.diff(edges) // 2 + 1, rules.ready)
-        reaches = (np.arange(rules.top + 1)[:, None] >= middles) @ (1 << _BITS * np.arange(BANDS))
+        reaches = pack(np.arange(rules.top + 1)[:, None] >= middles)
         stations = np.zeros(rules.n_stations, _STATION)
         stations["first_bay"] = rules.first_bay[:-1]
         level, equals = np.zeros(rules.n_bays, np.int16), np.zeros(rules.n_bays, np.uint32)
@@ -85,7 +84,7 @@ def open_book(rules: Rules, level: np.ndarray, book: Book, orders: Orders) -> No
 @inner
 def reached(station: Station, band: int) -> int:
     """The batteries that are past the middle of a band, once the bookings are carried out."""
-    return station.reached >> _BITS * band & (1 << _BITS) - 1
+    return count_at(station.reached, band)
 
 
 @inner

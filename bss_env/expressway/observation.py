@@ -8,14 +8,15 @@ from bss_env.core.compiled import inner
 from bss_env.core.simulator import OBSERVATION_LIMIT
 from bss_env.expressway.day import Days
 from bss_env.expressway.dynamics import State
+from bss_env.expressway.packing import count_at, last_at, pack
 from bss_env.expressway.rules import Rules, premium
-from bss_env.expressway.scenario import MAX_STATION_BATTERIES, ExpresswayScenario
+from bss_env.expressway.scenario import ExpresswayScenario
 
 _PRICE_HOURS = 8
 _CLOSING_HOURS = 4
 _RATE_HOURS = (1, 2, 4, 8)
 _STOCK = ("ready", "over_three_quarters", "over_half", "over_quarter", "stock")
-_PARTS, _BITS = len(_STOCK) - 1, MAX_STATION_BATTERIES.bit_length()
+_PARTS = len(_STOCK) - 1
 
 
 class Outlook(NamedTuple):
@@ -34,7 +35,7 @@ class Outlook(NamedTuple):
         over = levels[:, None] > [ready - 1, 3 * ready // 4, ready // 2, ready // 4]
         return cls(
             np.concatenate([[0.0], np.cumsum(needing.sum(axis=1))]),
-            np.column_stack([over, levels]) @ (1 << _BITS * np.arange(len(_STOCK))),
+            pack(np.column_stack([over, levels])),
             0.5 / scenario.usual_price,
             4 / sum(scenario.batteries),
             control == "full",
@@ -119,6 +120,6 @@ def _see_stock(level: np.ndarray, ready: int, counted: np.ndarray, out: np.ndarr
         counts, other = other + counted[np.uint16(level[bay])], counts
     counts, per_bay = counts + other, 1 / len(level)
     for part in range(_PARTS):
-        out[part] = (counts >> _BITS * part & (1 << _BITS) - 1) * per_bay
-    out[_PARTS] = (counts >> _BITS * _PARTS) * per_bay / ready
+        out[part] = count_at(counts, part) * per_bay
+    out[_PARTS] = last_at(counts, _PARTS) * per_bay / ready
     return len(_STOCK)

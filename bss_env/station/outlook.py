@@ -25,6 +25,7 @@ _CROWDS = (0.0, 1.0, 1.75)  # Times the expected customers
 
 
 class Outlook(NamedTuple):
+    # A large batch's step puts constants in the place of the first three.
     queue_shown: int
     by_bay: bool
     foresight: bool

@@ -74,12 +74,12 @@ def _sized_step(bays: int, queue_shown: int, by_bay: bool, foresight: bool) -> F
     """`_step` with these as constants. It is a tenth faster, for another second of compiling."""
 
     def step(
-        rules: Any,
-        outlook: Any,
+        rules: Rules,
+        outlook: Outlook,
         days: Days,
         state: State,
-        actions: Any,
-        mask: Any,
+        actions: np.ndarray,
+        mask: np.ndarray,
         outcome: Outcome,
     ) -> None:
         sized = Rules(bays, *rules[1:]), Outlook(queue_shown, by_bay, foresight, *outlook[3:])
@@ -132,7 +132,6 @@ class StationSimulator(Simulator):
         self._days = Days.empty(size, scenario.n_slots, most_customers(self._source.crowd))
         self._state = State.empty(size, scenario.n_batteries)
         self.ledger = self._state.ledger
-        self._sizes = (scenario.n_batteries, *self._outlook[:3])
 
     def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
         _call_draw(self._source, keys, mask, self._streams, self._days)
@@ -159,8 +158,12 @@ class StationSimulator(Simulator):
         _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        step = _call_step if len(mask) < _SIZED_FROM else _sized_step(*self._sizes)
-        step(self._rules, self._outlook, self._days, self._state, actions, mask, outcome)
+        rules, outlook, step = self._rules, self._outlook, _call_step
+        if len(mask) >= _SIZED_FROM:
+            step = _sized_step(
+                rules.n_batteries, outlook.queue_shown, outlook.by_bay, outlook.foresight
+            )
+        step(rules, outlook, self._days, self._state, actions, mask, outcome)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
         state = self._state
