@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
+from agents._optional import require_rl
 from agents.agent import Agent, load, load_seeds
-from agents.datasets import export_dataset
-from agents.extra import require_rl
-from agents.native import maker_of
-from agents.outside import from_sb3
+from agents.env_factory import maker_of
+from agents.imitation.minari_export import export_dataset
+from agents.sb3.loading import from_sb3
 from agents.shipped import pretrained
-from agents.training import train, train_seeds
+from agents.training.api import train, train_seeds
 from bss_env.core.registry import resolve_id
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def make_vec_env(
         **arguments: For `gym.make`: `scenario`, `control`, `split` and any scenario keys.
     """
     require_rl()
-    from agents.adapter import Adapter
+    from agents.sb3.vec_env import Adapter
 
     envs = Adapter(maker_of(gym.make(resolve_id(env_id), **arguments))(n_envs, threads=threads))
     envs.seed(seed)

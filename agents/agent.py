@@ -13,7 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 from agents.provenance import portable
-from baselines.catalog import bare
+from baselines.catalog import unwrapped
 from bss_env.core.files import to_json, whole_file
 from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError, MissingFileError
@@ -92,7 +92,7 @@ class Agent:
 
     def check_fit(self, env: gym.Env[Any, Any]) -> None:
         """Raise an `InputError` that says what differs, unless the agent can act in `env`."""
-        inner, about = bare(env), self.about
+        inner, about = unwrapped(env), self.about
         if inner.simulator_type.problem != about["problem"]:
             raise InputError(
                 f"The agent is for the {about['problem']}, not the {inner.simulator_type.problem}."

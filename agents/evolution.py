@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from agents import perceptron
+from agents import mlp
 from agents.agent import Agent
+from agents.config import TrainingConfig
 from agents.network import Adam, Network
-from agents.recipe import Recipe
 
 _FIRST_WEIGHTS = 0.1
 _NO_CLIP = 1e9  # The normalisation is folded into the first layer, where nothing can clip it.
@@ -23,10 +23,10 @@ _NO_CLIP = 1e9  # The normalisation is folded into the first layer, where nothin
 class Evolution:
     """A `Learner`. A resumed run is the same as one that was never stopped."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe, self._settings = recipe, recipe.hyperparameters
+    def __init__(self, config: TrainingConfig) -> None:
+        self._recipe, self._settings = config, config.hyperparameters
         size = 2 * self._settings["pairs"] * self._settings["days"]
-        self._envs = recipe.make_envs(size, split="train", threads=1)
+        self._envs = config.make_envs(size, split="train", threads=1)
         self._observations: np.ndarray | None = None  # Of new days, which pairs have in common
         self.steps = 0
         self.figures: dict[str, float] = {}
@@ -116,7 +116,7 @@ class Evolution:
             values = observations.reshape(len(weights), -1, observations.shape[1])
             for matrix, bias in layers[:-1]:
                 values = values @ matrix
-                perceptron.activate(values, bias, form.activation == "tanh")
+                mlp.activate(values, bias, form.activation == "tanh")
             values = values @ layers[-1][0] + layers[-1][1][:, None]
             values = values.reshape(len(observations), -1)
             return np.tanh(values) if form.head == "tanh" else values.clip(-1, 1, out=values)

@@ -8,9 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from baselines.catalog import catalog_of
-from bss_env.core.batch import check_whole
-from bss_env.core.scenario import suggest
 from bss_env.core.single import SingleEnv
+from bss_env.core.validation import check_whole, suggest
 from bss_env.core.vector import MAX_ENVS
 from bss_env.errors import InputError
 

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from agents.agent import Agent
-from agents.perceptron import Layers
-from agents.recipe import Recipe
+from agents.config import TrainingConfig
+from agents.mlp import Layers
 
 LEAST_VARIANCE = 1e-4
 """Keeps a feature that hardly varies in training from swamping the rest where it does."""
@@ -50,13 +50,13 @@ class Network:
         copies = {name: np.array(one, dtype=np.float32, order="C") for name, one in arrays.items()}
         return Agent({**about, "network": {"layers": len(self.layers), **form}}, copies)
 
-    def surveyed(self, recipe: Recipe) -> Self:
+    def surveyed(self, config: TrainingConfig) -> Self:
         """Adds the unseen features that vary when it plays training days with noise.
 
-        Their weights start at zero. Those that the recipe ignores are taken away.
+        Their weights start at zero. Those that the config ignores are taken away.
         """
-        mean, variance = _moments(self.agent({}), recipe)
-        ignored = matching(recipe.env.observation_names, recipe.hyperparameters.get("ignore", ()))
+        mean, variance = _moments(self.agent({}), config)
+        ignored = matching(config.env.observation_names, config.hyperparameters.get("ignore", ()))
         seen = (self.scale > 0) & ~ignored
         new_scale = (variance > 0) * ~ignored / np.sqrt(variance + LEAST_VARIANCE)
         (matrix, bias), *others = self.layers
@@ -73,9 +73,9 @@ def matching(names: Iterable[str], patterns: Iterable[str]) -> np.ndarray:
     return np.array([any(fnmatch.fnmatchcase(name, one) for one in patterns) for name in names])
 
 
-def _moments(agent: Agent, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    random = recipe.random("survey")
-    envs = recipe.make_envs(_SURVEY_DAYS, split="train")
+def _moments(agent: Agent, config: TrainingConfig) -> tuple[np.ndarray, np.ndarray]:
+    random = config.random("survey")
+    envs = config.make_envs(_SURVEY_DAYS, split="train")
     seen, _ = envs.reset(seed=int(random.integers(2**62)))
     shape = (_SURVEY_DAYS, len(envs.action_names))
     leaning, going = random.normal(size=shape), np.ones(_SURVEY_DAYS, dtype=bool)

@@ -1,29 +1,17 @@
 """How a stored file tells where it came from, without the paths of the machine that made it."""
 
-import hashlib
 import json
 import shlex
 from collections.abc import Mapping
-from pathlib import Path, PurePath
 from typing import Any
 
 import gymnasium as gym
 
-from baselines.catalog import bare
+from baselines.catalog import unwrapped
 from bss_env.core.registry import environment_ids
 from bss_env.core.scenario import Scenario
+from bss_env.core.scenario_files import files_of
 from bss_env.core.single import SingleEnv
-
-
-def files_of(scenario: Scenario) -> dict[str, list[Path]]:
-    """The files that the scenario's keys name."""
-    files = {}
-    for key, value in dict(scenario).items():
-        kinds = (PurePath, str) if key in scenario.path_keys else PurePath
-        items = value if isinstance(value, list | tuple) else [value]
-        if items and all(isinstance(item, kinds) for item in items):
-            files[key] = [Path(item) for item in items]
-    return files
 
 
 def portable(scenario: Scenario) -> dict[str, Any]:
@@ -33,18 +21,6 @@ def portable(scenario: Scenario) -> dict[str, Any]:
         names = [path.name for path in paths]
         keys[key] = names if isinstance(keys[key], list) else names[0]
     return keys
-
-
-def checksums(scenario: Scenario) -> dict[str, str]:
-    """Of the contents of each key's files."""
-    sums = {}
-    for key, paths in files_of(scenario).items():
-        total = hashlib.sha256()
-        for path in filter(Path.is_file, paths):
-            with path.open("rb") as file:
-                total.update(hashlib.file_digest(file, "sha256").digest())
-        sums[key] = total.hexdigest()[:16]
-    return sums
 
 
 def from_nearest_preset(scenario: Scenario) -> tuple[str, dict[str, Any]]:
@@ -69,7 +45,7 @@ def command(
     """The `bss train` command, to be run beside the scenario's files. None if none can say it."""
     if has_tables(env.scenario):
         return None
-    registered = bare(gym.make(env_id))
+    registered = unwrapped(gym.make(env_id))
     preset, keys = from_nearest_preset(env.scenario)
     words = ["bss", "train", _typed_name(env_id, env)]
     if len(own := _changes(registered.scenario, env.scenario)) <= len(keys):

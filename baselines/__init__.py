@@ -1,12 +1,12 @@
 """Solvers and rules for the environments of `bss_env`, and a benchmark against them."""
 
 from baselines.catalog import Catalog, register
-from baselines.laws.trials import Trials
 from baselines.policy import Baseline
+from baselines.scoring.benchmark import benchmark
 from baselines.scoring.results import Results
-from baselines.scoring.runs import benchmark
 from baselines.solution import Answer, Settings, Solution
 from baselines.solving import make_policy, solve
+from baselines.trials import Trials
 
 __all__ = [
     "Answer",

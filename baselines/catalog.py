@@ -8,9 +8,10 @@ from typing import Any
 import gymnasium as gym
 
 from baselines.exhibits import Exhibits
-from baselines.laws.trials import Trials
 from baselines.solution import Answer, Solution
+from baselines.trials import Trials
 from bss_env.core.single import SingleEnv
+from bss_env.core.types import Control
 from bss_env.errors import InputError
 
 Method = Callable[..., Answer]
@@ -69,7 +70,7 @@ def register(problem: str, catalog: "Catalog | str") -> None:
 
 
 def catalog_of(env: gym.Env[Any, Any]) -> Catalog:
-    return catalog_named(bare(env).simulator_type.problem)
+    return catalog_named(unwrapped(env).simulator_type.problem)
 
 
 def catalog_named(problem: str) -> Catalog:
@@ -79,7 +80,7 @@ def catalog_named(problem: str) -> Catalog:
     return pkgutil.resolve_name(catalog) if isinstance(catalog, str) else catalog
 
 
-def bare(env: Any) -> SingleEnv:
+def unwrapped(env: Any) -> SingleEnv:
     """The environment under its wrappers."""
     inner = getattr(env, "unwrapped", env)
     if not isinstance(inner, SingleEnv):
@@ -89,6 +90,6 @@ def bare(env: Any) -> SingleEnv:
     return inner
 
 
-def twin(env: SingleEnv, control: str) -> SingleEnv:
+def clone(env: SingleEnv, control: Control) -> SingleEnv:
     """Another environment of the same scenario, so that the user's stays as it is."""
     return type(env)(env.scenario, control=control, split=env.split)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bss_env.core.single import SingleEnv
+from bss_env.core.types import Control
 from bss_env.errors import InputError
 
 
@@ -18,7 +19,7 @@ class Baseline(ABC):
         hindsight: Whether it knows the day's future.
     """
 
-    control = "compact"
+    control: Control = "compact"
     hindsight = False
 
     def __init__(self, env: SingleEnv) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.catalog import bare, catalog_of, twin
+from baselines.catalog import catalog_of, clone, unwrapped
 from baselines.policy import Baseline
 from baselines.solution import (
     DEFAULT_GAP,
@@ -23,8 +23,8 @@ from baselines.solution import (
     relative_gap,
 )
 from bss_env.core.compiled import clock
-from bss_env.core.scenario import suggest
 from bss_env.core.single import SingleEnv
+from bss_env.core.validation import suggest
 from bss_env.errors import InputError
 
 
@@ -50,7 +50,7 @@ def solve(
         write_model: Also write the MILP to this `.lp` or `.mps` file.
         **options: The method's own options.
     """
-    inner, catalog = bare(env), catalog_of(env)
+    inner, catalog = unwrapped(env), catalog_of(env)
     method = method or catalog.reference
     if method not in catalog.methods:
         raise InputError(f'There is no method "{method}". {suggest(method, catalog.methods)}')
@@ -59,7 +59,7 @@ def solve(
     plan, value, bound = catalog.methods[method](inner.scenario, inner.day, settings, **options)
     seconds = clock() - settings.started
     if isinstance(plan, np.ndarray):
-        plan = ActionPlan(plan.astype(np.float32), twin(inner, "full").action_names)
+        plan = ActionPlan(plan.astype(np.float32), clone(inner, "full").action_names)
     ledger = replay(inner, plan).ledger
     proves = not math.isnan(bound)
     return Solution(
@@ -94,7 +94,7 @@ def _check_options(name: str, function: Callable[..., Any], options: Iterable[st
 
 def replay(env: SingleEnv, plan: Plan) -> SingleEnv:
     """A twin of `env` that has played the plan on the same day."""
-    played = twin(env, "full")
+    played = clone(env, "full")
     played.reset(options={"day": env.day})
     for action in plan.actions:
         played.step(action)
@@ -122,10 +122,10 @@ def make_policy(name: str, env: gym.Env[Any, Any], **options: Any) -> Baseline:
     """A baseline for this environment. A solver takes the options of `solve`."""
     catalog = catalog_of(env)
     if name in catalog.methods:
-        return PlanFollower(bare(env), name, **options)
+        return PlanFollower(unwrapped(env), name, **options)
     if name in catalog.policies:
         _check_options(name, catalog.policies[name], options)
-        return catalog.policies[name](bare(env), **options)
+        return catalog.policies[name](unwrapped(env), **options)
     if name == "pretrained":
         raise InputError(
             '"pretrained" is an agent, not a baseline. Use `agents.pretrained(env)`, or in a '

@@ -14,7 +14,7 @@ from .policies import Policies, read_policies
 
 if TYPE_CHECKING:
     from baselines import Results
-    from baselines.scoring.suite import Part
+    from baselines.scoring.suites.parts import Part
 
 JOURNAL = "unfinished.journal"
 
@@ -54,7 +54,7 @@ def benchmark(
 
     The same command resumes an interrupted run.
     """
-    from baselines.scoring.marks import mark
+    from baselines.scoring.storage.fingerprints import fingerprint
     from bss_env import InputError
     from bss_env.core.registry import resolve_id
 
@@ -75,7 +75,7 @@ def benchmark(
         folder = options.folder_for(out, "suite", "benchmark", "summary.json")
         score = functools.partial(_run_suite, policy or [])
     # Another command may take the free folder under runs/ first, so the journal stays outside it.
-    command = mark(env, policy, suite, repr(choice))[:8]
+    command = fingerprint(env, policy, suite, repr(choice))[:8]
     own = out / JOURNAL if out else folder.with_name(f"{command}-{JOURNAL}")
     score(folder, force, json, journal=journal or own, keep_journal=bool(journal), **settings)
 
@@ -106,9 +106,9 @@ def _run_suite(
     texts: list[str], folder: Path, force: bool, json: bool, *, keep_journal: bool, **settings: Any
 ) -> None:
     """Each policy plays every scenario of the suite that it fits. Each has its own folder."""
-    from baselines.scoring.leaderboard import overview
+    from baselines.scoring.reporting.leaderboard import overview
     from baselines.scoring.results import FILES, FORMAT
-    from baselines.scoring.suite import parts_of
+    from baselines.scoring.suites.parts import parts_of
     from bss_env.core import files
 
     parts = parts_of(settings["suite"])
@@ -140,8 +140,8 @@ def _run_suite(
 def _fitting(texts: list[str], parts: "list[Part]") -> "list[tuple[Part, Any]]":
     import gymnasium as gym
 
-    from baselines.catalog import bare, catalog_of
-    from baselines.scoring.contest import entrants_of
+    from baselines.catalog import catalog_of, unwrapped
+    from baselines.scoring.tasks import entrants_of
     from bss_env import InputError
     from bss_env.core.registry import resolve_id
 
@@ -150,7 +150,7 @@ def _fitting(texts: list[str], parts: "list[Part]") -> "list[tuple[Part, Any]]":
     misfits: dict[str, dict[str, InputError]] = {name: {} for name in policies}
     for part in parts:
         env_id, preset = part.about["environment"], part.about["preset"]
-        if preset not in bare(gym.make(env_id)).scenario.presets:
+        if preset not in unwrapped(gym.make(env_id)).scenario.presets:
             raise InputError(f"{part.name} is of no preset. Name its ENV and its scenario.")
         make_env = functools.partial(gym.make, env_id, scenario=preset, split="test")
         for name, entry in policies.items():

@@ -21,11 +21,11 @@ def demo(
     import gymnasium as gym
 
     from baselines.catalog import catalog_of
-    from baselines.scoring.contest import MAX_DAYS
     from baselines.scoring.results import FILES
-    from bss_env.core.batch import check_whole
+    from baselines.scoring.tasks import MAX_DAYS
     from bss_env.core.files import claim
     from bss_env.core.registry import resolve_id
+    from bss_env.core.validation import check_whole
 
     env_id = resolve_id(env)
     arguments = choice.arguments(env_id)

@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 from . import options, output
 
 if TYPE_CHECKING:
-    from baselines.laws.runs import Fault, Findings
+    from baselines.laws.runner import Fault, Findings
 
 _MOST_FAULTS = 3  # Printed for each environment
 
@@ -49,7 +49,7 @@ def _provable() -> list[str]:
 
 
 def _try(name: str, scenarios: int, seed: int, jobs: int) -> "Findings":
-    from baselines.laws.runs import try_laws
+    from baselines.laws.runner import try_laws
     from bss_env.core.registry import resolve_id
 
     with output.progress_bar(name) as update:
@@ -61,7 +61,7 @@ def _try(name: str, scenarios: int, seed: int, jobs: int) -> "Findings":
 
 
 def _describe(findings: "Findings") -> dict[str, Any]:
-    from baselines.laws.runs import CHECKS
+    from baselines.laws.runner import CHECKS
 
     tried = {
         subject: {
@@ -101,7 +101,7 @@ def _print(name: str, findings: "Findings", title: str) -> None:
 
 def _print_fault(name: str, fault: "Fault") -> None:
     """As a scenario file, with the rest in its comments."""
-    from baselines.laws.runs import NO_PEEKING
+    from baselines.laws.runner import NO_PEEKING
 
     message = " ".join(fault.message.split())
     print(f"# {fault.subject}, {_spaced(fault.check)}: {message}")

@@ -14,11 +14,11 @@ from . import (
     benchmark,
     demo,
     export,
-    hiding,
     inspection,
     laws,
     listing,
     reproduce,
+    shadowing,
     solve,
     speed,
     suite,
@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            hiding.check_packages()
+            shadowing.check_packages()
             app(arguments, prog_name="bss")
         except (ValueError, OSError) as error:
             from bss_env import InputError

@@ -61,7 +61,7 @@ class Choice:
         """What to give `gym.make`."""
         import gymnasium as gym
 
-        from baselines.catalog import bare
+        from baselines.catalog import unwrapped
 
         flags = {
             "prices": self.prices or None,
@@ -74,7 +74,7 @@ class Choice:
         keys = {key: value for key, value in flags.items() if value is not None}
         keys |= read_pairs("--set", self.settings)
         control = {"control": keys.pop("control")} if "control" in keys else {}
-        env = bare(gym.make(env_id))
+        env = unwrapped(gym.make(env_id))
         # A variant's own keys change any scenario, and `gym.make` would put them over ours again.
         variant = env.spec.kwargs if env.spec else {}
         own = {key: variant[key] for key in variant if key in type(env.scenario).model_fields}

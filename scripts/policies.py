@@ -39,7 +39,7 @@ def read_policy(text: str, baselines: list[str]) -> tuple[str, Any]:
     """The name to show, and what `baselines.benchmark` takes. A folder of seeds gives a list."""
     import agents
     from bss_env import InputError
-    from bss_env.core.scenario import suggest
+    from bss_env.core.validation import suggest
 
     is_named = "=" in text and not (text.startswith("sb3:") or _exists(text))
     name, _, what = text.partition("=") if is_named else ("", "", text)
@@ -76,10 +76,10 @@ def _pretrained(env: Any) -> Any:
 
 def _pretrained_with_foresight(env: Any) -> Any:
     import agents
-    from baselines.catalog import bare
+    from baselines.catalog import unwrapped
     from bss_env import InputError
 
-    inner = bare(env)
+    inner = unwrapped(env)
     if "foresight" not in inner.scenario.observation_keys:
         raise InputError(f"The {inner.simulator_type.problem} has no foresight. Use pretrained.")
     return agents.pretrained(type(inner)(inner.scenario, foresight=True))

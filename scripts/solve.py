@@ -38,7 +38,7 @@ def solve(
     import gymnasium as gym
 
     import baselines
-    from baselines.catalog import bare, catalog_of
+    from baselines.catalog import catalog_of, unwrapped
     from baselines.exhibits import Exhibits, Plot, Table
     from baselines.solving import replay
     from bss_env import InputError
@@ -46,7 +46,7 @@ def solve(
     from bss_env.core.registry import resolve_id
 
     env_id = resolve_id(env)
-    made = bare(gym.make(env_id, split=split, **choice.arguments(env_id)))
+    made = unwrapped(gym.make(env_id, split=split, **choice.arguments(env_id)))
     made.reset(seed=seed)
     if out:
         files.claim(out, _FILES, force)

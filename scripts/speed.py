@@ -127,7 +127,7 @@ def _stepping(
 
 
 def _others(env_id: str, arguments: dict[str, Any]) -> dict[str, float]:
-    from agents.extra import MissingExtraError, require_rl
+    from agents._optional import MissingExtraError, require_rl
     from baselines.speed import environments
 
     figures = {
@@ -140,7 +140,7 @@ def _others(env_id: str, arguments: dict[str, Any]) -> dict[str, float]:
     except MissingExtraError as error:
         output.say(f"Training is not timed. {error}")
         return figures
-    from agents.timing import time_training
+    from agents.training.timing import time_training
 
     rate, share = time_training(env_id, **arguments)
     return figures | {"PPO steps/s": round(rate), "% in environment": 100 * share}

@@ -26,8 +26,8 @@ def suite(
     force: options.Force = False,
 ) -> None:
     """Solve a scenario's test days, and add them to a suite for `bss benchmark --suite DIR`."""
-    from baselines.scoring.cache import cache_folder
-    from baselines.scoring.making import make_part
+    from baselines.scoring.storage.cache import cache_folder
+    from baselines.scoring.suites.building import make_part
     from bss_env.core.registry import resolve_id
 
     env_id = resolve_id(env)

@@ -48,7 +48,8 @@ def train(
     json: options.Json = False,
 ) -> None:
     """Train and save an agent. The same command resumes an interrupted run."""
-    from agents import agent, curve
+    from agents import agent
+    from agents.training import learning_curve
     from bss_env.core.registry import resolve_id
 
     env_id, started = resolve_id(env), time.perf_counter()
@@ -69,7 +70,7 @@ def train(
         folder = options.folder_for(out, env_id, algo.lower(), agent.FILE)
         trained = {folder / agent.FILE: run(env_id, folder, force, **settings)}
     else:
-        folder = options.folder_for(out, env_id, f"{algo.lower()}-seeds", curve.FILE)
+        folder = options.folder_for(out, env_id, f"{algo.lower()}-seeds", learning_curve.FILE)
         several = run(env_id, folder, force, seeds=seeds, **settings)
         trained = {folder / f"seed-{one.about['seed']}" / agent.FILE: one for one in several}
     seconds = time.perf_counter() - started
@@ -79,7 +80,7 @@ def train(
         return
     for path, one in trained.items():
         print(f"Saved {path}. It earns {one.about['validation_return']:,.2f} a validation day.")
-    print(f"That took {seconds:.0f} s. The learning curve is {folder / curve.FILE}.")
+    print(f"That took {seconds:.0f} s. The learning curve is {folder / learning_curve.FILE}.")
     print(f"Score it with `bss benchmark {env} --policy {folder}` and the scenario's options.")
 
 

@@ -21,7 +21,7 @@ import gymnasium as gym
 import numpy as np
 import agents, baselines
 from baselines.catalog import catalog_of
-from baselines.laws.runs import trials_of
+from baselines.laws.runner import trials_of
 from bss_env.core.registry import environment_ids
 from scripts.main import app
 

@@ -7,7 +7,7 @@ import gymnasium as gym
 
 from agents.agent import Agent, load, names_of
 from agents.provenance import portable
-from baselines.catalog import bare
+from baselines.catalog import unwrapped
 from bss_env.errors import InputError
 
 _FOLDER = Path(__file__).parent
@@ -19,7 +19,7 @@ def pretrained(env: gym.Env[Any, Any]) -> Agent:
     Of those that fit its features and actions, it is the one that was trained on the scenario most
     like the environment's. If none fits, an `InputError` says what differs.
     """
-    inner = bare(env)
+    inner = unwrapped(env)
     problem, keys = inner.simulator_type.problem, portable(inner.scenario)
     found = (load(path) for path in sorted(_FOLDER.glob(f"{problem}-*.npz")))
     shipped = [agent for agent in found if agent.about["problem"] == problem]

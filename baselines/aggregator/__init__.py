@@ -1,9 +1,9 @@
 """The aggregator's solvers and rules."""
 
-from baselines.aggregator import methods
+from baselines.aggregator import solvers
+from baselines.aggregator.heuristics import Greedy
 from baselines.aggregator.mpc import Mpc
 from baselines.aggregator.plan import AggregatorPlan
-from baselines.aggregator.rules import Greedy
 from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits
 from baselines.policy import Random
@@ -14,17 +14,17 @@ __all__ = ["AggregatorPlan"]
 
 
 def _exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
-    from baselines.aggregator.exhibit import exhibit  # It needs Matplotlib and pandas.
+    from baselines.aggregator.solution_report import exhibit  # It needs Matplotlib and pandas.
 
     return exhibit(played, solution)
 
 
 CATALOG = Catalog(
     methods={
-        "optimal": methods.optimal,
-        "dro": methods.dro,
-        "stochastic": methods.stochastic,
-        "deterministic": methods.deterministic,
+        "optimal": solvers.optimal,
+        "dro": solvers.dro,
+        "stochastic": solvers.stochastic,
+        "deterministic": solvers.deterministic,
     },
     policies={"mpc": Mpc, "greedy": Greedy, "random": Random},
     rules=("mpc", "dro", "greedy", "random"),

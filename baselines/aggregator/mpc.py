@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from baselines.aggregator.heuristics import Greedy
 from baselines.aggregator.income import earn_served, pay_for_expected_losses
 from baselines.aggregator.program import Program
-from baselines.aggregator.rules import Greedy
 from baselines.policy import Baseline
 from baselines.solution import Settings
 from bss_env.aggregator.control import write_full
@@ -13,8 +13,8 @@ from bss_env.aggregator.generator import forecast
 from bss_env.aggregator.scenario import MAX_SLOTS
 from bss_env.aggregator.simulator import Known
 from bss_env.aggregator.state import Rules
-from bss_env.core.batch import check_whole
 from bss_env.core.single import SingleEnv
+from bss_env.core.validation import check_whole
 
 _RISK_PER_SPARE_SWAP = 0.3
 """Roughly the chance that the rest of a day loses one more swap."""

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 
 from baselines.exhibits import Table
 from bss_env.aggregator import AggregatorDay, AggregatorScenario
+from bss_env.aggregator.rendering import draw_schedule, draw_tariff
 from bss_env.aggregator.schedule import Schedule
-from bss_env.aggregator.view import draw_schedule, draw_tariff
-from bss_env.core.drawing import BLUE, GREY, RED, legend_above, new_figure
+from bss_env.core.plotting import BLUE, GREY, RED, legend_above, new_figure
 
 
 def offer(

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from baselines.aggregator import plots
-from baselines.aggregator.exhibit import against_minimum, schedule_table
 from baselines.aggregator.load import LoadIndexes, grid_load
-from baselines.aggregator.methods import PAPER_BOX
+from baselines.aggregator.solution_report import against_minimum, schedule_table
+from baselines.aggregator.solvers import PAPER_BOX
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.solution import Solution
 from baselines.solving import solve

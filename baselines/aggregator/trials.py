@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from baselines.laws.dense_lp import DenseLp
-from baselines.laws.trials import Trials, one_of, seldom, wild_prices
+from baselines.trials import Trials, one_of, seldom, wild_prices
 from bss_env.aggregator import AggregatorDay, AggregatorScenario
 from bss_env.aggregator.day import PEAK, VALLEY
 from bss_env.core.single import SingleEnv

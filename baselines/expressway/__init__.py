@@ -2,10 +2,10 @@
 
 from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits
-from baselines.expressway import methods
+from baselines.expressway import solvers
+from baselines.expressway.heuristics import Greedy, Steady
 from baselines.expressway.mpc import Mpc
 from baselines.expressway.plan import ExpresswayPlan
-from baselines.expressway.rules import Greedy, Steady
 from baselines.policy import Random
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
@@ -14,13 +14,13 @@ __all__ = ["ExpresswayPlan"]
 
 
 def _exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
-    from baselines.expressway.exhibit import exhibit  # Matplotlib is slow to import.
+    from baselines.expressway.solution_report import exhibit  # Matplotlib is slow to import.
 
     return exhibit(env, solution)
 
 
 CATALOG = Catalog(
-    methods={"optimal": methods.optimal, "pso": methods.pso},
+    methods={"optimal": solvers.optimal, "pso": solvers.pso},
     policies={"mpc": Mpc, "steady": Steady, "greedy": Greedy, "random": Random},
     rules=("steady", "greedy", "random"),
     reproduce="baselines.expressway.reproduce:reproduce",

@@ -8,7 +8,7 @@ import pandas as pd
 from bss_env.core.simulator import Trace
 from bss_env.expressway import ExpresswayScenario
 from bss_env.expressway.dynamics import LEDGER_LINES, NOBODY
-from bss_env.expressway.rules import Rules, bay_wear
+from bss_env.expressway.params import Rules, bay_wear
 
 
 def station_costs(trace: Trace) -> pd.DataFrame:

@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 
+from baselines.expressway.heuristics import tuned
 from baselines.expressway.plan import levels_of
-from baselines.expressway.rules import tuned
 from baselines.policy import Baseline
-from bss_env.core.batch import check_whole
 from bss_env.core.simulator import Outcome
 from bss_env.core.single import SingleEnv
-from bss_env.expressway.rules import Rules, shortfall_price
+from bss_env.core.validation import check_whole
+from bss_env.expressway.params import Rules, shortfall_price
 from bss_env.expressway.scenario import MAX_HOURS
 from bss_env.expressway.simulator import ExpresswaySimulator, Known
 

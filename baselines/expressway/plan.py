@@ -9,7 +9,7 @@ import numpy as np
 from bss_env.expressway import ExpresswayDay, ExpresswayScenario
 from bss_env.expressway.control import Wishes, write_full
 from bss_env.expressway.dynamics import NOBODY
-from bss_env.expressway.rules import Rules, fill_levels, shortfall_price
+from bss_env.expressway.params import Rules, fill_levels, shortfall_price
 
 if TYPE_CHECKING:
     import pandas as pd

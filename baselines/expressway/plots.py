@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
 from baselines.expressway.swarm.hierarchy import Progress
-from bss_env.core.drawing import BLUE, GREEN, ORANGE, new_figure
+from bss_env.core.plotting import BLUE, GREEN, ORANGE, new_figure
 
 _LEVELS = {
     "lower": "Lower: where EVs swap",

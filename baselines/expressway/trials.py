@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.laws.trials import Trials, one_of, seldom, wild_prices
+from baselines.trials import Trials, one_of, seldom, wild_prices
 from bss_env.core.batch import Batch
 from bss_env.core.single import SingleEnv
 from bss_env.expressway import ExpresswayDay
 from bss_env.expressway.control import Wishes, write_full
 from bss_env.expressway.dynamics import NOBODY
-from bss_env.expressway.rules import Rules
+from bss_env.expressway.params import Rules
 
 # The batteries at each station, and the hours
 _TINY = (([1], 4), ([2], 2), ([2], 3), ([2], 3), ([1, 1], 3), ([2, 1], 2), ([1, 1, 1], 2))

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.catalog import bare, twin
+from baselines.catalog import clone, unwrapped
 from baselines.policy import Random
 from baselines.solution import Solution
 from baselines.solving import make_policy
-from bss_env.core.batch import CONTROLS, Batch
+from bss_env.core.batch import Batch
 from bss_env.core.single import SingleEnv
+from bss_env.core.types import CONTROLS
 
 Act = Callable[[np.ndarray], Any]
 ValuedOn = Callable[[SingleEnv], Any] | None
@@ -43,7 +44,7 @@ def play(env: Any, act: Act, day: Any) -> Episode:
         total += reward
     if not math.isclose(booked := sum(info["ledger"].values()), total, rel_tol=1e-9, abs_tol=1e-7):
         raise BrokenLaw(f"The rewards add up to {total:.10g}, but the ledger to {booked:.10g}.")
-    return Episode(np.array(observations), bare(env).actions, total)
+    return Episode(np.array(observations), unwrapped(env).actions, total)
 
 
 def baseline(name: str, env: Any, **options: Any) -> Act:
@@ -63,7 +64,7 @@ def _same(one: float, other: float) -> bool:
 
 def check_replay(env: SingleEnv, solution: Solution, valued_on: ValuedOn = None) -> None:
     """The plan, played through `env.step`, earns the solver's own value."""
-    earned = _value(twin(env, "full"), solution.plan.actions, env.day, valued_on)
+    earned = _value(clone(env, "full"), solution.plan.actions, env.day, valued_on)
     if not _same(earned, solution.value):
         raise BrokenLaw(f"The plan's value is {solution.value:.10g}, but it earns {earned:.10g}.")
 
@@ -91,7 +92,7 @@ def check_bound(
     The search starts from random actions and from the plan, and keeps changing the best so far.
     """
     _check_below(solution, solution.value, "the plan")
-    players = {control: twin(env, control) for control in CONTROLS}
+    players = {control: clone(env, control) for control in CONTROLS}
     plan, full = solution.plan.actions, players["full"]
     for rival in rivals:
         value = _value(full, rival.plan.actions, env.day, valued_on)
@@ -149,7 +150,7 @@ def check_no_peeking(
 
     `name` is a baseline's, or None for random actions.
     """
-    inner, seen = bare(env), []
+    inner, seen = unwrapped(env), []
     for each in (day, other_day):
         policy = Random(inner) if name is None else make_policy(name, env, **options)
         observation, _ = env.reset(seed=0, options={"day": each})

@@ -3,9 +3,9 @@
 from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits
 from baselines.policy import Random
-from baselines.pricing import methods
+from baselines.pricing import solvers
+from baselines.pricing.heuristics import Greedy
 from baselines.pricing.plan import PricingPlan
-from baselines.pricing.rules import Greedy
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
 
@@ -13,18 +13,18 @@ __all__ = ["PricingPlan"]
 
 
 def _exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
-    from baselines.pricing.exhibit import exhibit  # It needs CVXPY and Matplotlib.
+    from baselines.pricing.solution_report import exhibit  # It needs CVXPY and Matplotlib.
 
     return exhibit(env, solution)
 
 
 CATALOG = Catalog(
     methods={
-        "best-known": methods.best_known,
-        "aem": methods.aem,
-        "ga": methods.ga,
-        "best-response": methods.best_response,
-        "algorithm-1": methods.algorithm_1,
+        "best-known": solvers.best_known,
+        "aem": solvers.aem,
+        "ga": solvers.ga,
+        "best-response": solvers.best_response,
+        "algorithm-1": solvers.algorithm_1,
     },
     policies={"greedy": Greedy, "random": Random},
     rules=("aem", "greedy", "random"),

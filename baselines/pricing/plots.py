@@ -7,10 +7,10 @@ from matplotlib.ticker import MaxNLocator
 
 from baselines.pricing.algorithm1 import Course
 from baselines.pricing.nash import profits
-from bss_env.core.drawing import BLUE, GREEN, GREY, RED, legend_above, new_figure
+from bss_env.core.plotting import BLUE, GREEN, GREY, RED, legend_above, new_figure
 from bss_env.pricing import PricingDay, PricingScenario
 from bss_env.pricing.grid.program import Grid
-from bss_env.pricing.view import OPERATOR_COLOURS
+from bss_env.pricing.rendering import OPERATOR_COLOURS
 
 
 def course_figure(scenario: PricingScenario, day: PricingDay, course: Course) -> Figure:

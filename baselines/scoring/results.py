@@ -2,21 +2,19 @@
 
 import collections
 import dataclasses
-import functools
 import itertools
 import json
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from baselines.exhibits import Table
-from baselines.scoring import leaderboard, statistics
-from baselines.scoring.marks import version
+from baselines.scoring.reporting import leaderboard
+from baselines.scoring.scores import Picture, Scores
+from bss_env import __version__
 from bss_env.core import files
-from bss_env.core.scenario import suggest
 from bss_env.errors import InputError, MissingFileError
 
 FORMAT = 1
@@ -25,12 +23,9 @@ _KEY_COLUMNS = ("policy", "run", "day", "day_name", "knows")
 _FIRST_COLUMNS = (*_KEY_COLUMNS, "return", "bound", "best_known", "seconds", "decisions")
 _TEXT_COLUMNS = ("policy", "day_name", "knows", "status", "error")
 
-Picture = Callable[[str, int, int], Any]
-"""Draws a policy's run on a day."""
 
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Results:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Results(Scores):
     """Printing it shows the leaderboard.
 
     Attributes:
@@ -38,8 +33,6 @@ class Results:
         about: The environment, scenario, days and solver settings.
     """
 
-    table: pd.DataFrame
-    about: dict[str, Any]
     _picture: Picture | None = None
 
     @classmethod
@@ -49,38 +42,7 @@ class Results:
         table = table[[*first, *table.columns.drop(first)]]
         if "proven_gap" in table:
             table["proven_gap"] = table["proven_gap"].astype(float)
-        return cls(table, json.loads(files.to_json({"version": version(), **about})), picture)
-
-    @functools.cached_property
-    def summary(self) -> pd.DataFrame:
-        """One row for each policy, the best first. Gaps and shares are fractions."""
-        return statistics.summarise(self.table)
-
-    @property
-    def failures(self) -> list[str]:
-        """A sentence for each policy that raised an error."""
-        if "error" not in self.table:
-            return []
-        return [
-            f'"{name}" failed on {rows["day"].nunique()} of {self.about["days"]} days, first on '
-            f"day {rows['day'].iloc[0]}. {rows['error'].iloc[0]}"
-            for name, rows in self.table[self.table["error"].notna()].groupby("policy")
-        ]
-
-    def compare(self, one: str, other: str) -> dict[str, float]:
-        """`one`'s mean `lead` on the same days, its 95% interval, and its share of `days_ahead`."""
-        for name in (one, other):
-            if name not in self.summary.index:
-                raise InputError(
-                    f'There is no policy "{name}". {suggest(name, self.summary.index)}'
-                )
-        return statistics.compare(self.table, one, other)
-
-    @functools.cached_property
-    def comparisons(self) -> list[dict[str, Any]]:
-        """`compare` for every pair, as `policy` and `other`, in the order of the leaderboard."""
-        names = list(self.summary.index[self.summary["days"] > 0])
-        return statistics.compare_all(self.table, names)
+        return cls(table, json.loads(files.to_json({"version": __version__, **about})), picture)
 
     def leaderboard(self) -> Table:
         """The summary as text for people."""
@@ -106,7 +68,7 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str], force: bool = False) -> Path:
         """Write results.csv, summary.json and report.html. Returns the report's path."""
-        from baselines.scoring.report import report
+        from baselines.scoring.reporting.html_report import report
 
         folder = Path(folder)
         files.claim(folder, FILES, force)

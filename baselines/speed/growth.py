@@ -7,9 +7,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.catalog import bare
+from baselines.catalog import unwrapped
 from baselines.speed.environments import megabytes, steps_per_second
-from bss_env.core.scenario import suggest
+from bss_env.core.validation import suggest
 from bss_env.errors import InputError
 
 ENVS = "num_envs"
@@ -35,7 +35,7 @@ def tenfold(env_id: str, key: str, seconds: float, **arguments: Any) -> tuple[fl
 
 def _value(env_id: str, key: str, arguments: dict[str, Any]) -> float:
     single = {name: value for name, value in arguments.items() if name != "threads"}
-    keys = dict(bare(gym.make(env_id, **single)).scenario)
+    keys = dict(unwrapped(gym.make(env_id, **single)).scenario)
     numbers = {name: value for name, value in keys.items() if type(value) in (int, float)}
     if key not in numbers:
         raise InputError(

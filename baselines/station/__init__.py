@@ -2,20 +2,20 @@
 
 from baselines.catalog import Catalog
 from baselines.policy import Random
-from baselines.station import methods
+from baselines.station import solvers
 from baselines.station.conventional import ChargingDay, charging_station
+from baselines.station.heuristics import Greedy, Threshold
 from baselines.station.mpc.controller import Mpc
 from baselines.station.plan import StationPlan, worst_case
-from baselines.station.rules import Greedy, Threshold
 
 __all__ = ["ChargingDay", "StationPlan", "charging_station"]
 
 CATALOG = Catalog(
     methods={
-        "optimal": methods.optimal,
-        "milp": methods.paper_milp,
-        "nominal": methods.nominal,
-        "robust": methods.robust,
+        "optimal": solvers.optimal,
+        "milp": solvers.paper_milp,
+        "nominal": solvers.nominal,
+        "robust": solvers.robust,
     },
     policies={"mpc": Mpc, "threshold": Threshold, "greedy": Greedy, "random": Random},
     rules=("threshold", "greedy", "random"),

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.catalog import bare
+from baselines.catalog import unwrapped
 from bss_env import InputError
 from bss_env.station import StationDay, StationScenario
 
@@ -46,7 +46,7 @@ def charging_station(env: gym.Env[Any, Any], limit_kw: float | None = None) -> C
     Args:
         limit_kw: The most that it draws. The default is the grid limit.
     """
-    scenario, day = bare(env).scenario, bare(env).day
+    scenario, day = unwrapped(env).scenario, unwrapped(env).day
     if not isinstance(scenario, StationScenario):
         raise InputError("A charging station takes its customers from bss_env/Station-v0.")
     if limit_kw is not None and not limit_kw > 0:

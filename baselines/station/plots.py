@@ -8,7 +8,7 @@ from matplotlib.ticker import MultipleLocator
 
 from baselines.station.conventional import ChargingDay
 from baselines.station.plan import StationPlan
-from bss_env.core.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_above, new_figure
+from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above, new_figure
 from bss_env.core.single import SingleEnv
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.laws.dense_lp import DenseLp
-from baselines.laws.trials import Trials, one_of, seldom, wild_prices
+from baselines.trials import Trials, one_of, seldom, wild_prices
 from bss_env.core.single import SingleEnv
 from bss_env.station import StationDay, StationScenario
 

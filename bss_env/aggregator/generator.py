@@ -9,8 +9,8 @@ import numpy as np
 
 from bss_env.aggregator.day import Days, periods_of
 from bss_env.aggregator.scenario import MAX_DEMAND, AggregatorScenario
-from bss_env.core.chance import below, open_stream, uniform
 from bss_env.core.compiled import inner, kernel
+from bss_env.core.rng import below, open_stream, uniform
 from bss_env.core.sources import arrival_log, price_table
 from bss_env.errors import InputError
 

@@ -30,6 +30,7 @@ from bss_env.aggregator.state import (
 )
 from bss_env.core.compiled import FixedCall, inner, kernel
 from bss_env.core.simulator import Outcome, Simulator, Trace
+from bss_env.core.types import Control, Split
 from bss_env.errors import InputError
 
 if TYPE_CHECKING:
@@ -117,7 +118,9 @@ class AggregatorSimulator(Simulator):
     ledger_lines = LEDGER_LINES
     cut_names = ("cut_batteries", "cut_kw", "undelivered_charge_kw", "undelivered_discharge_kw")
 
-    def __init__(self, scenario: AggregatorScenario, size: int, control: str, split: str) -> None:
+    def __init__(
+        self, scenario: AggregatorScenario, size: int, control: Control, split: Split
+    ) -> None:
         if size * scenario.n_slots > _MAX_BATCH_SLOTS:
             raise InputError(
                 f"num_envs ({size:,}) × the slots of prices ({scenario.n_slots}) is above "
@@ -216,6 +219,6 @@ class AggregatorSimulator(Simulator):
         }
 
     def picture(self, day: AggregatorDay, trace: Trace) -> "Figure":
-        from bss_env.aggregator.view import picture
+        from bss_env.aggregator.rendering import picture
 
         return picture(self._rules, day, trace)

@@ -1,30 +1,18 @@
 """What the single and the vector shell share: arguments, spaces, seeds and action checks."""
 
 import secrets
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
-from bss_env.core.chance import SPLITS, next_keys
 from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.rng import next_keys
+from bss_env.core.scenario import Scenario
 from bss_env.core.simulator import OBSERVATION_LIMIT, Outcome, Simulator
+from bss_env.core.types import CONTROLS, SPLITS, Control, Split
+from bss_env.core.validation import check_choice
 from bss_env.errors import InputError
-
-CONTROLS = ("compact", "full")
-
-
-def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}. Choose from: {', '.join(map(str, choices))}.")
-
-
-def check_whole(name: str, value: Any, least: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(
-            f"{name} is {value!r}, but it must be a whole number from {least} to {most:,}."
-        )
 
 
 @kernel
@@ -42,7 +30,12 @@ class Batch:
     """A simulator, and each of its environments' sequence of days."""
 
     def __init__(
-        self, simulator_type: type[Simulator], scenario: Any, size: int, control: str, split: str
+        self,
+        simulator_type: type[Simulator],
+        scenario: Scenario,
+        size: int,
+        control: Control,
+        split: Split,
     ) -> None:
         check_choice("control", control, CONTROLS)
         check_choice("split", split, SPLITS)
@@ -61,7 +54,7 @@ class Batch:
         self._seeds[index] = int(seed) % 2**64
         self._drawn[index] = 0
 
-    def begin(self, mask: np.ndarray, day: Any = None) -> None:
+    def begin(self, mask: np.ndarray, day: object = None) -> None:
         """Start the masked environments on their next days, or all of them on `day`."""
         if day is None:
             next_keys(self._seeds, self._drawn, self._split, mask, self._keys)
@@ -84,7 +77,7 @@ class Batch:
             np.zeros((size, len(self.simulator.cut_names))),
         )
 
-    def checked(self, action: Any, shape: tuple[int, ...]) -> np.ndarray:
+    def checked(self, action: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
         """As float32, with a row for each environment. It may share the caller's memory."""
         try:
             actions = np.asarray(action, dtype=np.float32, order="C")

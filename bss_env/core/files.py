@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bss_env.errors import InputError
 
@@ -50,13 +50,13 @@ def fresh_folder(stem: Path, name: str) -> Path:
     return next(place for place in itertools.chain([stem], numbered) if not (place / name).exists())
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """Strict JSON, in which NaN and infinity are null."""
     loose = json.dumps(value, default=_plain)
     return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2) + "\n"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """NumPy's values as Python's, and anything else, such as a date, as text."""
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
@@ -79,6 +79,6 @@ def read_table(path: Path, text_columns: Iterable[str]) -> "pd.DataFrame":
     return table
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@", "'"))
     return f"'{cell}" if risky else cell

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.chance import below, exponential, normal, uniform
 from bss_env.core.compiled import kernel
+from bss_env.core.rng import below, exponential, normal, uniform
 
 _SHAPE = np.array([
     0.66, 0.64, 0.61, 0.59, 0.53, 0.63, 0.86, 1.05, 1.11, 1.14, 1.13, 1.12,

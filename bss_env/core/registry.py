@@ -13,7 +13,13 @@ _IDS: dict[str, str] = {}
 
 
 def register(env_id: str, entry_point: str, vector_entry_point: str) -> None:
-    """Register a problem with Gymnasium, and under its name in lower case for the command."""
+    """Register a problem with Gymnasium, and under its name in lower case for the command.
+
+    Args:
+        env_id: Such as `mine/Depot-v0`, whose name for the command is `depot`.
+        entry_point: The `SingleEnv`, as `module:Class`.
+        vector_entry_point: The `NativeVectorEnv`, likewise.
+    """
     # The shells check order and actions themselves, with clearer errors and at less cost.
     gym.register(
         env_id,

@@ -1,17 +1,19 @@
 """Scenarios: validated, immutable parameters, from a preset, a file or keywords."""
 
-import difflib
 import hashlib
+import inspect
 import json
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import pydantic
 
-from bss_env.data._files import read_text
+from bss_env.core.keys import keys_section
+from bss_env.core.validation import suggest
+from bss_env.data.files import read_text
 from bss_env.errors import InputError, MissingFileError
 
 FORMAT = 1
@@ -24,21 +26,51 @@ class Strict(pydantic.BaseModel):
 
 
 class Scenario(Strict):
-    """The base of every problem's scenario. Its defaults are the preset `paper`."""
+    """The base of every problem's scenario: validated, immutable keys.
+
+    A subclass declares its keys as pydantic fields, whose defaults are the preset `paper`.
+
+    Args:
+        **keys: Those to change from their defaults.
+
+    Raises:
+        InputError: If a key is unknown, or its value is not allowed.
+    """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"paper": {}}
+    """By name, the keys that each preset changes."""
     path_keys: ClassVar[tuple[str, ...]] = ()
-    observation_keys: ClassVar[tuple[str, ...]] = ()  # They change what is seen, and nothing else.
+    """The keys that may name files. In a TOML file they are relative to it."""
+    observation_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that change what is observed, and nothing else."""
 
-    def __init__(self, /, **keys: Any) -> None:
+    @classmethod
+    def __pydantic_init_subclass__(cls, **arguments: object) -> None:
+        super().__pydantic_init_subclass__(**arguments)
+        cls.__doc__ = f"{inspect.cleandoc(cls.__doc__ or '')}\n\n{cls.manual()}".strip()
+
+    @classmethod
+    def manual(cls) -> str:
+        """The presets' names and every key with its unit, default and meaning, for `help()`."""
+        return f"Presets: {', '.join(cls.presets)}.\n\n{keys_section(cls)}"
+
+    def __init__(self, /, **keys: object) -> None:
         try:
             super().__init__(**keys)
         except pydantic.ValidationError as error:
             raise _explain(error, type(self).model_fields) from None
 
     @classmethod
-    def load(cls, source: "str | os.PathLike[str] | Scenario" = "paper", /, **keys: Any) -> Self:
-        """A preset, a TOML file or a scenario, with `keys` changed."""
+    def load(cls, source: "ScenarioSource" = "paper", /, **keys: object) -> Self:
+        """Make a scenario.
+
+        Args:
+            source: A preset's name, the path of a TOML file, or a scenario.
+            **keys: Keys to change from those of `source`.
+
+        Returns:
+            The validated scenario.
+        """
         if isinstance(source, cls):
             return source.replace(**keys) if keys else source
         if isinstance(source, str) and source in cls.presets:
@@ -77,8 +109,8 @@ class Scenario(Strict):
                 keys[key] = _beside(path, keys[key])
         return keys
 
-    def replace(self, **keys: Any) -> Self:
-        """A copy with some keys changed, validated again."""
+    def replace(self, **keys: object) -> Self:
+        """Return a copy with these `keys` changed, validated again."""
         return type(self)(**{**dict(self), **keys})
 
     def for_training(self) -> Self:
@@ -94,6 +126,16 @@ class Scenario(Strict):
         """The keys as JSON values. A table given in memory appears as its checksum."""
         return json.loads(json.dumps(dict(self), default=_plain))
 
+    @classmethod
+    def completed(cls, stored: Mapping[str, object]) -> dict[str, object]:
+        """Return `stored`, which `describe` gave, with the defaults of any keys added since."""
+        added = {
+            name: field.get_default(call_default_factory=True)
+            for name, field in cls.model_fields.items()
+            if name not in stored and not field.is_required()
+        }
+        return {**json.loads(json.dumps(added, default=_plain)), **stored}
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self.describe() == other.describe()
 
@@ -101,25 +143,23 @@ class Scenario(Strict):
         return hash(json.dumps(self.describe()))
 
 
-def _beside(file: Path, value: Any) -> Any:
+ScenarioT = TypeVar("ScenarioT", bound=Scenario)
+ScenarioSource = str | os.PathLike[str] | Scenario
+"""A preset's name, the path of a TOML file, or a scenario."""
+
+
+def _beside(file: Path, value: object) -> object:
     if isinstance(value, list):
         return [_beside(file, item) for item in value]
     return file.parent / Path(value).expanduser() if isinstance(value, str) else value
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, pydantic.BaseModel):
         return value.model_dump()
     if hasattr(value, "to_csv"):
         return f"table {hashlib.sha256(value.to_csv().encode()).hexdigest()[:16]}"
     return str(value)
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """The way out after an unknown name."""
-    choices = list(choices)
-    close = difflib.get_close_matches(word.lower(), choices, n=1)
-    return f'Did you mean "{close[0]}"?' if close else f"Choose from: {', '.join(choices)}."
 
 
 def _explain(error: pydantic.ValidationError, known: Iterable[str]) -> InputError:

@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ class Shards:
         batch, rows = next(part for part in self._parts if index < part[1].stop)
         batch.seed(index - rows.start, seed)
 
-    def begin(self, mask: np.ndarray, observations: np.ndarray, day: Any = None) -> None:
+    def begin(self, mask: np.ndarray, observations: np.ndarray, day: object = None) -> None:
         """Start the masked environments' next days, and write their observations."""
 
         def begin(batch: Batch, rows: slice) -> None:

@@ -1,11 +1,14 @@
 """What a problem gives the shells: a batch of environments, stepped by compiled code."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bss_env.core.scenario import Scenario
+from bss_env.core.types import Control, DayT, KnownT, Split
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,16 +20,42 @@ Trace = dict[str, np.ndarray]
 
 
 class Outcome(NamedTuple):
-    """Where a step writes. Each array has a row for every environment."""
+    """Where a step writes. Each array has a row for every environment.
+
+    Attributes:
+        observation: [environment, feature], float32.
+        reward: The step's money.
+        done: Whether the episode has ended.
+        cut: A column for each of `Simulator.cut_names`.
+    """
 
     observation: np.ndarray
     reward: np.ndarray
     done: np.ndarray
-    cut: np.ndarray  # A column for each of `Simulator.cut_names`
+    cut: np.ndarray
 
 
-class Simulator(ABC):
-    """`size` environments of one problem. A `mask` picks those that a call applies to."""
+class Simulator(ABC, Generic[DayT, KnownT]):
+    """`size` environments of one problem, which `SingleEnv` and `NativeVectorEnv` drive.
+
+    In its methods, `mask` has a flag for each environment and picks those that the call applies
+    to, and `index` is one environment's place in the batch.
+
+    Args:
+        scenario: An instance of `scenario_type`.
+        size: The number of environments.
+        control: How actions are read.
+        split: Which days `draw` gives.
+
+    Attributes:
+        problem: The name under which `baselines.register` finds its baselines.
+        scenario_type: The class of its scenarios.
+        ledger_lines: The names of the ledger's columns.
+        cut_names: The names, in `info`, of what a step cut from an action to keep the limits.
+        observation_names: One for each feature.
+        action_names: One for each number of an action.
+        ledger: [environment, line], the money of each episode so far.
+    """
 
     problem: ClassVar[str]
     scenario_type: ClassVar[type[Scenario]]
@@ -39,18 +68,18 @@ class Simulator(ABC):
     ledger: np.ndarray  # [environment, line]
 
     @abstractmethod
-    def __init__(self, scenario: Any, size: int, control: str, split: str) -> None: ...
+    def __init__(self, scenario: Any, size: int, control: Control, split: Split) -> None: ...
 
     @abstractmethod
     def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
-        """Draw each day from its key alone."""
+        """Draw each day from its entry of `keys` alone: a 64-bit seed for each environment."""
 
     @abstractmethod
-    def put_day(self, index: int, day: Any) -> None:
-        """Take a given day, or raise `InputError` and change nothing."""
+    def put_day(self, index: int, day: DayT) -> None:
+        """Take the given `day`, or raise `InputError` and change nothing."""
 
     @abstractmethod
-    def day(self, index: int) -> Any:
+    def day(self, index: int) -> DayT:
         """An immutable copy of the day."""
 
     @abstractmethod
@@ -59,17 +88,17 @@ class Simulator(ABC):
 
     @abstractmethod
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
-        """Write the observations, within ±`OBSERVATION_LIMIT`."""
+        """Write the rows of `observations`, within ±`OBSERVATION_LIMIT`."""
 
     @abstractmethod
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        """Play one slot. The actions are finite float32, and may lie outside [-1, 1].
+        """Play one slot, and write to `outcome`. The `actions` are finite float32.
 
-        They may be the caller's own array, so neither change nor keep them.
+        They may lie outside [-1, 1], and may be the caller's own array: neither change nor keep it.
         """
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
-        """The full action that a compact one means now. By default one control serves as both."""
+        """The full action that a compact `action` means now. By default they are the same."""
         return action
 
     def service(self) -> dict[str, np.ndarray]:
@@ -77,23 +106,24 @@ class Simulator(ABC):
         return {}
 
     def worth(self) -> np.ndarray:
-        """Roughly what each environment's stock and its day's remaining customers are worth.
+        """Each environment's potential, for reward shaping.
 
-        A trainer may shape rewards with it. It may know the day's future, so no policy may see it.
+        It is roughly the value of the stock and of the remaining customers. It may know the day's
+        future, so no policy may see it.
         """
         return np.zeros(len(self.ledger))
 
-    def known(self, index: int) -> Any:
+    def known(self, index: int) -> KnownT:
         """What an operator knows now, and nothing else."""
-        return None
+        return cast(KnownT, None)
 
-    def snapshot(self, index: int) -> dict[str, Any]:
+    def snapshot(self, index: int) -> Mapping[str, ArrayLike]:
         """Copies of what a picture needs of the present state and the last step."""
         return {"ledger": self.ledger[index].copy()}
 
-    def picture(self, day: Any, trace: Trace) -> "Figure":
-        """Draw an episode so far. By default, its ledger."""
-        from bss_env.core.drawing import legend_above, new_figure
+    def picture(self, day: DayT, trace: Trace) -> "Figure":
+        """Draw the episode whose `day` and `trace` are given. By default, its ledger."""
+        from bss_env.core.plotting import legend_above, new_figure
 
         figure = new_figure(8, 4)
         axes = figure.subplots()

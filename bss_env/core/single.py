@@ -1,43 +1,63 @@
 """The Gymnasium environment of any problem: a batch of one."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+import inspect
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, cast
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bss_env.core.batch import Batch, check_choice
+from bss_env.core.batch import Batch
+from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.simulator import Simulator, Trace
+from bss_env.core.types import Control, DayT, KnownT, RenderMode, Split
+from bss_env.core.validation import check_choice
 from bss_env.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
 
 
-class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
-    """One day is one episode. A subclass names its `simulator_type`.
+class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT]):
+    """The Gymnasium environment of any problem. A subclass names its `simulator_type`.
 
     Args:
-        scenario: A preset's name, a TOML file or a scenario object.
-        control: `compact` or `full`.
-        split: `train`, `validation` or `test`.
+        scenario: A preset's name, the path of a TOML file, or a scenario object.
+        control: How an action is read: `compact` is a few numbers, and `full` can express any plan.
+        split: Which days are drawn: `train`, `validation` or `test`.
         render_mode: `rgb_array`, `human` or None.
-        **keys: Any keys of the scenario.
+        **keys: Any keys of the scenario, to change them.
+
+    Attributes:
+        scenario: The validated scenario.
+        observation_names: One for each feature of an observation.
+        action_names: One for each number of an action.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 8}  # noqa: RUF012
     simulator_type: ClassVar[type[Simulator]]
 
+    def __init_subclass__(cls, **arguments: object) -> None:
+        """Add the arguments and the scenario's keys to what `help()` shows of the subclass."""
+        super().__init_subclass__(**arguments)
+        if "simulator_type" in vars(cls):
+            own = inspect.cleandoc(cls.__doc__ or "")
+            shared = inspect.cleandoc(SingleEnv.__doc__ or "").partition("\n\n")[2]
+            parts = own, shared, cls.simulator_type.scenario_type.manual()
+            cls.__doc__ = "\n\n".join(filter(None, parts))
+
     def __init__(
         self,
-        scenario: Any = "paper",
+        scenario: ScenarioSource = "paper",
         *,
-        control: str = "compact",
-        split: str = "train",
-        render_mode: str | None = None,
-        **keys: Any,
+        control: Control = "compact",
+        split: Split = "train",
+        render_mode: RenderMode | None = None,
+        **keys: object,
     ) -> None:
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self.scenario: Any = self.simulator_type.scenario_type.load(scenario, **keys)
+        self.scenario = cast(ScenarioT, self.simulator_type.scenario_type.load(scenario, **keys))
         self.control, self.split, self.render_mode = control, split, render_mode
         self._batch = Batch(self.simulator_type, self.scenario, 1, control, split)
         self._simulator = self._batch.simulator
@@ -50,13 +70,21 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         self._episodes = 0
         self._running = False
         self._seeded_by: np.random.Generator | None = None
-        self._day: Any = None
-        self._window: Any = None
+        self._day: DayT | None = None
+        self._window: AxesImage | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Draw the next day, or replay `options["day"]`."""
+        """Start an episode.
+
+        Args:
+            seed: Begins a new sequence of days. Without one, the sequence goes on.
+            options: `{"day": day}` plays that day instead of drawing one.
+
+        Returns:
+            The first observation, and an empty `info`.
+        """
         super().reset(seed=seed)
         if self.np_random is not self._seeded_by:  # A seed makes a new one, and so may the user.
             self._seeded_by, seed = self.np_random, self.np_random_seed
@@ -68,7 +96,16 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
             self.render()
         return self._batch.observe()[0], {}
 
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Play one slot.
+
+        Args:
+            action: A finite number for each of `action_names`. Each is clipped to [-1, 1].
+
+        Returns:
+            The observation, the slot's money, `terminated`, False and `info`. `info` says what was
+            cut from the action, and at the last step also has the `ledger` and the service metrics.
+        """
         if not self._running:
             self._require_day()
             raise gym.error.ResetNeeded("The day has ended. Call reset() to start another.")
@@ -81,13 +118,13 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         if done:
             self._running = False
             info["ledger"] = self.ledger
-            info.update({name: figure.item() for name, figure in simulator.service().items()})
+            info.update({name: metric.item() for name, metric in simulator.service().items()})
         if self.render_mode == "human":
             self.render()
         return outcome.observation[0].copy(), outcome.reward.item(), done, False, info
 
     @property
-    def day(self) -> Any:
+    def day(self) -> DayT:
         """The whole of the present day, with its future."""
         self._require_day()
         if self._day is None:
@@ -95,7 +132,7 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         return self._day
 
     @property
-    def known(self) -> Any:
+    def known(self) -> KnownT:
         """What an operator knows now. A causal policy reads this and never `day`."""
         self._require_day()
         return self._simulator.known(0)
@@ -116,8 +153,8 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         amounts = self._simulator.ledger[0].tolist()
         return dict(zip(self._simulator.ledger_lines, amounts, strict=True))
 
-    def to_full(self, action: Any) -> np.ndarray:
-        """The full action that a compact one means in the present state."""
+    def to_full(self, action: ArrayLike) -> np.ndarray:
+        """Return the full action that a compact `action` means in the present state."""
         self._require_day()
         return self._simulator.to_full(0, np.asarray(action, dtype=np.float32))
 
@@ -126,26 +163,28 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray]):
         return self._simulator.picture(self.day, self.trace())
 
     def render(self) -> Any:
+        """Return `figure()` as [height, width, 3] bytes, or under `human` show it in a window."""
         if self.render_mode is None:
             raise InputError(
                 'Nothing to render to. Make the environment with render_mode="rgb_array".'
             )
-        from bss_env.core import drawing
+        from bss_env.core import plotting
 
-        image = drawing.to_pixels(self.figure())
+        image = plotting.to_pixels(self.figure())
         if self.render_mode == "rgb_array":
             return image
-        self._window = drawing.show(image, self._window, 1 / self.metadata["render_fps"])
+        self._window = plotting.show(image, self._window, 1 / self.metadata["render_fps"])
         return None
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._window is not None:
-            from bss_env.core import drawing
+            from bss_env.core import plotting
 
-            drawing.close(self._window)
+            plotting.close(self._window)
             self._window = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_window": None}
 
     def trace(self) -> Trace:

@@ -12,8 +12,9 @@ import numpy as np
 import pydantic
 
 from bss_env import data
+from bss_env.core.keys import key
 from bss_env.core.scenario import Scenario
-from bss_env.data._files import expand_paths
+from bss_env.data.files import expand_paths
 from bss_env.errors import DataWarning, InputError
 
 MAX_SLOTS = 10_080
@@ -68,14 +69,32 @@ class SourcedScenario(Scenario):
 
     path_keys: ClassVar[tuple[str, ...]] = ("prices", "arrivals")
 
-    prices: Annotated[Any, source_of(pydantic.FiniteFloat, MAX_SLOTS)] = None
-    price_column: str | None = None
-    price_unit: str | None = None
-    arrivals: Any = None
-    arrival_column: str | None = None
-    dayfirst: bool | None = None
-    timezone: str | None = None
-    date: dt.date | None = None
+    prices: Annotated[Any, source_of(pydantic.FiniteFloat, MAX_SLOTS)] = key(
+        None,
+        "per kWh",
+        "Files, a pandas table, or a list with one price for each slot (up to 10,080), which also "
+        "sets the episode's length.",
+        shown="generated",
+    )
+    price_column: str | None = key(
+        None, "", "The column of the prices' files, or a part of its name.", shown="found"
+    )
+    price_unit: str | None = key(
+        None, "", 'The unit of those files, such as "EUR/MWh" or "ct/kWh".', shown="found"
+    )
+    arrivals: Any = key(None, "", "Logs of customers, or a pandas table.", shown="generated")
+    arrival_column: str | None = key(
+        None, "", "The column of the logs that holds the time of arrival.", shown="found"
+    )
+    dayfirst: bool | None = key(
+        None, "", "Whether the files' 01/02 is the first of February.", shown="found"
+    )
+    timezone: str | None = key(
+        None, "", 'The clock on which days are cut, such as "Europe/Berlin".', shown="the file's"
+    )
+    date: dt.date | None = key(
+        None, "", "Play this one date of the files, in every split.", shown="any"
+    )
 
     @pydantic.model_validator(mode="after")
     def _check_sources(self) -> "SourcedScenario":
@@ -109,14 +128,14 @@ def arrival_log(scenario: SourcedScenario, split: str, date: dt.date | None) -> 
 def _price_days(
     source: Any, slot_minutes: int, column: Any, unit: Any, dayfirst: Any, timezone: Any
 ) -> Any:
-    from bss_env.data._days import price_days
+    from bss_env.data.days import price_days
 
     series = data.read_prices(source, column, unit, dayfirst=dayfirst, timezone=timezone)
     return price_days(series, slot_minutes)
 
 
 def _arrival_days(source: Any, column: Any, dayfirst: Any, timezone: Any) -> Any:
-    from bss_env.data._days import arrival_days
+    from bss_env.data.days import arrival_days
 
     frame = data.read_arrivals(source, column=column, dayfirst=dayfirst, timezone=timezone)
     return arrival_days(frame)
@@ -137,19 +156,19 @@ def _read_files(reader: Any, paths: tuple[Path, ...], versions: Any, options: An
     return reader(list(paths), *options)
 
 
-def _pick(dates: Sequence[dt.date], split: str, date: dt.date | None, key: str) -> list[int]:
+def _pick(dates: Sequence[dt.date], split: str, date: dt.date | None, name: str) -> list[int]:
     if not dates:
-        raise InputError(f"The {key} hold no whole day.")
+        raise InputError(f"The {name} hold no whole day.")
     if date is not None:
         if date not in dates:
             raise InputError(
-                f"The {key} have no day {date}: they run from {min(dates)} to {max(dates)}."
+                f"The {name} have no day {date}: they run from {min(dates)} to {max(dates)}."
             )
         return [day for day, found in enumerate(dates) if found == date]
     splits = split_dates(dates)
     if splits is None:
         warnings.warn(
-            f"The {key} have only {len(set(dates))} date(s), too few to keep training, "
+            f"The {name} have only {len(set(dates))} date(s), too few to keep training, "
             "validation and test apart. All three share them.",
             DataWarning,
             stacklevel=1,

@@ -8,9 +8,10 @@ import queue
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
 
 MAX_THREADS = 64
+
+_Job = tuple[Callable[[], None], list[BaseException], "threading.Lock"]
 
 
 def usual_threads(size: int, envs_for_a_thread: int) -> int:
@@ -47,7 +48,7 @@ class _Pool:
     """Not a `ThreadPoolExecutor`, whose futures add a twentieth to the step of 4,096 stations."""
 
     def __init__(self) -> None:
-        self._jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         self._ids: list[int] = []
         self._placed_for: object = None
         self._core_now = ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else None

@@ -1,28 +1,42 @@
 """The native vector environment of any problem."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, cast
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
-from bss_env.core.batch import Batch, check_choice, check_whole
+from bss_env.core.batch import Batch
+from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.shards import Shards
 from bss_env.core.simulator import Simulator
 from bss_env.core.threads import MAX_THREADS, usual_threads
+from bss_env.core.types import Control, Split
+from bss_env.core.validation import check_choice, check_whole
 from bss_env.errors import InputError
 
 MAX_ENVS = 1_000_000
 
 
-class NativeVectorEnv(VectorEnv[Any, Any, Any]):
+class NativeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray], Generic[ScenarioT]):
     """Many environments in one compiled call. A subclass names its `simulator_type`.
 
-    It takes the single environment's arguments, and Gymnasium's three `autoreset_mode`s. Seeded
-    `s`, environment `i` sees the days of a single environment seeded `s + i`. By default a large
-    batch is divided among `threads`, which changes no result.
+    Seeded `s`, environment `i` sees the days of a single environment seeded `s + i`.
+
+    Args:
+        num_envs: The number of environments, up to a million.
+        scenario: A preset's name, the path of a TOML file, or a scenario object.
+        control: How an action is read: `compact` or `full`.
+        split: Which days are drawn: `train`, `validation` or `test`.
+        autoreset_mode: Any of Gymnasium's three.
+        threads: How many share the work, which changes no result. By default, a large batch gets
+            one for each core.
+        render_mode: Must be None. Gymnasium's `sync` vectorization can render.
+        max_episode_steps: Must be None. Gymnasium's `sync` vectorization can cut episodes.
+        **keys: object keys of the scenario, which `help()` of the single environment lists.
     """
 
     metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -31,10 +45,10 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Any = "paper",
+        scenario: ScenarioSource = "paper",
         *,
-        control: str = "compact",
-        split: str = "train",
+        control: Control = "compact",
+        split: Split = "train",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
         render_mode: None = None,
@@ -53,7 +67,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.scenario: Any = self.simulator_type.scenario_type.load(scenario, **keys)
+        self.scenario = cast(ScenarioT, self.simulator_type.scenario_type.load(scenario, **keys))
         self.num_envs, self.control, self.split = int(num_envs), control, split
         self._shards = Shards(
             lambda size: Batch(self.simulator_type, self.scenario, size, control, split),
@@ -77,7 +91,15 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Options: `reset_mask` picks the environments, and `day` gives them all one day."""
+        """Start episodes.
+
+        Args:
+            seed: The first environment's, or a list with one (or None) for each.
+            options: `reset_mask` picks the environments, and `day` gives them all one day.
+
+        Returns:
+            Every environment's observation, and an empty `info`.
+        """
         options = options or {}
         mask = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         are_flags = mask.dtype == np.bool_ and mask.shape == (self.num_envs,)
@@ -108,8 +130,16 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         return seed
 
     def step(
-        self, actions: Any
+        self, actions: ArrayLike
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Play one slot in every environment.
+
+        Args:
+            actions: [environment, action], finite. Each number is clipped to [-1, 1].
+
+        Returns:
+            What the single environment returns, batched as Gymnasium's vector environments do.
+        """
         if not self._started:
             raise gym.error.ResetNeeded("There are no days yet. Call reset() first.")
         actions = self._batch.checked(actions, (self.num_envs, len(self.action_names)))
@@ -145,7 +175,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         """Add the settlement to `info`, laid out as Gymnasium's own vector environments do."""
         simulator = self._simulator
         ledger = dict(zip(simulator.ledger_lines, self._shards.ledger().T * done, strict=True))
-        service = {name: figure * done for name, figure in self._shards.service().items()}
+        service = {name: metric * done for name, metric in self._shards.service().items()}
         settlement = _masked({"ledger": _masked(ledger, done), **service}, done)
         if self.autoreset_mode != AutoresetMode.SAME_STEP:
             return info | settlement
@@ -158,7 +188,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         return going | _masked({"final_obs": final_obs, "final_info": final_info}, done)
 
 
-def _is_seed(value: Any) -> bool:
+def _is_seed(value: object) -> bool:
     return isinstance(value, int | np.integer) and int(value) >= 0
 
 

@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from bss_env.data._arrivals import read_arrivals
-    from bss_env.data._days import by_day
-    from bss_env.data._inspection import inspect
-    from bss_env.data._series import read_load, read_prices
+    from bss_env.data.arrivals import read_arrivals
+    from bss_env.data.days import by_day
+    from bss_env.data.inspection import inspect
+    from bss_env.data.series import read_load, read_prices
 
 __all__ = ["by_day", "inspect", "read_arrivals", "read_load", "read_prices"]
 

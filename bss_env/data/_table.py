@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bss_env.data._messages import listed, quoted
-from bss_env.data._spelling import NO_VALUE, words
+from bss_env.data._patterns import NO_VALUE, words
 from bss_env.errors import InputError
 
 _SAMPLE_CELLS = 60

@@ -11,7 +11,7 @@ import numpy as np
 from bss_env.core.compiled import inner
 from bss_env.expressway.dynamics import NOBODY, Orders
 from bss_env.expressway.packing import MOST_COUNTS, count_at, pack
-from bss_env.expressway.rules import Rules
+from bss_env.expressway.params import Rules
 from bss_env.expressway.scenario import MAX_LEVELS, MAX_STATION_BATTERIES
 
 BANDS = MOST_COUNTS

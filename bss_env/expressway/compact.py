@@ -22,8 +22,8 @@ from bss_env.expressway.booking import (
     reached,
 )
 from bss_env.expressway.dynamics import NOBODY, Hour, Orders, State
-from bss_env.expressway.guide import Guide
-from bss_env.expressway.rules import Rules, drive_wear, premium
+from bss_env.expressway.lookup_tables import Guide
+from bss_env.expressway.params import Rules, drive_wear, premium
 
 COMPACT_ACTIONS = ("onward", "release", "reserve", "haste", "thrift")
 

@@ -7,7 +7,7 @@ import numpy as np
 from bss_env.core.actions import clip
 from bss_env.core.compiled import inner
 from bss_env.expressway.dynamics import NOBODY, Orders
-from bss_env.expressway.rules import Rules
+from bss_env.expressway.params import Rules
 
 
 class Wishes(NamedTuple):

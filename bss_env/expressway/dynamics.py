@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bss_env.core.compiled import inner
-from bss_env.expressway.rules import Rules, drive_wear, may_trade, shortfall_price
+from bss_env.expressway.params import Rules, drive_wear, may_trade, shortfall_price
 from bss_env.expressway.scenario import MAX_BATTERIES, MAX_KINDS
 
 NOBODY = -1

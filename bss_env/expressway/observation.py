@@ -9,7 +9,7 @@ from bss_env.core.simulator import OBSERVATION_LIMIT
 from bss_env.expressway.day import Days
 from bss_env.expressway.dynamics import State
 from bss_env.expressway.packing import count_at, last_at, pack
-from bss_env.expressway.rules import Rules, premium
+from bss_env.expressway.params import Rules, premium
 from bss_env.expressway.scenario import ExpresswayScenario
 
 _PRICE_HOURS = 8

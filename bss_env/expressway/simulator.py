@@ -8,6 +8,7 @@ import numpy as np
 
 from bss_env.core.compiled import FixedCall, inner, kernel
 from bss_env.core.simulator import Outcome, Simulator, Trace
+from bss_env.core.types import Control, Split
 from bss_env.errors import InputError
 from bss_env.expressway.booking import Book
 from bss_env.expressway.compact import COMPACT_ACTIONS, read_compact
@@ -24,9 +25,9 @@ from bss_env.expressway.dynamics import (
     start_day,
 )
 from bss_env.expressway.generator import draw_days, forecast, make_source
-from bss_env.expressway.guide import Guide, guide_for
+from bss_env.expressway.lookup_tables import Guide, guide_for
 from bss_env.expressway.observation import Outlook, feature_names, observe
-from bss_env.expressway.rules import Rules, fill_levels
+from bss_env.expressway.params import Rules, fill_levels
 from bss_env.expressway.scenario import ExpresswayScenario
 
 if TYPE_CHECKING:
@@ -137,7 +138,9 @@ class ExpresswaySimulator(Simulator):
     cut_names = ("cut_kw", "cut_swaps", "cut_releases")
     envs_for_a_thread = 128
 
-    def __init__(self, scenario: ExpresswayScenario, size: int, control: str, split: str) -> None:
+    def __init__(
+        self, scenario: ExpresswayScenario, size: int, control: Control, split: Split
+    ) -> None:
         self._scenario, self._rules = scenario, Rules.of(scenario)
         self.observation_names = feature_names(scenario, control)
         full = control == "full"
@@ -232,7 +235,7 @@ class ExpresswaySimulator(Simulator):
         }
 
     def picture(self, day: ExpresswayDay, trace: Trace) -> "Figure":
-        from bss_env.expressway.view import picture
+        from bss_env.expressway.rendering import picture
 
         return picture(self._rules, self._scenario.legs_km, day, trace)
 

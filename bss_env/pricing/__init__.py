@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from bss_env.pricing.day import PricingDay
 from bss_env.pricing.env import PricingEnv, PricingVectorEnv
-from bss_env.pricing.grid.dispatch import Dispatch, dispatch
+from bss_env.pricing.grid.dispatch import dispatch
+from bss_env.pricing.grid.result import Dispatch
 from bss_env.pricing.scenario import PricingScenario
 from bss_env.pricing.traffic.assignment import Assignment, assign
 from bss_env.pricing.traffic.equilibrium import NotConvergedWarning

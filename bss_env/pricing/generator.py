@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.chance import normal, open_stream
 from bss_env.core.compiled import inner, kernel
 from bss_env.core.market import Market, draw_prices
+from bss_env.core.rng import normal, open_stream
 from bss_env.core.sources import is_inline, price_table
 from bss_env.pricing.day import Days
 from bss_env.pricing.scenario import PricingScenario

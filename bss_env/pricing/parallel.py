@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv  # type: ignore[import-untyped]
 
 from bss_env.core.single import SingleEnv
+from bss_env.core.types import Control, RenderMode, Split
 from bss_env.errors import InputError
 from bss_env.pricing.control import Seat
 from bss_env.pricing.scenario import PricingScenario
@@ -20,7 +21,9 @@ _ByAgent = dict[str, Any]
 class _TableSimulator(PricingSimulator):
     """The DSO's game, with the CNOs' actions after its own in place of their response."""
 
-    def __init__(self, scenario: PricingScenario, size: int, control: str, split: str) -> None:
+    def __init__(
+        self, scenario: PricingScenario, size: int, control: Control, split: Split
+    ) -> None:
         super().__init__(scenario, size, control, split)
         self.seats = {"dso": self.seat}
         for number, stations in enumerate(scenario.players):
@@ -65,9 +68,9 @@ class PricingParallelEnv(ParallelEnv):
         self,
         scenario: Any = "paper",
         *,
-        control: str = "compact",
-        split: str = "train",
-        render_mode: str | None = None,
+        control: Control = "compact",
+        split: Split = "train",
+        render_mode: RenderMode | None = None,
         **keys: Any,
     ) -> None:
         if named := sorted({"role", "operator", "rivals"} & set(keys)):
@@ -111,7 +114,7 @@ class PricingParallelEnv(ParallelEnv):
         return self._to_all(observation), self._to_all({})
 
     def step(self, actions: _ByAgent) -> tuple[_ByAgent, _ByAgent, _ByAgent, _ByAgent, _ByAgent]:
-        joined = self._join(actions) if self.agents else None
+        joined = self._join(actions) if self.agents else []
         observation, reward, done, _, info = self._env.step(joined)
         info.pop("operators_rested", None)
         rewards, infos = {"dso": reward}, self._to_all(info)

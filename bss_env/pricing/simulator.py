@@ -7,13 +7,14 @@ import numpy as np
 
 from bss_env.core.compiled import FixedCall
 from bss_env.core.simulator import Outcome, Simulator, Trace
+from bss_env.core.types import Control, Split
 from bss_env.errors import InputError
 from bss_env.pricing.control import Seat, cap_tariffs
 from bss_env.pricing.day import PricingDay
 from bss_env.pricing.dynamics import Game, total
 from bss_env.pricing.generator import draw_days, make_source
-from bss_env.pricing.grid.dispatch import LEDGER_LINES, Dispatch
 from bss_env.pricing.grid.layout import lay_out
+from bss_env.pricing.grid.result import LEDGER_LINES, Dispatch
 from bss_env.pricing.observation import feature_names, observe
 from bss_env.pricing.response import answer, respond
 from bss_env.pricing.scenario import PricingScenario
@@ -42,7 +43,9 @@ class PricingSimulator(Simulator):
     cut_names = ("cut_tariff",)
     envs_for_a_thread = 32  # A step solves up to three equilibria for each.
 
-    def __init__(self, scenario: PricingScenario, size: int, control: str, split: str) -> None:
+    def __init__(
+        self, scenario: PricingScenario, size: int, control: Control, split: Split
+    ) -> None:
         self.scenario, self.control = scenario, control
         self.game, self.seat = Game(scenario, size), Seat.of_agent(scenario)
         lay_out(scenario)  # A fault in the feeders shows now, whatever the role.
@@ -170,6 +173,6 @@ class PricingSimulator(Simulator):
         }
 
     def picture(self, day: PricingDay, trace: Trace) -> "Figure":
-        from bss_env.pricing.view import picture
+        from bss_env.pricing.rendering import picture
 
         return picture(self.scenario, self.game.roads, day, trace)

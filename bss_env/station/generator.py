@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.core.chance import below, normal, open_stream, uniform
 from bss_env.core.compiled import inner, kernel
 from bss_env.core.market import Market, draw_prices
+from bss_env.core.rng import below, normal, open_stream, uniform
 from bss_env.core.sources import Log, arrival_log, is_inline, is_recorded, price_table
 from bss_env.errors import DataWarning
 from bss_env.station.day import Days

@@ -8,6 +8,7 @@ import numpy as np
 
 from bss_env.core.compiled import FixedCall, kernel
 from bss_env.core.simulator import Outcome, Simulator, Trace
+from bss_env.core.types import Control, Split
 from bss_env.errors import InputError
 from bss_env.station.control import (
     COMPACT_ACTIONS,
@@ -122,7 +123,9 @@ class StationSimulator(Simulator):
     ledger_lines = LEDGER_LINES
     cut_names = ("cut_kw", "cut_swaps")
 
-    def __init__(self, scenario: StationScenario, size: int, control: str, split: str) -> None:
+    def __init__(
+        self, scenario: StationScenario, size: int, control: Control, split: Split
+    ) -> None:
         self.observation_names = feature_names(scenario, control)
         self.action_names = action_names(control, scenario.n_batteries)
         self._rules = Rules.of(scenario)
@@ -206,7 +209,7 @@ class StationSimulator(Simulator):
         return {name: getattr(self._state, name)[index].copy() for name in names}
 
     def picture(self, day: StationDay, trace: Trace) -> "Figure":
-        from bss_env.station.view import picture
+        from bss_env.station.rendering import picture
 
         return picture(self._rules, day, trace)
 

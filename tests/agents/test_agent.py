@@ -9,7 +9,7 @@ import pytest
 
 import agents
 import baselines
-from agents.recipe import prepare
+from agents.config import prepare
 from bss_env import InputError
 from scripts.main import main
 from tests.agents.small import ID, SMALL, TINY, quick, weights

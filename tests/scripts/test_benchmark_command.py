@@ -32,7 +32,7 @@ def stops(env):
 
 @pytest.fixture(autouse=True)
 def quick_reports(monkeypatch):
-    monkeypatch.setattr("baselines.scoring.report.report", lambda *_: "")
+    monkeypatch.setattr("baselines.scoring.reporting.html_report.report", lambda *_: "")
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])

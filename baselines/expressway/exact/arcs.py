@@ -21,7 +21,7 @@ from baselines.expressway.exact.lives import (
 )
 from baselines.expressway.exact.master import Master
 from bss_env.expressway.dynamics import NOBODY
-from bss_env.expressway.rules import drive_wear, may_trade
+from bss_env.expressway.params import drive_wear, may_trade
 
 MAX_ARCS = 1_000_000
 _ROUNDING = 1e-9

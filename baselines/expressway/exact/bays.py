@@ -10,7 +10,7 @@ from baselines.expressway.exact.lives import NEEDING, POWER, RELEASE, SWAP
 from baselines.expressway.plan import Instance
 from bss_env.expressway.control import Wishes
 from bss_env.expressway.dynamics import NOBODY
-from bss_env.expressway.rules import Rules
+from bss_env.expressway.params import Rules
 
 
 def wishes_of(instance: Instance, arcs: list[Arc], counts: np.ndarray) -> Wishes:

@@ -14,7 +14,7 @@ import numpy as np
 from baselines.expressway.plan import Instance
 from bss_env.core.compiled import inner, kernel
 from bss_env.expressway.dynamics import NOBODY
-from bss_env.expressway.rules import drive_wear, may_trade
+from bss_env.expressway.params import drive_wear, may_trade
 
 RELEASE, SWAP, POWER = range(3)
 """The phases of an hour."""

@@ -25,7 +25,7 @@ from bss_env.expressway.dynamics import (
     play_hour,
     start_day,
 )
-from bss_env.expressway.rules import Rules
+from bss_env.expressway.params import Rules
 
 
 class Schedule(NamedTuple):

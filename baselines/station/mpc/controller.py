@@ -8,9 +8,9 @@ import numpy as np
 from baselines.policy import Baseline
 from baselines.station.mpc.futures import sample_futures
 from baselines.station.mpc.rollout import Schedule, roll
-from bss_env.core.batch import check_whole
 from bss_env.core.compiled import FixedCall
 from bss_env.core.single import SingleEnv
+from bss_env.core.validation import check_whole
 from bss_env.station.control import write_full
 from bss_env.station.dynamics import Rules, State, shortfall_price
 from bss_env.station.generator import forecast

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from bss_env.data._files import read_text
 from bss_env.data._messages import quoted
+from bss_env.data.files import read_text
 from bss_env.data.networks._text import plain_number
 from bss_env.errors import InputError
 

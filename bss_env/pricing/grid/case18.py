@@ -3,7 +3,7 @@
 Lu et al. do not give its generators. These are assumptions.
 """
 
-from bss_env.data.networks._feeder import Bus, Feeder, Line, Unit
+from bss_env.data.networks.feeder import Bus, Feeder, Line, Unit
 
 # Bus, MW, Mvar, capacitor's Mvar
 _BUSES = (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.data.networks._feeder import Bus, Feeder, Line, Unit, read_feeder
+from bss_env.data.networks.feeder import Bus, Feeder, Line, Unit, read_feeder
 from bss_env.errors import InputError
 from bss_env.pricing.grid.case18 import CASE18
 from bss_env.pricing.scenario import Generator, PricingScenario

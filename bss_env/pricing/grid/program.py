@@ -9,8 +9,8 @@ import numpy as np
 
 from bss_env.errors import InputError
 from bss_env.pricing.grid.branch_flow import BranchFlow
-from bss_env.pricing.grid.dispatch import Dispatch
 from bss_env.pricing.grid.layout import lay_out
+from bss_env.pricing.grid.result import Dispatch
 from bss_env.pricing.scenario import PricingScenario
 from bss_env.pricing.traffic.equilibrium import NotConvergedWarning
 

@@ -11,7 +11,7 @@ import numpy as np
 from bss_env.core.compiled import inner
 from bss_env.pricing.traffic.arcs import Arcs, move
 from bss_env.pricing.traffic.network import Delays
-from bss_env.pricing.traffic.swaps import Swaps, appraise
+from bss_env.pricing.traffic.route_shifts import Swaps, appraise
 
 _MOST_ROWS = 96
 _MOST_STEPS = 12

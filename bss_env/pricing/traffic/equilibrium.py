@@ -26,8 +26,8 @@ from bss_env.pricing.traffic.network import (
     build_network,
 )
 from bss_env.pricing.traffic.newton import Newton, plan_step, take_step
+from bss_env.pricing.traffic.route_shifts import Swaps, list_swaps, sweep
 from bss_env.pricing.traffic.routes import NO_ROOM, Offers, Routes, copy_routes, find_offers, renew
-from bss_env.pricing.traffic.swaps import Swaps, list_swaps, sweep
 from bss_env.pricing.traffic.trees import Trees, grow_trees
 
 MAX_BYTES = 2_000_000_000

@@ -11,8 +11,8 @@ import pytest
 
 import baselines
 from baselines import catalog
-from baselines.aggregator import CATALOG, methods
-from baselines.laws import checks, runs
+from baselines.aggregator import CATALOG, solvers
+from baselines.laws import checks, runner
 from baselines.laws.dense_lp import DenseLp
 from baselines.station.trials import TRIALS as STATION
 from bss_env.aggregator import AggregatorEnv
@@ -23,7 +23,7 @@ from scripts.main import main
 
 @pytest.fixture
 def sabotage(monkeypatch):
-    def put(optimal=methods.optimal, **fields):
+    def put(optimal=solvers.optimal, **fields):
         faulty = dataclasses.replace(CATALOG, methods={"optimal": optimal}, causal=(), **fields)
         monkeypatch.setitem(catalog._CATALOGS, "aggregator", faulty)
 
@@ -31,12 +31,12 @@ def sabotage(monkeypatch):
 
 
 def broken(scenarios=7):
-    found = runs.try_laws("bss_env/Aggregator-v0", scenarios)
+    found = runner.try_laws("bss_env/Aggregator-v0", scenarios)
     return {(fault.subject, fault.check) for fault in found.faults}
 
 
 def boastful(scenario, day, settings):
-    plan, value, bound = methods.optimal(scenario, day, settings)
+    plan, value, bound = solvers.optimal(scenario, day, settings)
     more = 1e-3 * max(abs(value), 1)
     return plan, value + more, bound + more
 
@@ -47,19 +47,19 @@ def test_a_value_that_the_plan_does_not_earn_breaks_replay_and_enumeration(sabot
 
 
 def test_a_solver_that_overlooks_plans_breaks_the_bound_and_enumeration(sabotage):
-    sabotage(lambda scenario, *rest: methods.optimal(scenario.replace(store_kw=1e-9), *rest))
+    sabotage(lambda scenario, *rest: solvers.optimal(scenario.replace(store_kw=1e-9), *rest))
     assert {("optimal", "bound"), ("optimal", "enumeration")} <= broken()
 
 
 def test_an_error_in_a_solver_is_a_fault(sabotage):
     sabotage(lambda *_: 1 / 0)
-    (fault,) = runs.try_laws("bss_env/Aggregator-v0", 1, seed=1).faults
+    (fault,) = runner.try_laws("bss_env/Aggregator-v0", 1, seed=1).faults
     assert (fault.seed, fault.message) == (1, "ZeroDivisionError: division by zero")
 
 
 def test_a_gap_left_open_is_counted_and_is_no_fault(sabotage):
-    sabotage(lambda *given: methods.optimal(*given)._replace(bound=1e9))
-    found = runs.try_laws("bss_env/Aggregator-v0", 3)
+    sabotage(lambda *given: solvers.optimal(*given)._replace(bound=1e9))
+    found = runner.try_laws("bss_env/Aggregator-v0", 3)
     assert ([one.seed for one in found.unproven], found.faults) == ([0, 1, 2], [])
 
 
@@ -74,7 +74,7 @@ def test_a_policy_that_reads_the_day_is_caught(sabotage):
 
 
 def test_foresight_in_an_observation_is_caught(sabotage):
-    trials = runs.trials_of(CATALOG)
+    trials = runner.trials_of(CATALOG)
     keys = lambda *given: trials.scenario(*given) | {"foresight": True}  # noqa: E731
     sabotage(trials=dataclasses.replace(trials, scenario=keys))
     assert broken(3) == {("observations", "no_peeking")}
@@ -83,7 +83,7 @@ def test_foresight_in_an_observation_is_caught(sabotage):
 def test_the_future_in_what_is_known_is_caught(monkeypatch):
     env = AggregatorEnv()
     env.reset(seed=0)
-    days = env.day, runs.trials_of(CATALOG).other_future(env.day, 5, np.random.default_rng(0))
+    days = env.day, runner.trials_of(CATALOG).other_future(env.day, 5, np.random.default_rng(0))
     monkeypatch.setattr(AggregatorSimulator, "known", AggregatorSimulator.day)
     with pytest.raises(checks.BrokenLaw, match="`known` of step 0"):
         checks.check_no_peeking(env, None, *days, 5)
@@ -173,11 +173,11 @@ def test_a_fault_is_printed_as_a_scenario_that_shows_it_again(
 
 @pytest.mark.parametrize("problem", ["station", "aggregator", "expressway"])
 def test_a_scenario_survives_being_printed(problem, tmp_path):
-    trials = runs.trials_of(catalog.catalog_named(problem))
+    trials = runner.trials_of(catalog.catalog_named(problem))
     kind = getattr(__import__(f"bss_env.{problem}", fromlist="_"), f"{problem.title()}Scenario")
     for seed in range(30):
         keys = trials.scenario(np.random.default_rng(seed), seed % 2 == 0)
-        (tmp_path / "day.toml").write_text("\n".join(runs._toml_pairs(keys)))
+        (tmp_path / "day.toml").write_text("\n".join(runner._toml_pairs(keys)))
         assert kind.load(tmp_path / "day.toml") == kind(**keys)
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.catalog import catalog_named, catalog_of, twin
-from baselines.laws import runs
+from baselines.catalog import catalog_named, catalog_of, clone
+from baselines.laws import runner
 from baselines.laws.checks import check_no_peeking, play
 from bss_env.core.registry import environment_ids
 
@@ -16,7 +16,7 @@ every_problem = pytest.mark.parametrize("problem", CATALOGS)
 
 
 def drawn(problem, seed, tiny=False):
-    keys = runs.trials_of(CATALOGS[problem]).scenario(np.random.default_rng(seed), tiny)
+    keys = runner.trials_of(CATALOGS[problem]).scenario(np.random.default_rng(seed), tiny)
     env = gym.make(environment_ids()[problem], **keys).unwrapped
     env.reset(seed=seed)
     return env
@@ -25,12 +25,12 @@ def drawn(problem, seed, tiny=False):
 @every_problem
 @pytest.mark.parametrize("first", [0, 24])
 def test_the_laws_hold_and_every_gap_is_closed(problem, first, monkeypatch):
-    monkeypatch.setattr(runs, "_SECONDS", 600)
-    found = runs.try_laws(environment_ids()[problem], 24, first)
+    monkeypatch.setattr(runner, "_SECONDS", 600)
+    found = runner.try_laws(environment_ids()[problem], 24, first)
     assert found.faults == [] and not found.unproven
-    for method in runs.trials_of(CATALOGS[problem]).solvers:
-        assert [found.tried[method, check] for check in runs.CHECKS] == [24, 24, 8, 0]
-    assert found.tried[runs.OBSERVATIONS, runs.NO_PEEKING] == 24
+    for method in runner.trials_of(CATALOGS[problem]).solvers:
+        assert [found.tried[method, check] for check in runner.CHECKS] == [24, 24, 8, 0]
+    assert found.tried[runner.OBSERVATIONS, runner.NO_PEEKING] == 24
 
 
 @pytest.mark.parametrize(("problem", "name"), CAUSAL)
@@ -38,9 +38,9 @@ def test_no_causal_baseline_peeks(problem, name):
     for seed in range(400, 404):
         env, random = drawn(problem, seed), np.random.default_rng(seed)
         day, step = env.day, len(env.day.prices) // 2
-        other = runs.trials_of(CATALOGS[problem]).other_future(day, step, random)
+        other = runner.trials_of(CATALOGS[problem]).other_future(day, step, random)
         control = "full" if seed % 2 else baselines.make_policy(name, env).control
-        check_no_peeking(twin(env, control), name, day, other, step)
+        check_no_peeking(clone(env, control), name, day, other, step)
 
 
 @every_problem
@@ -48,7 +48,7 @@ def test_every_hindsight_method_that_proves_a_bound_is_tried(problem):
     env, catalog = drawn(problem, 0, tiny=True), CATALOGS[problem]
     hindsight = [method for method in catalog.methods if method not in catalog.causal]
     exact = {method for method in hindsight if baselines.solve(env, method).bound is not None}
-    assert exact == set(runs.trials_of(catalog).solvers)
+    assert exact == set(runner.trials_of(catalog).solvers)
 
 
 def test_only_a_problem_with_no_proof_may_offer_no_trials():
@@ -67,7 +67,7 @@ def test_only_a_problem_with_no_proof_may_offer_no_trials():
     ],
 )
 def test_the_scenarios_reach_the_extremes(problem, extremes):
-    scenario = runs.trials_of(CATALOGS[problem]).scenario
+    scenario = runner.trials_of(CATALOGS[problem]).scenario
     keys = [scenario(np.random.default_rng(seed), False) for seed in range(200)]
     for key, value in extremes.items():
         assert any(one[key] == value for one in keys), key
@@ -79,7 +79,7 @@ def test_the_scenarios_reach_the_extremes(problem, extremes):
 def test_another_future_changes_what_a_day_earns(problem):
     env = gym.make(environment_ids()[problem])
     env.reset(seed=0)
-    day, other_future = env.day, runs.trials_of(CATALOGS[problem]).other_future
+    day, other_future = env.day, runner.trials_of(CATALOGS[problem]).other_future
     days = day, other_future(day, 10, np.random.default_rng(0))
     one, other = (play(env, lambda _: np.zeros(env.action_space.shape), each) for each in days)
     assert one.earned != other.earned

@@ -10,7 +10,7 @@ from bss_env import InputError
 from bss_env.station import StationEnv
 from tests import laws
 
-CASES = Path(__file__).parents[2] / "cases"
+CASES = Path(__file__).parent / "cases"
 EXPECTED = list(csv.DictReader((CASES / "expected.csv").read_text().splitlines()))
 
 

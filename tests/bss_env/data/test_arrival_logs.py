@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bss_env.data import read_arrivals
-from bss_env.data._days import arrival_days
+from bss_env.data.days import arrival_days
 from bss_env.errors import DataWarning, InputError
 from tests.bss_env.data.made_up import save
 

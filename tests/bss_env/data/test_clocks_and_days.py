@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bss_env.data import read_prices
-from bss_env.data._days import price_days
+from bss_env.data.days import price_days
 from bss_env.errors import DataWarning, InputError
 from tests.bss_env.data.made_up import counting, lines_of, save
 

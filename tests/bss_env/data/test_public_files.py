@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bss_env.data import read_arrivals, read_load, read_prices
-from bss_env.data._days import arrival_days, price_days
+from bss_env.data.days import arrival_days, price_days
 from bss_env.errors import DataWarning
 
 DATA = Path(os.environ.get("BSS_ENV_TEST_DATA", Path(__file__).parents[4] / "shared" / "data"))

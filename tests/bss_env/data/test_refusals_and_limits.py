@@ -8,8 +8,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bss_env.data import _delimited, _limits, read_arrivals, read_prices
-from bss_env.data._files import read_text
+from bss_env.data import _limits, read_arrivals, read_prices
+from bss_env.data._io import delimited
+from bss_env.data.files import read_text
 from bss_env.errors import DataWarning, InputError, MissingFileError
 from tests.bss_env.data.made_up import HEADER, PER_KWH, counting, day_lines, save
 
@@ -89,7 +90,7 @@ def test_a_layout_that_would_be_misread_is_refused(tmp_path, lines, message):
 
 @pytest.mark.parametrize("note", ["plain", '"quoted"', '"a, b"', '"a\nb"'])
 def test_lines_are_counted_across_blocks(tmp_path, monkeypatch, note):
-    monkeypatch.setattr(_delimited, "_BLOCK_BYTES", 100)
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 100)
     lines = day_lines(header=HEADER + ",Note")
     lines[9] += f",{note}"
     assert list(read_prices(save(tmp_path, lines))) == pytest.approx(PER_KWH)
@@ -227,5 +228,5 @@ def test_an_unclear_code_page_is_reported(tmp_path):
 
 
 def test_finding_and_decoding_files_does_not_import_pandas():
-    code = "import sys, bss_env.data._files; print('pandas' in sys.modules)"
+    code = "import sys, bss_env.data.files; print('pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -7,7 +7,7 @@ import pytest
 
 from bss_env import DataWarning, InputError
 from bss_env.data.networks import Feeder, _matlab, read_feeder
-from bss_env.data.networks._feeder import Bus, Line, Unit
+from bss_env.data.networks.feeder import Bus, Line, Unit
 from tests.bss_env.data.networks.samples import CASE, CONVERSION, SAVED_FORMS, damage
 
 VILLAGE = Feeder(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bss_env import DataWarning, InputError
-from bss_env.data.networks import _tntp, read_roads
+from bss_env.data.networks import read_roads, tntp
 from tests.bss_env.data.networks.samples import NET, NODES, SAVED_FORMS, TRIPS, damage
 
 
@@ -108,7 +108,7 @@ def test_missing_files_are_named(tmp_path):
 
 @pytest.mark.parametrize("limit", ["MAX_LINKS", "MAX_PAIRS"])
 def test_sizes_have_limits(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(_tntp, limit, 1)
+    monkeypatch.setattr(tntp, limit, 1)
     with pytest.raises(InputError, match="the limit"):
         read(tmp_path)
 

@@ -1,0 +1,1 @@
+"""Learning from a policy's recorded days, and exporting them as data sets."""

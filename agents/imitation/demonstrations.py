@@ -1,0 +1,75 @@
+"""Records a policy's days, under either control."""
+
+import dataclasses
+import time
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from agents.env_factory import EnvsMaker, maker_of
+from agents.imitation.action_mapping import nearest_compact
+from baselines.catalog import Catalog, catalog_of, register, unwrapped
+from baselines.scoring.rollout import EnvMaker, Player, enter
+from bss_env.core.single import SingleEnv
+
+
+class Episode(NamedTuple):
+    """A day as it went in the environment that it was recorded for."""
+
+    seed: int  # `reset(seed=seed)` draws the day.
+    observations: np.ndarray  # At the start, and after each step
+    actions: np.ndarray
+    rewards: np.ndarray
+    own_return: float  # The policy's, before any action was mapped to a compact one
+    cpu_seconds: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Recorder:
+    """It goes to other processes by value."""
+
+    player: Player
+    env: SingleEnv
+    make_envs: EnvsMaker | None  # Needed only to map full actions to compact ones
+    catalog: Catalog
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        policy: Any,
+        make_env: EnvMaker,
+        control: str | None,
+        solver_options: dict[str, Any],
+    ) -> Self:
+        """Without a `control`, it records in the policy's own."""
+        player = enter(name, policy, make_env, solver_options)
+        own = unwrapped(player.env).control
+        env = make_env(control=control or own)
+        is_mapped = (own, control) == ("full", "compact")
+        return cls(player, unwrapped(env), maker_of(env) if is_mapped else None, catalog_of(env))
+
+    def record(self, seed: int) -> Episode:
+        began, env = time.process_time(), self.env
+        register(env.simulator_type.problem, self.catalog)
+        observations, rewards = [env.reset(seed=seed)[0]], []
+        played = self.player.play(seed, env.day)
+        actions = played.actions
+        is_translated = (played.control, env.control) == ("compact", "full")
+        if self.make_envs:
+            actions = nearest_compact(env, self.make_envs, actions)
+        for action in actions:
+            taken = env.to_full(action) if is_translated else action
+            observation, reward, ended, _, _ = env.step(taken)
+            observations.append(observation)
+            rewards.append(reward)
+            if ended:
+                break
+        return Episode(
+            seed,
+            np.array(observations),
+            env.actions,
+            np.array(rewards),
+            played.figures["return"],
+            time.process_time() - began,
+        )

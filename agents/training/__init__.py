@@ -1,0 +1,1 @@
+"""The training run: its loop, checkpoints, learning curve and logs."""

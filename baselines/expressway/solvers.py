@@ -1,0 +1,64 @@
+"""The expressway's solvers. Each knows the whole day, as the paper's control centre does."""
+
+import numpy as np
+
+from baselines.expressway.exact.search import search, whole_flow
+from baselines.expressway.heuristics import Knobs
+from baselines.expressway.plan import ExpresswayPlan, Instance
+from baselines.expressway.swarm.hierarchy import Hierarchy
+from baselines.solution import NO_BOUND, Answer, Settings
+from bss_env.core.validation import check_whole
+from bss_env.errors import InputError
+from bss_env.expressway import ExpresswayDay, ExpresswayEnv, ExpresswayScenario
+from bss_env.expressway.control import Wishes
+
+
+def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings) -> Answer:
+    """The least that the day can cost: an integer flow of batteries, with a proven bound."""
+    instance = Instance.of(scenario, day)
+    if settings.write_model:
+        whole_flow(instance).model()[0].write(settings.write_model)
+    wishes, value, bound = search(instance, settings)
+    if wishes is None or not settings.closes(value, bound):
+        simple, earned = _by_rule(scenario, day, instance.rules.step_kwh)
+        if wishes is None or earned > value:
+            wishes, value = simple, earned
+    return Answer(ExpresswayPlan(instance.rules, wishes), value, bound)
+
+
+def pso(
+    scenario: ExpresswayScenario,
+    day: ExpresswayDay,
+    settings: Settings,
+    *,
+    seed: int = 0,
+    particles: int = 40,
+    iterations: int = 120,
+    rounds: int = 3,
+) -> Answer:
+    """The paper's hierarchy of particle swarms and Hungarian assignments. It proves nothing.
+
+    `particles` and `iterations` are those of the lower and the upper level, and `rounds` is how
+    often the upper level runs.
+    """
+    check_whole("seed", seed, 0, 2**63 - 1)
+    check_whole("particles", particles, 2, 200)
+    check_whole("iterations", iterations, 0, 100_000)
+    check_whole("rounds", rounds, 1, 100)
+    if settings.write_model or settings.solver:
+        raise InputError('"pso" has no model to write and no solver to choose. Use "optimal".')
+    hierarchy = Hierarchy(Instance.of(scenario, day), settings, seed, particles, iterations)
+    plan, cost = hierarchy.run(rounds)
+    return Answer(plan, -cost, NO_BOUND)
+
+
+def _by_rule(
+    scenario: ExpresswayScenario, day: ExpresswayDay, step_kw: float
+) -> tuple[Wishes, float]:
+    """The compact action 0, all day: what is returned if time runs out too soon."""
+    env = ExpresswayEnv(scenario)
+    env.reset(options={"day": day})
+    earned = sum(env.step(Knobs())[1] for _ in day.prices)
+    trace = env.trace()
+    power = np.rint(trace["power_kw"][1:] / step_kw).astype(np.int16)
+    return Wishes(power, *(trace[name][1:] for name in ("swap", "release", "onward"))), earned

@@ -1,0 +1,183 @@
+"""Tries the laws on one random scenario after another, and counts what held."""
+
+import collections
+import contextlib
+import dataclasses
+import functools
+import json
+import pkgutil
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.catalog import Catalog, catalog_of, clone, unwrapped
+from baselines.laws import checks
+from baselines.parallel.pool import spread
+from baselines.solution import DEFAULT_GAP, Solution
+from baselines.solving import make_policy, solve
+from baselines.trials import Trials, one_of
+from bss_env.core.single import SingleEnv
+from bss_env.core.types import CONTROLS
+from bss_env.core.validation import check_whole
+from bss_env.errors import InputError
+
+MAX_SCENARIOS = 100_000
+REPLAY, BOUND, ENUMERATION, NO_PEEKING = CHECKS = ("replay", "bound", "enumeration", "no_peeking")
+OBSERVATIONS = "observations"
+
+_TINY_EVERY = 3
+_POLICY_EVERY = 4  # A causal baseline that tunes or plans costs more than all the rest.
+_GAPS = (1e-5,) * 6 + (DEFAULT_GAP, 0.05)  # A bound must also hold when the search stops early.
+_SECONDS = 5.0
+
+
+class Fault(NamedTuple):
+    """`bss solve` draws the same day from `scenario`, a TOML file's text, and `seed`."""
+
+    seed: int
+    subject: str  # A solver, a causal baseline or `OBSERVATIONS`
+    check: str
+    message: str
+    gap: float
+    scenario: str
+
+
+class Unproven(NamedTuple):
+    """A solve that left its gap open, which breaks no law."""
+
+    seed: int
+    subject: str
+    status: str
+    value: float
+    bound: float | None
+
+
+@dataclasses.dataclass
+class Findings:
+    """`tried` counts by subject and check."""
+
+    tried: collections.Counter[tuple[str, str]] = dataclasses.field(
+        default_factory=collections.Counter
+    )
+    unproven: list[Unproven] = dataclasses.field(default_factory=list)
+    faults: list[Fault] = dataclasses.field(default_factory=list)
+
+    def add(self, more: "Findings") -> None:
+        self.tried += more.tried
+        self.unproven += more.unproven
+        self.faults += more.faults
+
+
+def trials_of(catalog: Catalog) -> Trials | None:
+    trials = catalog.trials
+    return pkgutil.resolve_name(trials) if isinstance(trials, str) else trials
+
+
+def try_laws(
+    env_id: str,
+    scenarios: int,
+    seed: int = 0,
+    jobs: int = 1,
+    progress: Callable[[int, Findings], None] | None = None,
+) -> Findings:
+    """Scenario `i` depends on `seed + i` alone."""
+    check_whole("scenarios", scenarios, 1, MAX_SCENARIOS)
+    check_whole("seed", seed, 0, 2**62)
+    env = unwrapped(gym.make(env_id))
+    if (trials := trials_of(catalog_of(env))) is None:
+        raise InputError(
+            f"{env_id} offers no random scenarios to try the laws on. A problem with an exact "
+            "solver gives them in its Catalog's `trials`."
+        )
+    work = functools.partial(try_scenario, type(env), trials)
+    seeds, findings = range(seed, seed + scenarios), Findings()
+    for done, found in enumerate(spread(work, seeds, jobs=jobs), 1):
+        findings.add(found)
+        if progress:
+            progress(done, findings)
+    return findings
+
+
+def try_scenario(env_type: type[SingleEnv], trials: Trials, seed: int) -> Findings:
+    trial = _Trial(env_type, trials, seed)
+    trial.try_solvers()
+    trial.try_peeking()
+    return trial.findings
+
+
+class _Trial:
+    def __init__(self, env_type: type[SingleEnv], trials: Trials, seed: int) -> None:
+        self._trials, self._seed, self._tiny = trials, seed, seed % _TINY_EVERY == 0
+        self._random = np.random.default_rng(seed)
+        self._keys = trials.scenario(self._random, self._tiny)
+        self._gap = one_of(self._random, *_GAPS)
+        self._env = env_type(**self._keys)
+        self._env.reset(seed=seed)
+        self.findings = Findings()
+
+    @contextlib.contextmanager
+    def _trying(self, subject: str, check: str) -> Iterator[None]:
+        """Any error is a fault, since the scenario is valid."""
+        self.findings.tried[subject, check] += 1
+        try:
+            yield
+        except Exception as error:
+            kind = "" if isinstance(error, checks.BrokenLaw) else f"{type(error).__name__}: "
+            scenario = "".join(f"{line}\n" for line in _toml_pairs(self._keys))
+            fault = Fault(self._seed, subject, check, f"{kind}{error}", self._gap, scenario)
+            self.findings.faults.append(fault)
+
+    def try_solvers(self) -> None:
+        env, trials = self._env, self._trials
+        solutions: dict[str, Solution] = {}
+        for method in trials.solvers:
+            with self._trying(method, REPLAY):
+                solutions[method] = solve(env, method, gap=self._gap, time_limit=_SECONDS)
+                checks.check_replay(env, solutions[method], trials.valued_on.get(method))
+        optima = functools.cache(functools.partial(trials.optima, env)) if trials.optima else None
+        for method, solution in solutions.items():
+            if solution.status != "optimal":
+                self.findings.unproven.append(
+                    Unproven(self._seed, method, solution.status, solution.value, solution.bound)
+                )
+            rivals = [other for other in solutions.values() if other is not solution]
+            with self._trying(method, BOUND):
+                checks.check_bound(
+                    env, solution, self._random, rivals, trials.valued_on.get(method)
+                )
+            if self._tiny and optima:
+                with self._trying(method, ENUMERATION):
+                    checks.check_optimum(solution, optima()[method])
+
+    def try_peeking(self) -> None:
+        env, catalog, day = self._env, catalog_of(self._env), self._env.day
+        with self._trying(OBSERVATIONS, NO_PEEKING):
+            idle = np.zeros(len(env.action_names))
+            step = int(self._random.integers(len(checks.play(env, lambda _: idle, day).actions)))
+            days = day, self._trials.other_future(day, step, self._random)
+            for control in CONTROLS:
+                checks.check_no_peeking(clone(env, control), None, *days, step)
+        # If the observations peek, so may any baseline.
+        peeks = any(fault.subject == OBSERVATIONS for fault in self.findings.faults)
+        turn, rest = divmod(self._seed, _POLICY_EVERY)
+        if not (peeks or rest):
+            causal = [*catalog.causal, *catalog.policies]
+            name = causal[turn % len(causal)]
+            with self._trying(name, NO_PEEKING):
+                control = make_policy(name, env).control
+                checks.check_no_peeking(clone(env, control), name, *days, step)
+
+
+def _toml_pairs(keys: dict[str, Any]) -> list[str]:
+    """TOML has no None, so such a key is left to its default."""
+    return [f"{key} = {_toml(value)}" for key, value in keys.items() if value is not None]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_toml_pairs(value))} }}"
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value.item() if isinstance(value, np.generic) else value, ensure_ascii=False)

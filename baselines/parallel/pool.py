@@ -1,0 +1,112 @@
+"""Spreads calls over this process, local processes or a Ray cluster."""
+
+import contextlib
+import functools
+import pickle
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor
+from typing import Any, TypeVar
+
+from baselines.parallel import ray_cluster
+from baselines.parallel.pickling import pack
+from bss_env.core.validation import check_whole
+from bss_env.errors import DataWarning, InputError
+
+MAX_JOBS = 1024
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def check_workers(jobs: int, ray: str | None) -> None:
+    check_whole("jobs", jobs, 1, MAX_JOBS)
+    if ray is not None:
+        if jobs != 1:
+            raise InputError(
+                f"jobs is {jobs} and ray is {ray!r}, but a cluster uses all its CPUs. Give one."
+            )
+        ray_cluster.check(ray)
+
+
+def spread(
+    function: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    *,
+    jobs: int = 1,
+    ray: str | None = None,
+) -> Generator[_Result, None, None]:
+    """`function(item)` for each item, in order. An exception in a call is raised as itself.
+
+    Args:
+        jobs: The number of local processes. With 1, the calls are made in this one.
+        ray: The address of a running Ray cluster. The user's own modules, and the files that
+            scenarios name, go to it by value. A call whose worker dies is made again.
+    """
+    early: dict[int, _Result] = {}
+    turn = 0
+    with contextlib.closing(as_done(function, items, jobs=jobs, ray=ray)) as finished:
+        for index, result in finished:
+            early[index] = result
+            while turn in early:
+                yield early.pop(turn)
+                turn += 1
+
+
+def as_done(
+    function: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    *,
+    jobs: int = 1,
+    ray: str | None = None,
+) -> Generator[tuple[int, _Result], None, None]:
+    """As `spread`, but yields each item's index and result as soon as it is there."""
+    check_workers(jobs, ray)
+    items = list(items)
+    if not items or (jobs == 1 and ray is None):
+        yield from enumerate(map(function, items))
+        return
+    parcel, *packed = pack([function, *items], whole=ray is not None)
+    tasks = list(enumerate(packed))
+    answers = ray_cluster.run(_call, parcel, tasks, ray) if ray else _run_here(parcel, tasks, jobs)
+    with contextlib.closing(answers):
+        for index, answer in answers:
+            result, notes = pickle.loads(answer)
+            for message, category in notes:
+                warnings.warn(message, category, stacklevel=1)
+            yield index, result
+
+
+def _run_here(parcel: bytes, tasks: list[Any], jobs: int) -> Generator[Any, None, None]:
+    import joblib
+
+    # With one job, joblib would stay in this process.
+    pool = joblib.Parallel(
+        max(2, min(jobs, len(tasks))), return_as="generator_unordered", batch_size=1
+    )
+    answers = pool(joblib.delayed(_call)(parcel, task) for task in tasks)
+    try:
+        for answer in answers:  # noqa: UP028  It is closed below, without joblib's warning.
+            yield answer
+    except BrokenExecutor:
+        raise ChildProcessError(
+            "A worker process died, perhaps for lack of memory. Try fewer jobs."
+        ) from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            answers.close()
+
+
+@functools.lru_cache(maxsize=1)
+def _opened(parcel: bytes) -> Any:
+    return pickle.loads(parcel)
+
+
+def _call(parcel: bytes, task: tuple[int, bytes]) -> tuple[int, bytes]:
+    """Runs in a worker. Its warnings go back to the caller, who has had those about the data."""
+    index, item = task
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore", DataWarning)
+        result = _opened(parcel)(pickle.loads(item))
+    notes = [(str(one.message), one.category) for one in caught]
+    return index, pack([(result, notes)], whole=False)[0]

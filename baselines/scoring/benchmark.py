@@ -1,0 +1,125 @@
+"""Runs a benchmark: every policy on the same days, beside each day's bound."""
+
+import contextlib
+import functools
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium as gym
+
+from baselines.catalog import catalog_of, unwrapped
+from baselines.parallel.pool import as_done, check_workers
+from baselines.scoring.collector import Scoresheet
+from baselines.scoring.results import Results
+from baselines.scoring.storage.cache import Cache, Place
+from baselines.scoring.storage.journal import Journal
+from baselines.scoring.suites.parts import Part, Source, part_for
+from baselines.scoring.tasks import Contest, Entrant, Policies, draw_days, entrants_of
+from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings
+from bss_env.core.registry import resolve_id
+from bss_env.core.validation import check_whole
+from bss_env.errors import InputError
+
+DEFAULT_DAYS = 30
+_OF_TRAINING = ("algo", "seed", "steps", "curve", "optimum")
+
+
+def benchmark(
+    env_id: str,
+    policies: Policies = None,
+    *,
+    suite: Source | None = None,
+    days: int | None = None,
+    seed: int = 0,
+    split: str = "test",
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    solver: str | None = None,
+    jobs: int = 1,
+    ray: str | None = None,
+    cache: Place = True,
+    journal: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **arguments: Any,
+) -> Results:
+    """Score policies against the optimum. `greedy` and the optimum itself always take part.
+
+    Args:
+        env_id: A Gymnasium id, or a short name such as `station`.
+        policies: By the name to show: a baseline's name, anything with `predict`, a function
+            that makes a policy from an environment, or a list of these, one for each training
+            seed. A list of baselines' names will do. The default is the problem's rules.
+        suite: `v0`, for a preset's fixed days, whose optima ship with the package. Or a folder
+            that `bss suite` made.
+        days: How many: by default 30, or all of a suite's. Day `i` is the one that
+            `reset(seed=seed + i)` draws in `split`.
+        gap, time_limit, solver: For each day's solvers, as in `solve`.
+        jobs: The number of local processes.
+        ray: The address of a running Ray cluster, to use in their place.
+        cache: The folder in which optima are kept, or False for none. The default is the
+            variable `BSS_CACHE`, or else the user's cache folder.
+        journal: A file in which each result is noted as it comes. A call that finds results of
+            the same policy, scenario and day in it does not play them again.
+        progress: Called with the number of days done, and of all days.
+        **arguments: For `gym.make`: `scenario`, and any of its keys.
+    """
+    check_workers(jobs, ray)
+    check_whole("seed", seed, 0, 2**63)
+    Settings(gap, time_limit)
+    env_id, seed = resolve_id(env_id), int(seed)
+    make_env = functools.partial(gym.make, env_id, split=split, **arguments)
+    env = unwrapped(make_env())
+    catalog = catalog_of(env)
+    part = None if suite is None else part_for(suite, env)
+    drawn = draw_days(env, seed, _count_days(days, seed, split, part))
+    options = {"gap": float(gap), "time_limit": float(time_limit), "solver": solver}
+    stores = Cache(False if part else cache, env, options), Journal(journal)
+    entrants = entrants_of(policies, catalog, make_env, options)
+    contest = Contest(env, catalog, entrants, options, seed)
+    sheet = Scoresheet(contest, drawn, part, *stores)
+    tasks = sheet.tasks()
+    with contextlib.closing(as_done(contest.play, tasks, jobs=jobs, ray=ray)) as finished:
+        for done, (index, answer) in enumerate(finished, len(drawn) - len(tasks) + 1):
+            sheet.add(tasks[index], *answer)
+            if progress:
+                progress(done, len(drawn))
+    about = {
+        "environment": env_id,
+        "suite": part and part.describe(),
+        "split": split,
+        "days": len(drawn),
+        "seed": seed,
+        "reference": catalog.reference,
+        "solver": options,
+        "ledger_lines": list(env.simulator_type.ledger_lines),
+        "scenario": env.scenario.describe(),
+        "training": _training(entrants),
+    }
+    results = Results.of(list(sheet.rows()), about, sheet.picture)
+    for failure in results.failures:
+        warnings.warn(failure, RuntimeWarning, stacklevel=2)
+    return results
+
+
+def _count_days(days: int | None, seed: int, split: str, part: Part | None) -> int:
+    if part is None:
+        return DEFAULT_DAYS if days is None else days
+    if seed != 0 or split != "test":
+        key = "seed" if seed else "split"
+        raise InputError(f"{key} chooses other days, but a suite's are fixed. Give {key} or suite.")
+    days = part.about["days"] if days is None else days
+    check_whole("With this suite, days", days, 1, part.about["days"])
+    return days
+
+
+def _training(entrants: list[Entrant]) -> dict[str, list[dict[str, Any]]]:
+    """What the trained agents say of themselves, for the report's learning curves."""
+    training: dict[str, list[dict[str, Any]]] = {}
+    for name, run, player, _ in entrants:
+        about = getattr(player.policy, "about", None)
+        if isinstance(about, Mapping) and about.get("curve"):
+            told = {key: about.get(key) for key in _OF_TRAINING}
+            training.setdefault(name, []).append({"run": run, **told})
+    return training

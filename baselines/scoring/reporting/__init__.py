@@ -1,0 +1,1 @@
+"""A benchmark's results as tables, charts and an HTML page."""

@@ -1,0 +1,143 @@
+"""The report's charts."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from baselines.scoring.statistics import daily_gaps, yardstick
+from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend_above, new_figure
+
+_WIDTH = 11
+_BY_KNOWLEDGE = {"causal": BLUE, "hindsight": ORANGE}
+_MOST_DOTS = 500
+_LEDGERS_IN_A_ROW = 3
+
+
+def _short(name: str) -> str:
+    """Matplotlib reads $…$ as a formula, and leaves a label that starts with _ out of a legend."""
+    return (name if len(name) <= 28 else f"{name[:27]}…").replace("$", r"\$").lstrip("_")
+
+
+def _gap_scale(axis: Any, set_scale: Any) -> None:
+    set_scale("symlog", linthresh=1, linscale=0.5)
+    axis.set_major_locator(ticker.SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 3)))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter("{x:,g}%")
+
+
+def _rows_of_policies(summary: pd.DataFrame, done: pd.DataFrame) -> tuple[Figure, Any]:
+    figure = new_figure(_WIDTH, 1.1 + 0.42 * len(summary))
+    axes = figure.subplots()
+    _gap_scale(axes.xaxis, axes.set_xscale)
+    axes.set_yticks(range(len(summary)), [_short(name) for name in summary.index])
+    axes.set_ylim(len(summary) - 0.5, -0.5)
+    axes.set_xlabel(f"Gap to the {yardstick(done).replace('_', ' ')} (logarithmic above 1%)")
+    axes.grid(axis="x", color="#e4e4e4")
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+def _legend_once(axes: Any) -> None:
+    seen = set()
+    for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+        handle.set_label("_" * (label in seen) + label)
+        seen.add(label)
+    legend_above(axes)
+
+
+def mean_gaps(summary: pd.DataFrame, done: pd.DataFrame) -> Figure:
+    figure, axes = _rows_of_policies(summary, done)
+    for at, (name, row) in enumerate(summary.iterrows()):
+        colour, knows = _BY_KNOWLEDGE[row["knows"]], row["knows"]
+        axes.barh(at, 100 * row["gap"], 0.7, color=colour, alpha=0.55, label=knows)
+        if pd.notna(row["gap_low"]):
+            ends = [100 * row["gap_low"], 100 * row["gap_high"]]
+            axes.plot(ends, [at, at], "k|-", ms=9, lw=1.3, label="95% interval")
+        if row["runs"] > 1:
+            rows = done[done["policy"] == name]
+            seeds = 100 * daily_gaps(rows).groupby(rows["run"]).mean()
+            axes.plot(seeds, np.full(len(seeds), at), "ko", mfc="w", ms=5, label="one seed")
+    _legend_once(axes)
+    return figure
+
+
+def spread_of_gaps(summary: pd.DataFrame, done: pd.DataFrame) -> Figure:
+    figure, axes = _rows_of_policies(summary, done)
+    for at, (name, knows) in enumerate(summary["knows"].items()):
+        gaps = 100 * daily_gaps(done[done["policy"] == name]).to_numpy()
+        dots = gaps[:: -(-len(gaps) // _MOST_DOTS)]
+        heights = at + np.linspace(-0.3, 0.3, len(dots) + 2)[1:-1]
+        axes.plot(dots, heights, ".", color=_BY_KNOWLEDGE[knows], ms=4, label=f"a {knows} day")
+        low, middle, high = np.percentile(gaps, [25, 50, 75])
+        box = {"fill": False, "edgecolor": "k", "zorder": 3, "label": "the middle half"}
+        axes.barh(at, high - low, 0.7, left=low, **box)
+        axes.plot([middle] * 2, [at - 0.35, at + 0.35], "k", lw=2, label="median")
+    axes.use_sticky_edges = False
+    _legend_once(axes)
+    return figure
+
+
+def learning_curves(training: dict[str, list[dict[str, Any]]]) -> Figure:
+    """The validation return, and beside it the gap on those validation days that were solved."""
+    solved = any(run["optimum"] for runs in training.values() for run in runs)
+    figure = new_figure(_WIDTH, 3.8)
+    panels = figure.subplots(1, 1 + solved, squeeze=False)[0]
+    colours = itertools.cycle((BLUE, ORANGE, GREEN, PURPLE, RED))
+    for (name, runs), colour in zip(training.items(), colours, strict=False):
+        style = {"color": colour, "lw": 1.3, "marker": ".", "ms": 4, "label": _short(name)}
+        for run in runs:
+            panels[0].plot(*np.array(run["curve"], dtype=float).T, **style)
+            if optimum := run["optimum"]:
+                _draw_against_optimum(panels[1], optimum, style)
+    panels[0].set_ylabel("Mean return on validation days")
+    if solved:
+        _gap_scale(panels[1].yaxis, panels[1].set_yscale)
+        panels[1].set_ylim(top=1.3 * panels[1].get_ylim()[1])
+        panels[1].set_ylabel("Gap on the solved validation days")
+    for axes in panels:
+        axes.set_xlabel("Training steps")
+        axes.set_xlim(left=0)
+        axes.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
+        axes.grid(color="#e4e4e4")
+        _legend_once(axes)
+    return figure
+
+
+def _draw_against_optimum(axes: Any, optimum: dict[str, Any], style: dict[str, Any]) -> None:
+    best = optimum["mean"]
+    if not best:
+        return
+    steps, earned = np.array(optimum["curve"], dtype=float).reshape(-1, 2).T
+    axes.plot(steps, 100 * (best - earned) / abs(best), **style)
+    greedy = 100 * (best - optimum["greedy"]) / abs(best)
+    axes.axhline(greedy, color=GREY, ls="--", lw=1, label="greedy")
+    axes.axhline(0, color="k", lw=1.3, label=optimum["kind"].replace("_", " "))
+
+
+def ledger_losses(changes: pd.DataFrame, reference: str) -> Figure:
+    """`changes` is [policy, ledger line]: the mean day's difference from the reference."""
+    columns = min(len(changes), _LEDGERS_IN_A_ROW)
+    rows = -(-len(changes) // columns)
+    figure = new_figure(_WIDTH, 0.4 + rows * (0.8 + 0.3 * (changes.shape[1] + 1)))
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    lines = [*(line.replace("_", " ") for line in changes.columns), "in all"]
+    for axes, (name, row) in zip(panels, changes.iterrows(), strict=False):
+        amounts = [round(amount, 2) + 0.0 for amount in (*row, row.sum())]
+        colours = [*(RED if amount < 0 else GREEN for amount in row), GREY]
+        bars = axes.barh(range(len(lines)), amounts, 0.7, color=colours)
+        axes.bar_label(bars, [f"{one:+,.2f}" if one else "" for one in amounts], padding=3, size=8)
+        axes.axvline(0, color="k", lw=0.8)
+        axes.use_sticky_edges = False
+        axes.margins(x=0.3)
+        axes.locator_params(axis="x", nbins=5)
+        axes.set_title(_short(str(name)), fontsize=10)
+    for axes in panels[len(changes) :]:
+        axes.set_axis_off()
+    panels[0].set_yticks(range(len(lines)), lines)
+    panels[0].invert_yaxis()
+    figure.supxlabel(f"Money a day, against {reference}. A loss is to the left.", fontsize=10)
+    return figure

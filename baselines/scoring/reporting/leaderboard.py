@@ -1,0 +1,125 @@
+"""A benchmark's summary as text for people, for the terminal and the report alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from baselines.exhibits import Table
+from baselines.scoring.scores import Scores
+from baselines.scoring.statistics import yardstick
+
+
+def percent(share: Any, digits: int = 2) -> str:
+    return "" if pd.isna(share) else f"{round(100 * share, digits) + 0.0:,.{digits}f}%"
+
+
+def money(amount: Any) -> str:
+    return "" if pd.isna(amount) else f"{round(amount, 2) + 0.0:,.2f}"
+
+
+def _duration(seconds: Any) -> str:
+    if pd.isna(seconds):
+        return ""
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "us")
+    return f"{scale * seconds:,.{int(scale * seconds < 10)}f} {unit}"
+
+
+def _interval(row: Any, name: str) -> str:
+    low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
+    return "" if pd.isna(low) else f"{percent(low)[:-1]} to {percent(high)}"
+
+
+def lead_interval(lead: dict[str, Any]) -> str:
+    low, high = lead.get("lead_low"), lead.get("lead_high")
+    return "" if pd.isna(low) else f"{money(low)} to {money(high)}"
+
+
+def title(about: dict[str, Any]) -> str:
+    days, suite = about["days"], about["suite"]
+    if not suite:
+        return f"{about['environment']}, {days} {about['split']} day{'s' * (days != 1)}"
+    share = f"all {days}" if days == suite["days"] else f"only {days} of its {suite['days']}"
+    return f"{about['environment']}, {suite['preset']}, suite {suite['name']}: {share} days"
+
+
+def leaderboard(results: Scores) -> Table:
+    lines = []
+    for name, row in results.summary.iterrows():
+        line = {
+            "policy": name,
+            "knows": row["knows"],
+            "return": money(row["return"]) if row["days"] else "failed",
+            "gap": percent(row.get("gap")),
+            "95% interval": _interval(row, "gap"),
+            "gain": percent(row.get("gain_share"), 0),
+        }
+        if "service_level" in row:
+            line["served"] = percent(row["service_level"], 1)
+        lines.append(line | {"decision": _duration(row.get("decision_seconds"))})
+    return Table("leaderboard", title(results.about), pd.DataFrame(lines), _note(results))
+
+
+def _note(results: Scores) -> str:
+    table, reference = results.table, results.about["reference"]
+    proven = yardstick(table) == "bound"
+    known = "the suite's best known return" if results.about["suite"] else "the best return known"
+    measure = "the proven bound" if proven else f"{known}, which is not proven"
+    sentences = [f"Gap is to {measure}. Gain is the share taken of what greedy leaves."]
+    for name, row in results.summary[results.summary["runs"] > 1].iterrows():
+        sentences.append(
+            f'"{name}" is the mean of {row["runs"]} seeds, whose gaps run from '
+            f"{percent(row['gap_min'])} to {percent(row['gap_max'])} (standard deviation "
+            f"{percent(row['gap_sd'])}). Its intervals allow for that."
+        )
+    sentences += results.failures
+    own = table[table["policy"] == reference]
+    if proven and (short := own[own["status"] != "optimal"]).size:
+        sentences.append(
+            f"On {len(short)} of {len(own)} days the solver stopped short of the gap asked for, "
+            f"by up to {percent(short['proven_gap'].max())}. The bounds still hold."
+        )
+    return " ".join(sentences)
+
+
+def order(results: Scores) -> Table:
+    """Each policy's usual and worst days, and its lead over the next in the leaderboard."""
+    leads: dict[str, dict[str, Any]] = {}
+    for lead in results.comparisons:
+        leads.setdefault(lead["policy"], lead)
+    lines = []
+    for name, row in results.summary[results.summary["days"] > 0].iterrows():
+        lead = leads.get(str(name), {})
+        lines.append(
+            {
+                "policy": name,
+                "IQM gap": percent(row["iqm_gap"]),
+                "95% interval": _interval(row, "iqm_gap"),
+                "worst 5%": percent(row["worst_gap"]),
+                "lead": money(lead.get("lead")),
+                "its 95% interval": lead_interval(lead),
+                "ahead": percent(lead.get("days_ahead"), 0),
+            }
+        )
+    note = (
+        "IQM is the mean gap of the middle half of the days. Lead is money a day over the next "
+        "policy on the same days, and ahead is the share of days won."
+    )
+    return Table("order", "How sure the order is", pd.DataFrame(lines), note)
+
+
+def overview(suite: str, parts: Mapping[str, Scores]) -> Table:
+    """The gaps on several scenarios. A policy that failed on some days has a star."""
+    lines = []
+    for name, results in parts.items():
+        summary, days = results.summary.drop(results.about["reference"]), results.about["days"]
+        gaps = {
+            policy: percent(row.get("gap")) + "*" * (row["days"] < days)
+            for policy, row in summary.iterrows()
+        }
+        lines.append(pd.Series(gaps, name=name))
+    frame = (
+        pd.DataFrame(lines).fillna("").rename_axis("scenario").reset_index(allow_duplicates=True)
+    )
+    failed = any(results.failures for results in parts.values())
+    return Table("overview", f"Gaps on the suite {suite}", frame, "* Failed on some days." * failed)

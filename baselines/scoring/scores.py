@@ -1,0 +1,60 @@
+"""A benchmark's rows, and the statistics that follow from them."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from baselines.scoring import statistics
+from bss_env.core.validation import suggest
+from bss_env.errors import InputError
+
+Picture = Callable[[str, int, int], Figure]
+"""Draws a policy's run on a day."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scores:
+    """The figures of `Results`, from which its tables and report are made.
+
+    Attributes:
+        table: One row for each policy, training run and day.
+        about: The environment, scenario, days and solver settings.
+    """
+
+    table: pd.DataFrame
+    about: dict[str, Any]
+
+    @functools.cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row for each policy, the best first. Gaps and shares are fractions."""
+        return statistics.summarise(self.table)
+
+    @property
+    def failures(self) -> list[str]:
+        """A sentence for each policy that raised an error."""
+        if "error" not in self.table:
+            return []
+        return [
+            f'"{name}" failed on {rows["day"].nunique()} of {self.about["days"]} days, first on '
+            f"day {rows['day'].iloc[0]}. {rows['error'].iloc[0]}"
+            for name, rows in self.table[self.table["error"].notna()].groupby("policy")
+        ]
+
+    def compare(self, one: str, other: str) -> dict[str, float]:
+        """`one`'s mean `lead` on the same days, its 95% interval, and its share of `days_ahead`."""
+        for name in (one, other):
+            if name not in self.summary.index:
+                raise InputError(
+                    f'There is no policy "{name}". {suggest(name, self.summary.index)}'
+                )
+        return statistics.compare(self.table, one, other)
+
+    @functools.cached_property
+    def comparisons(self) -> list[dict[str, Any]]:
+        """`compare` for every pair, as `policy` and `other`, in the order of the leaderboard."""
+        names = list(self.summary.index[self.summary["days"] > 0])
+        return statistics.compare_all(self.table, names)

@@ -1,0 +1,1 @@
+"""What a benchmark keeps on disk: the cache of optima, and its journal."""

@@ -1,0 +1,1 @@
+"""Fixed suites of test days. The folders beside this file are the shipped ones."""

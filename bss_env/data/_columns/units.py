@@ -1,0 +1,113 @@
+"""Reads the units of prices and loads from names such as "Price [EUR/MWh]"."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bss_env.data._patterns import CURRENCY
+
+_IN_KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+_SPELT_OUT = {
+    r"(k)ilo-?watt[- ]?hours?|(m)ega-?watt[- ]?hours?": r"\1\2wh",
+    r"(k)ilo-?watts?|(m)ega-?watts?": r"\1\2w",
+    r"w[ ·.*-]h\b": "wh",
+    "兆瓦时": "mwh",
+    "千瓦时|(?<=/)度": "kwh",
+}
+_PRICE_WORDS = r"price|preis|prix|precio|prezzo|prijs|pris|cena|tarif|\b(lb?mp|rrp|hoep)\b|价|価格"
+_LOAD_WORDS = r"load|demand|power|consumption|verbrauch|leistung|\blast\b|负荷"
+_PER = r"(?:/|per|pro|je)"
+_HUNDREDTHS = (
+    rf"¢(?![^ /)\]])|(?<![a-z])(?:(?:euro|us)?cents?|pence|öre|øre|rappen|paise|snt|groszy?"
+    rf"|centimes?)(?![a-z])|[\[(](?:c|ct|p|rp\.?)[\])]"
+    rf"|(?<![a-z])(?:c|cts?|c€|€c|€ct|p|gr|rp\.|ore|分)\.? ?{_PER}? ?[kmg]wh"
+)
+# Multiples that we do not convert. The user is asked for the unit instead.
+_SCALED = r"\bmills?\b|10+ ?[kmg]wh|\b[kmt](?:eur|usd|[€$£])|thousand|[千厘万]"
+_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN", "元": "CNY", "rmb": "CNY"}
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    size: float  # in kWh for a price's energy, and in kW or kWh for a load
+    hundredths: bool = False  # a price in cents
+    is_energy: bool = False  # a load given as the energy of each interval
+    currency: str | None = None
+
+    def clashes_with(self, other: "Unit") -> bool:
+        """Whether the two name different currencies. A sign such as $ may stand for several."""
+        codes = {x for x in (self.currency, other.currency) if x and re.fullmatch("[A-Z]{3}", x)}
+        return len(codes) > 1
+
+
+def _plain(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text).lower().replace("_", " ")
+    for spelt, short in _SPELT_OUT.items():
+        plain = re.sub(spelt, short, plain)
+    return plain
+
+
+def _price_unit(text: str, is_option: bool) -> Unit | None:
+    plain = _plain(text)
+    sizes = set(re.findall(r"([kmg])wh", plain))
+    hundredths = bool(re.search(_HUNDREDTHS, plain))
+    # "Volume (MWh)" is an energy, not a price for one.
+    is_price = re.search(rf"(?:{_PER}|{CURRENCY}) ?[kmg]wh|{_PRICE_WORDS}", plain) or hundredths
+    if len(sizes) != 1 or not (is_price or is_option) or re.search(_SCALED, plain):
+        return None
+    prefix = sizes.pop()
+    energy = ("k" if prefix == "k" else prefix.upper()) + "Wh"
+    found = re.search(rf"({CURRENCY}) ?{_PER}? ?[kmg]wh", plain)
+    currency = _SIGNS.get(found[1], found[1].upper()) if found else None
+    money = "cents/" if hundredths else f"{currency}/" if currency else "per "
+    return Unit(money + energy, _IN_KILO[prefix], hundredths, currency=currency)
+
+
+def _load_unit(text: str, is_option: bool) -> Unit | None:
+    plain = _plain(text)
+    watts = r"([kmg]?)(wh?)" if is_option else r"([kmg]|(?<=[\[(]))(wh?)"
+    found = set(re.findall(rf"(?<![a-z/]){watts}(?![a-z])", plain))
+    if len(found) != 1 or _price_unit(text, False):
+        return None
+    prefix, rest = found.pop()
+    name = (prefix if prefix == "k" else prefix.upper()) + rest.capitalize()
+    return Unit(name, _IN_KILO[prefix], is_energy=rest == "wh")
+
+
+def says_cents(name: str) -> bool:
+    return bool(re.search(_HUNDREDTHS, _plain(name)))
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What differs between reading prices and reading a load."""
+
+    noun: str
+    series_name: str  # states the unit, so that a result can be read again
+    words: str  # the pattern of a column's name
+    unit_in: Callable[[str, bool], Unit | None]  # the flag says that the text is the user's option
+    column_option: str
+    unit_option: str
+    unit_examples: str
+
+
+PRICE = Quantity(
+    "price",
+    "price per kWh",
+    _PRICE_WORDS,
+    _price_unit,
+    "--column (price_column in a scenario)",
+    "--unit (price_unit in a scenario)",
+    "MWh, kWh or ct/kWh",
+)
+LOAD = Quantity(
+    "load",
+    "load in kW",
+    _LOAD_WORDS,
+    _load_unit,
+    "--column (load_column in a scenario)",
+    "--unit (load_unit in a scenario)",
+    "kW, MW or kWh",
+)

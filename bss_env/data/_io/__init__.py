@@ -1,0 +1,1 @@
+"""Turns text files, workbooks and pandas objects into tables of text."""

@@ -1,0 +1,157 @@
+"""Finds the title, the header and the data among the rows of a text file or a worksheet."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bss_env.data import _limits
+from bss_env.data._io.rows import PADDING, Grid
+from bss_env.data._messages import Repairs, check_limit, quoted
+from bss_env.data._patterns import NUMBER, SERIAL, STAMP, TIME_OF_DAY
+from bss_env.data._table import EmptyTableError, NoDatesError, Table, as_numpy, first_true, matches
+from bss_env.errors import InputError
+
+_Row = tuple[int, list[str]]  # its line, and its cells
+
+SAMPLE_ROWS = 120
+_FOOTER_ROWS = 10
+_UNIT_CELL = re.compile(r"[\[(]?(in )?(\S{0,8} ?(/|per) ?)?[kmg]wh?[\])]?|[\[(]?%[\])]?", re.I)
+
+
+def shape(cells: Sequence[str], serials: bool = False) -> str:
+    """One letter a cell: d for a date, n for a number or a time of day, t for text, _ if empty."""
+    return "".join(_kind(cell, serials) for cell in cells[: _limits.MAX_COLUMNS]).rstrip("_")
+
+
+def _kind(cell: str, serials: bool) -> str:
+    text = " ".join(cell[:200].strip(PADDING).lower().split())
+    if not text:
+        return "_"
+    if re.match(SERIAL if serials else STAMP, text):
+        return "d"
+    return "n" if re.match(NUMBER, text) or re.match(TIME_OF_DAY, text) else "t"
+
+
+def find_table(grid: Grid, name: str, repairs: Repairs, separator: str | None = None) -> Table:
+    """The table in a text file's rows, or in a worksheet's, which have no separator."""
+    line_word = "line" if separator else "row"
+    head = [(int(line), grid.row(row)) for row, line in enumerate(grid.lines[:SAMPLE_ROWS])]
+    start, date_column = _first_data_row(head, name, line_word)
+    above = [cells for _, cells in head[:start]]
+    titles, header = _title_and_header(above, head[start][1], date_column)
+    if separator == " " and 0 < len(header) == len(head[start][1]) - 1:
+        header.insert(date_column + 1, "")  # one name for a date and its time of day
+    grid = grid.take(slice(start, None))
+
+    width = len(header) or int(grid.counts.max())
+    check_limit(name, width * len(grid), _limits.MAX_CELLS, "cells")
+    remarks = _remarks(grid, date_column, header)
+    first = f"{name}, {line_word} {grid.lines[first_true(remarks)]}"
+    repairs.add(remarks.sum(), "row", "of headings, comments or totals left out", first)
+    grid = grid.take(~remarks)
+    if not len(grid):
+        raise EmptyTableError(f"{name}: there are no rows of data. Check the export.")
+    if separator and (overflow := _overflowing(grid, header, width, separator)).any():
+        raise InputError(
+            f"{name}, line {grid.lines[first_true(overflow)]}: more cells than the header has "
+            f"names. Name every column, and quote any cell that holds {separator!r}."
+        )
+    names = header or [""] * width
+    return Table(
+        name,
+        [" ".join(text.split()) or f"column {i + 1}" for i, text in enumerate(names)],
+        [grid.column(column) for column in range(width)],
+        grid.lines,
+        line_word,
+        has_header=bool(header),
+        title=" ".join(cell for cells in titles for cell in cells if cell),
+        separator=separator,
+    )
+
+
+def _first_data_row(head: list[_Row], name: str, line_word: str) -> tuple[int, int]:
+    """Where the data begin, and which column holds their dates."""
+    stamps, serials = ([shape(cells, flag) for _, cells in head] for flag in (False, True))
+    n_stamps, n_serials = (sum("d" in letters for letters in x) for x in (stamps, serials))
+    shapes = serials if n_serials > 2 * n_stamps else stamps
+    dated = Counter(letters for letters in reversed(shapes) if "d" in letters)
+    if not dated:
+        if len(head) <= 1 and not any(cell[:1].isdigit() for _, cells in head for cell in cells):
+            cause = "has no rows of data" if head else "is empty"
+            raise EmptyTableError(f"{name}: the file {cause}. Check the export.")
+        numbered = (row for row in head if any(cell[:1].isdigit() for cell in row[1]))
+        line, cells = next(numbered, head[-1])
+        raise NoDatesError(
+            f"{name}, {line_word} {line}: no date in {quoted(' '.join(cells).strip())} or in the "
+            "rows around it. Give each row a time stamp such as 2024-01-31 08:00."
+        )
+    usual = dated.most_common(1)[0][0]
+    column = usual.index("d")
+
+    def is_data(row: int) -> bool:
+        # A mistyped date must be refused, not taken for a heading.
+        cell = "".join(head[row][1][column : column + 1])
+        as_wide = len(shapes[row]) > 1 or len(usual) == 1
+        mistyped = as_wide and re.match(r"\d{1,4}[-/. ]\w+[-/. ]\d\S*( \S+)?$", cell)
+        return shapes[row][column : column + 1] == "d" or bool(mistyped)
+
+    start = shapes.index(usual)
+    while start and (is_data(start - 1) or (start > 1 and _is_stray(shapes, start - 1, usual))):
+        start -= 1
+    return start, column
+
+
+def _is_stray(shapes: list[str], row: int, usual: str) -> bool:
+    """Whether a row has the data's numbers but no date, and lies under a full-width row."""
+    numbers = [i for i, letter in enumerate(usual) if letter == "n"]
+    has_numbers = bool(numbers) and all(shapes[row][i : i + 1] == "n" for i in numbers)
+    return has_numbers and len(shapes[row - 1]) >= len(usual)
+
+
+def _title_and_header(
+    above: list[list[str]], first_data: list[str], date_column: int
+) -> tuple[list[list[str]], list[str]]:
+    above = [cells for cells in above if not re.fullmatch(r"[-=+:]+", "".join(cells))]  # rules
+    if not above or len(shape(above[-1])) == 1 < len(shape(first_data)):
+        return above, []
+    *titles, header = above
+    if titles and len(shape(titles[-1])) >= len(shape(header)) > 1:
+        has_units = any(map(_UNIT_CELL.fullmatch, header))
+        if has_units or not any(header[date_column : date_column + 1]):  # a header of two rows
+            names = titles.pop()
+            header = [f"{a} {b}" for a, b in zip(names, header + [""] * len(names), strict=False)]
+    return titles, [header[0].lstrip("# "), *header[1:]]
+
+
+def _overflowing(grid: Grid, header: list[str], width: int, separator: str) -> np.ndarray:
+    """Which rows have too many cells, as when a number's own comma has split it in two."""
+    overflow, n_names = grid.filled_beyond(width), len(shape(header))
+    if separator == "," and n_names > 1:
+        after = grid.column(n_names)
+        overflow |= matches(after, "^[0-9]+$") & matches(grid.column(n_names - 1), "^-?[0-9.]+$")
+        longer = grid.counts > max(width, grid.counts.min())
+        if longer.any():  # the second half may have moved into a column that is otherwise empty
+            last = matches(grid.column(n_names - 1), "^[0-9]")
+            overflow |= longer & last & ~last[~longer].any()
+    return overflow
+
+
+def _remarks(grid: Grid, date_column: int, header: list[str]) -> np.ndarray:
+    """Which rows are comments, repeats of the header, or a footer such as a total."""
+    dates, first_cells = grid.column(date_column), grid.column(0)
+    remarks = matches(first_cells, "^#") & ~matches(dates, r"^[0-9]")
+    if any(header[date_column:][:1]):
+        # Under another header, the columns or the unit may differ. That row stays, to be refused.
+        rows = np.flatnonzero(as_numpy(pc.equal(dates, header[date_column])))
+        for column, heading in enumerate(header if len(rows) else []):
+            rows = rows[as_numpy(pc.equal(grid.column(column).take(rows), heading))]
+        remarks[rows] = True
+    for row in range(len(dates) - 1, max(0, len(dates) - 1 - _FOOTER_ROWS), -1):
+        date, label = dates[row].as_py(), first_cells[row].as_py()
+        if date[:1].isdigit() or shape([date]) == "d" or shape([date or label]) != "t":
+            break
+        remarks[row] = True
+    return remarks

@@ -1,0 +1,127 @@
+"""Finds where each interval starts, in tables that number the hours or stamp their ends."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bss_env.data._columns.time import ENDS, HOUR, TimeColumns
+from bss_env.data._messages import Repairs, quoted
+from bss_env.data._patterns import words
+from bss_env.data._publishers import recognise
+from bss_env.data._table import Table, distinct, first_true
+from bss_env.data._time import zones
+from bss_env.data._time.intervals import interval_minutes
+from bss_env.data._time.stamps import DAY_SECONDS, Clocks
+from bss_env.errors import InputError
+
+_STARTS = r"\b(start|starting|begin|beginning|from|von|anfang|hb)\b"
+_PERIODS_A_DAY = (48, 96, 288)
+_PARTS_OF_AN_HOUR = (2, 4, 6, 12)
+
+
+def stamped_starts(
+    table: Table, column: int, midnights: np.ndarray, clocks: Clocks, repairs: Repairs
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each interval's start and its offset from UTC.
+
+    Stamps mark ends if their column says so, or if days run to 24:00 or to 23:59.
+    """
+    seconds = _with_closing_midnights(midnights, np.nan_to_num(clocks.seconds))
+    name = words(table.header[column])
+    are_ends = bool(re.search(ENDS, name)) and not re.search(_STARTS, name)
+    are_ends |= bool(seconds.max() == DAY_SECONDS and seconds.min() > 0)
+    if (seconds.round() % 300 >= 240).all():
+        seconds, are_ends = np.ceil(seconds / 300) * 300, True
+    minutes = np.round((midnights + seconds) / 60).astype(np.int64)  # spreadsheets drift a little
+    if not are_ends:
+        return minutes * 60.0, clocks.offsets
+    repairs.add(len(minutes), "stamp", "read as the end of an interval", table.place(0))
+    mirrored, position = np.unique(-minutes, return_inverse=True)  # backwards, an end is a start
+    starts = (minutes - interval_minutes(mirrored)[position]) * 60.0
+    if np.isnan(clocks.offsets).any():
+        return starts, clocks.offsets
+    # Where the clocks change, an interval starts on the clock on which the one before it ended.
+    ends_utc, starts_utc = minutes * 60.0 - clocks.offsets, starts - clocks.offsets
+    offset_at = pd.Series(clocks.offsets).groupby(ends_utc).first()
+    offsets = offset_at.reindex(starts_utc).to_numpy()
+    offsets = np.where(np.isnan(offsets), clocks.offsets, offsets)
+    return starts_utc + offsets, offsets
+
+
+def _with_closing_midnights(midnights: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """If each date runs 01:00 … 23:00, 00:00, that last stamp means 24:00."""
+    closing = np.where(seconds == 0, DAY_SECONDS, seconds)
+    same_date, steps = np.diff(midnights) == 0, np.diff(closing)
+    closes = np.append(False, same_date & (steps > 0) & (steps <= 3600))
+    runs_forward = (steps[same_date] > -3600).all()
+    return closing if runs_forward and closes[seconds == 0].all() else seconds
+
+
+def numbered_starts(
+    table: Table, columns: TimeColumns, midnights: np.ndarray, zone: str | None, repairs: Repairs
+) -> np.ndarray:
+    """Hours 0–23 or 1–24, or shorter periods counted likewise."""
+    assert columns.hour is not None
+    numbers, are_ranges = _whole_numbers(table, columns.hour, "an hour")
+    last = pd.Series(numbers).groupby(midnights).max()
+    per_day = next((n for n in _PERIODS_A_DAY if abs(last.median() - n) <= n // 24), 24)
+    first = 0 if are_ranges else _first_number(table, columns.hour, numbers, per_day)
+    elapsed = (numbers - first) * (DAY_SECONDS / per_day) + _within_the_hour(table, columns)
+    times, beyond = midnights + elapsed, elapsed >= DAY_SECONDS
+
+    # Some markets number the periods of a clock-change day straight through, to 23 or to 25.
+    hours = (last + 1 - first) * 24 / per_day
+    odd = hours[hours.isin((23, 25))]
+    for midnight, length in zip(odd.index, odd, strict=True):
+        if changing := zones.zone_with_day_length(midnight, length, zone):
+            rows = midnights == midnight
+            start = zones.to_utc(midnights[rows][:1], changing)
+            times[rows], beyond[rows] = zones.from_utc(start + elapsed[rows], changing), False
+            what = "read as numbered straight through a clock change"
+            repairs.add(1, "day", what, table.place(first_true(rows)))
+    if beyond.any():
+        cause = f"is outside the day, which runs from {first} to {per_day - 1 + first} in this file"
+        raise table.refusal(first_true(beyond), columns.hour, cause, "Correct it.")
+    return times
+
+
+def _first_number(table: Table, column: int, numbers: np.ndarray, per_day: int) -> int:
+    name = words(table.header[column])
+    if (numbers == 0).any():
+        return 0
+    if (numbers >= per_day).any() or recognise(table).hours_end or re.search(ENDS, name):
+        return 1
+    if re.search(_STARTS, name):
+        return 0
+    raise InputError(
+        f"{table.name}: column {quoted(table.header[column])} has neither hour 0 nor hour 24, so "
+        "it may count from 0 or from 1. Include a whole day, or name the column "
+        '"hour beginning" or "hour ending".'
+    )
+
+
+def _within_the_hour(table: Table, columns: TimeColumns) -> np.ndarray | float:
+    """Seconds, from a column of minutes from 0, minutes up to 60, or parts numbered from 1."""
+    if columns.minute is None:
+        return 0.0
+    numbers = _whole_numbers(table, columns.minute, "a minute")[0]
+    if numbers.min() == 1 and numbers.max() in _PARTS_OF_AN_HOUR:
+        return (numbers - 1) * 3600 / numbers.max()
+    if numbers.min() > 0 and numbers.max() == 60:
+        return (numbers - numbers.min()) * 60
+    if (wrong := (numbers >= 60) | (numbers % 5 > 0)).any():
+        cause = "is not a minute at which an interval starts"
+        raise table.refusal(first_true(wrong), columns.minute, cause, "Give 0, 5, 10 … 55.")
+    return numbers * 60
+
+
+def _whole_numbers(table: Table, column: int, noun: str) -> tuple[np.ndarray, bool]:
+    """A column of hours or minutes, and whether they are ranges such as 00-01."""
+    spellings, spelling_of_row = distinct(table.text(column))
+    found = [re.match(HOUR, spelling, re.ASCII) for spelling in spellings]
+    numbers = np.array([float(x[1].replace(",", ".")) if x else np.nan for x in found])
+    numbers = numbers[spelling_of_row]
+    if (wrong := numbers % 1 != 0).any():
+        raise table.refusal(first_true(wrong), column, f"is not {noun}", "Correct it.")
+    return numbers, any(x and x[2] for x in found)
