@@ -15,11 +15,11 @@ if TYPE_CHECKING:
 __all__ = ["by_day", "inspect", "read_arrivals", "read_load", "read_prices"]
 
 _MODULES = {
-    "by_day": "_days",
-    "inspect": "_inspection",
-    "read_arrivals": "_arrivals",
-    "read_load": "_series",
-    "read_prices": "_series",
+    "by_day": "days",
+    "inspect": "inspection",
+    "read_arrivals": "arrivals",
+    "read_load": "series",
+    "read_prices": "series",
 }
 
 
