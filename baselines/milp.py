@@ -4,7 +4,7 @@ import inspect
 import math
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import highspy
 import pulp
@@ -20,6 +20,32 @@ _USUAL_GAP = 1e-4  # Where PuLP cannot set a solver's gap, the widest of their d
 _NOT_FOR_MILPS = ("CLARABEL", "GLOP", "CPSAT")  # They take no integers, or nothing else.
 
 
+class Constraint(Protocol):
+    """What `<=` and `>=` make of expressions."""
+
+    @property
+    def sense(self) -> int: ...
+
+
+class Expression(Protocol):
+    """One of PuLP's variables, or a linear expression of them. PuLP 3 and 4 share no such class."""
+
+    def __add__(self, other: "Term", /) -> "Expression": ...
+    def __radd__(self, other: "Term", /) -> "Expression": ...
+    def __sub__(self, other: "Term", /) -> "Expression": ...
+    def __rsub__(self, other: "Term", /) -> "Expression": ...
+    def __mul__(self, factor: float, /) -> "Expression": ...
+    def __rmul__(self, factor: float, /) -> "Expression": ...
+    def __truediv__(self, divisor: float, /) -> "Expression": ...
+    def __neg__(self) -> "Expression": ...
+    def __le__(self, other: "Term", /) -> Constraint: ...
+    def __ge__(self, other: "Term", /) -> Constraint: ...
+
+
+Term = Expression | float
+"""An expression, or a plain number in its place."""
+
+
 class Result(NamedTuple):
     value: float | None  # None if no plan was found
     bound: float  # Infinite if none was proven
@@ -28,22 +54,23 @@ class Result(NamedTuple):
 class Model:
     """A MILP that maximises the sum of `earn`ings, stored as minimising its negative."""
 
-    def __init__(self, name: str, **highs_options: Any) -> None:
+    def __init__(self, name: str, **highs_options: bool | float | str) -> None:
         self._highs_options = highs_options
         self.problem = pulp.LpProblem(name, pulp.LpMinimize)
-        self._earnings: list[Any] = []
+        self._earnings: list[Term] = []
         self._one = self.amount("one", 1, 1)
 
-    def amount(self, name: str, least: float | None = 0.0, most: float | None = None) -> Any:
+    def amount(self, name: str, least: float | None = 0.0, most: float | None = None) -> Expression:
         return self.problem.add_variable(name, least, most)
 
-    def whole(self, name: str, least: float = 0, most: float | None = 1) -> Any:
+    def whole(self, name: str, least: float = 0, most: float | None = 1) -> Expression:
         return self.problem.add_variable(name, least, most, cat=pulp.LpInteger)
 
-    def require(self, constraint: Any) -> None:
+    def require(self, constraint: Constraint | bool) -> None:
+        """To a type checker, `==` of expressions is a `bool`."""
         self.problem += constraint
 
-    def earn(self, amount: Any) -> None:
+    def earn(self, amount: Term) -> None:
         self._earnings.append(amount)
 
     def write(self, path: Path) -> None:
@@ -89,7 +116,7 @@ class Model:
 
     def _by_other(self, name: str, gap: float, seconds: float) -> Result:
         """PuLP 3 passes on no bound, so one is claimed only if the solver finished in time."""
-        options: dict[str, Any] = {"msg": False, "timeLimit": math.ceil(min(seconds, 1e9))}
+        options: dict[str, float] = {"msg": False, "timeLimit": math.ceil(min(seconds, 1e9))}
         if "gapRel" in inspect.signature(type(pulp.getSolver(name, msg=False))).parameters:
             options["gapRel"] = gap
         else:
@@ -132,5 +159,5 @@ def run(model: Model, settings: Settings) -> Result:
     return model.solve(0.9 * settings.gap, settings.seconds_left, settings.solver)
 
 
-def value_of(term: Any) -> float:
+def value_of(term: Term) -> float:
     return float(pulp.value(term) or 0.0)

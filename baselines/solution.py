@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,8 @@ NEGLIGIBLE = 1e-6
 """An amount of money that counts as no gap, on a day whose bound is about zero."""
 NO_BOUND = math.nan
 """What a heuristic answers in place of a bound."""
+
+Status = Literal["optimal", "time_limit", "feasible", "heuristic"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,15 +109,16 @@ class Solution:
         seconds: The time taken.
         replayed: What the plan earned in the environment.
         ledger: `replayed`, by line.
-        plan: Its `actions` are for an environment with `control="full"`.
+        plan: Its `actions` are for an environment with `control="full"`. Each problem's plan has
+            more, as `baselines.station.StationPlan` does.
     """
 
     method: str
     value: float
     bound: float | None
     gap: float | None
-    status: str
+    status: Status
     seconds: float
     replayed: float
     ledger: dict[str, float]
-    plan: Any = dataclasses.field(repr=False)
+    plan: Plan = dataclasses.field(repr=False)

@@ -19,6 +19,7 @@ from baselines.solution import (
     Plan,
     Settings,
     Solution,
+    Status,
     ran_out,
     relative_gap,
 )
@@ -75,7 +76,7 @@ def solve(
     )
 
 
-def _status(settings: Settings, value: float, bound: float, seconds: float) -> str:
+def _status(settings: Settings, value: float, bound: float, seconds: float) -> Status:
     if settings.closes(value, bound):
         return "optimal"
     return "time_limit" if ran_out(seconds, settings.time_limit) else "feasible"
