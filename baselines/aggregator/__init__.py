@@ -1,4 +1,4 @@
-"""The aggregator's solvers and rules."""
+"""The aggregator's solvers and policies."""
 
 from baselines.aggregator import solvers
 from baselines.aggregator.heuristics import Greedy
@@ -8,12 +8,15 @@ from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits
 from baselines.policy import Random
 from baselines.solution import Solution
+from bss_env.aggregator import AggregatorDay, AggregatorScenario, Known
 from bss_env.core.single import SingleEnv
 
 __all__ = ["AggregatorPlan"]
 
 
-def _exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
+def _exhibit(
+    played: SingleEnv[AggregatorScenario, AggregatorDay, Known], solution: Solution
+) -> Exhibits:
     from baselines.aggregator.solution_report import exhibit  # It needs Matplotlib and pandas.
 
     return exhibit(played, solution)

@@ -1,16 +1,15 @@
 """The rest of a day at one station as a MILP (Zhang et al., eqs. 1–9), for a given demand."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pulp
 
-from baselines.milp import Model, value_of
+from baselines.milp import Model, Term, value_of
 from bss_env.aggregator.day import PEAK, VALLEY
 from bss_env.aggregator.dynamics import may_dispatch, penalty_prices, swaps_required
 from bss_env.aggregator.simulator import Known
-from bss_env.aggregator.state import DISCHARGING, DISPATCHED, OWN, Rules
+from bss_env.aggregator.state import DISCHARGING, DISPATCHED, OWN, Params
 
 # Branching finds these plans sooner than HiGHS's sub-MIPs and further cuts do.
 _HIGHS_OPTIONS = {
@@ -28,6 +27,8 @@ class Program:
     """Everything but the income from swaps, which the caller adds with `earn`.
 
     Args:
+        params: The scenario's constants.
+        known: Where the day stands.
         demand: For every slot of the day. The stock advances on it.
         whole_slots: Batteries are whole in this many slots from now, and divisible after them.
         pinned: Switches that are not left to the solver, by name and slot.
@@ -41,7 +42,7 @@ class Program:
 
     def __init__(
         self,
-        rules: Rules,
+        params: Params,
         known: Known,
         demand: np.ndarray,
         whole_slots: int,
@@ -49,19 +50,19 @@ class Program:
         switched_slots: int | None = None,
     ) -> None:
         self.model = Model("aggregator", **_HIGHS_OPTIONS)
-        self.rules, self.slots = rules, range(known.slot, rules.n_slots)
-        self.available: dict[int, Any] = {}
-        self.served: dict[int, Any] = {}
+        self.params, self.slots = params, range(known.slot, params.n_slots)
+        self.available: dict[int, Term] = {}
+        self.served: dict[int, Term] = {}
         self._known, self._demand, self._pinned = known, demand, pinned or {}
         self._switched_until = (
-            rules.n_slots if switched_slots is None else known.slot + switched_slots
+            params.n_slots if switched_slots is None else known.slot + switched_slots
         )
-        self._switches: dict[tuple[str, int], Any] = {}
-        self._began: list[Any] = known.began.tolist()
-        self._store_kw: dict[int, Any] = {}
-        self._full: Any = known.full
-        self._waiting: Any = known.waiting
-        self._stored_kwh: Any = known.store_kwh
+        self._switches: dict[tuple[str, int], Term] = {}
+        self._began: list[list[Term]] = known.began.tolist()
+        self._store_kw: dict[int, list[Term]] = {}
+        self._full: Term = known.full
+        self._waiting: Term = known.waiting
+        self._stored_kwh: Term = known.store_kwh
         for slot in self.slots:
             self._decide(slot, whole=slot < known.slot + whole_slots)
             self._exclude(slot)
@@ -70,11 +71,11 @@ class Program:
             self._pay_for_power(slot)
         self._settle(known.asked + int(demand[known.slot :].sum()))
 
-    def earn(self, each_station: Any) -> None:
+    def earn(self, each_station: Term) -> None:
         """Eq. 5."""
-        self.model.earn(self.rules.n_stations * each_station)
+        self.model.earn(self.params.n_stations * each_station)
 
-    def most_served(self, slot: int, swaps: float) -> Any:
+    def most_served(self, slot: int, swaps: float) -> Term:
         """A ceiling on the swaps served if this many were wanted instead, that tightens the LP.
 
         Without it the LP turns drivers away from the advancing stock, and is still paid for them.
@@ -93,70 +94,70 @@ class Program:
         """How a solved program set them."""
         return {key: round(value_of(switch)) for key, switch in self._switches.items()}
 
-    def _switch(self, name: str, slot: int) -> Any:
+    def _switch(self, name: str, slot: int) -> Term:
         pin = self._pinned.get((name, slot))
         least, most = (0, 1) if pin is None else (pin, pin)
         kind = self.model.whole if slot < self._switched_until else self.model.amount
         self._switches[name, slot] = kind(f"{name}_{slot}", least, most)
         return self._switches[name, slot]
 
-    def _on_piles(self, slot: int) -> list[Any]:
+    def _on_piles(self, slot: int) -> list[Term]:
         """Own charges, dispatched charges and discharges (eqs. 3g–n)."""
-        running = self._began[max(slot - self.rules.charge_slots + 1, 0) : slot + 1]
+        running = self._began[max(slot - self.params.charge_slots + 1, 0) : slot + 1]
         return [pulp.lpSum(begun) for begun in zip(*running, strict=True)]
 
     def _decide(self, slot: int, whole: bool) -> None:
         """What the slot's period allows (eq. 6b)."""
-        rules, model, period = self.rules, self.model, self._known.period
+        params, model, period = self.params, self.model, self._known.period
         count = model.whole if whole else model.amount
         batteries = {
             "charge_own": True,
-            "charge_dispatched": may_dispatch(rules, period, slot, rules.charge_slots, PEAK),
-            "discharge": may_dispatch(rules, period, slot, rules.charge_slots, VALLEY),
+            "charge_dispatched": may_dispatch(params, period, slot, params.charge_slots, PEAK),
+            "discharge": may_dispatch(params, period, slot, params.charge_slots, VALLEY),
         }
         powers = {
-            "store_charge": not rules.dispatchable or period[slot] != PEAK,
+            "store_charge": not params.dispatchable or period[slot] != PEAK,
             "store_to_piles": True,
-            "store_to_grid": may_dispatch(rules, period, slot, 1, VALLEY),
+            "store_to_grid": may_dispatch(params, period, slot, 1, VALLEY),
         }
         self._began.append(
-            [count(f"{name}_{slot}", 0, may * rules.n_piles) for name, may in batteries.items()]
+            [count(f"{name}_{slot}", 0, may * params.n_piles) for name, may in batteries.items()]
         )
         self._store_kw[slot] = [
-            model.amount(f"{name}_{slot}", 0, may * rules.store_kw) for name, may in powers.items()
+            model.amount(f"{name}_{slot}", 0, may * params.store_kw) for name, may in powers.items()
         ]
 
     def _exclude(self, slot: int) -> None:
         """The piles, the store's power, and what may not happen together (1c, 1f, 7b–d, 8b–d)."""
-        rules, require = self.rules, self.model.require
+        params, require = self.params, self.model.require
         own, dispatched, discharging = self._on_piles(slot)
         charge_kw, to_piles_kw, to_grid_kw = self._store_kw[slot]
         fills, exports, drains = (self._switch(name, slot) for name in MODES)
-        piles = min(rules.n_piles, rules.n_batteries)
+        piles = min(params.n_piles, params.n_batteries)
         require(discharging <= piles * drains)
         require(own + dispatched <= piles * (1 - drains))
         require(dispatched <= piles * (1 - exports))
-        require(charge_kw <= rules.store_kw * fills)
-        require(to_grid_kw <= rules.store_kw * exports)
-        require(to_piles_kw + to_grid_kw <= rules.store_kw * (1 - fills))
-        require(to_piles_kw <= rules.pile_kw * own)
+        require(charge_kw <= params.store_kw * fills)
+        require(to_grid_kw <= params.store_kw * exports)
+        require(to_piles_kw + to_grid_kw <= params.store_kw * (1 - fills))
+        require(to_piles_kw <= params.pile_kw * own)
         # Discharging rules out all that exporting does, so these lose no plan. They tighten the LP.
         require(drains <= exports)
         require(fills + exports <= 1)
-        require(to_piles_kw <= rules.store_kw * (1 - fills - drains))
+        require(to_piles_kw <= params.store_kw * (1 - fills - drains))
 
     def _move_store(self, slot: int) -> None:
         """Eqs. 8e–g."""
-        rules, (charge_kw, to_piles_kw, to_grid_kw) = self.rules, self._store_kw[slot]
-        rise_kwh = charge_kw * rules.efficiency - (to_piles_kw + to_grid_kw) / rules.efficiency
-        after_kwh = self.model.amount(f"stored_{slot}", rules.least_kwh, rules.most_kwh)
+        params, (charge_kw, to_piles_kw, to_grid_kw) = self.params, self._store_kw[slot]
+        rise_kwh = charge_kw * params.efficiency - (to_piles_kw + to_grid_kw) / params.efficiency
+        after_kwh = self.model.amount(f"stored_{slot}", params.least_kwh, params.most_kwh)
         self.model.require(after_kwh == self._stored_kwh + rise_kwh)
         self._stored_kwh = after_kwh
 
     def _move_batteries(self, slot: int, demand: int) -> None:
         """Eqs. 3d, 3f and 4. A driver goes unserved only when the full batteries have run out."""
-        rules, model, began = self.rules, self.model, self._began[slot]
-        first = slot - rules.charge_slots + 1
+        params, model, began = self.params, self.model, self._began[slot]
+        first = slot - params.charge_slots + 1
         ending = self._began[first] if first >= 0 else [0, 0, 0]
         idle_full = self._full - began[DISCHARGING]
         idle_waiting = self._waiting - began[OWN] - began[DISPATCHED]
@@ -169,30 +170,30 @@ class Program:
         if demand:
             runs_out = self._switch("runs_out", slot)
             model.require(served >= demand * (1 - runs_out))
-            model.require(self._full <= max(rules.n_batteries - demand, 0) * (1 - runs_out))
+            model.require(self._full <= max(params.n_batteries - demand, 0) * (1 - runs_out))
         self.available[slot], self.served[slot] = self._full + served, served
 
     def _pay_for_power(self, slot: int) -> None:
         """Eqs. 1–2 and 6b–c."""
-        rules, (charge_kw, to_piles_kw, to_grid_kw) = self.rules, self._store_kw[slot]
-        own_kw, in_kw, out_kw = (rules.pile_kw * count for count in self._on_piles(slot))
+        params, (charge_kw, to_piles_kw, to_grid_kw) = self.params, self._store_kw[slot]
+        own_kw, in_kw, out_kw = (params.pile_kw * count for count in self._on_piles(slot))
         price = float(self._known.prices[slot])
-        self.earn(rules.capacity_price * (in_kw + out_kw + to_grid_kw))
-        self.earn((rules.capacity_price if rules.dispatchable else -price) * charge_kw)
+        self.earn(params.capacity_price * (in_kw + out_kw + to_grid_kw))
+        self.earn((params.capacity_price if params.dispatchable else -price) * charge_kw)
         self.earn(-price * (own_kw - to_piles_kw))
 
     def _settle(self, asked: int) -> None:
         """Eqs. 7a, 8h and 9b, each at its price."""
-        rules, model = self.rules, self.model
-        per_swap, per_kwh = penalty_prices(rules, float(np.abs(self._known.prices).max()))
+        params, model = self.params, self.model
+        per_swap, per_kwh = penalty_prices(params, float(np.abs(self._known.prices).max()))
         short = model.amount("swaps_short")
         served = self._known.served + pulp.lpSum(self.served.values())
-        model.require(short + served >= swaps_required(rules, asked))
+        model.require(short + served >= swaps_required(params, asked))
         self.earn(-per_swap * short)
         owed = pulp.lpSum(began[DISCHARGING] - began[DISPATCHED] for began in self._began)
         for name, gap, unit_kwh in (
-            ("store", self._stored_kwh - rules.initial_kwh, 1.0),
-            ("dispatch", owed, rules.pile_kw * rules.charge_slots),
+            ("store", self._stored_kwh - params.initial_kwh, 1.0),
+            ("dispatch", owed, params.pile_kw * params.charge_slots),
         ):
             over, under = model.amount(f"{name}_over"), model.amount(f"{name}_under")
             model.require(over - under == gap)

@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from baselines.aggregator import plots
 from baselines.aggregator.load import LoadIndexes, grid_load
+from baselines.aggregator.plan import AggregatorPlan
 from baselines.aggregator.solution_report import against_minimum, schedule_table
 from baselines.aggregator.solvers import PAPER_BOX
 from baselines.exhibits import Exhibits, Plot, Table
@@ -43,7 +44,7 @@ class _Case(NamedTuple):
 
     @property
     def schedule(self) -> Schedule:
-        return self.solution.plan.schedule
+        return cast(AggregatorPlan, self.solution.plan).schedule
 
 
 @functools.cache
@@ -51,10 +52,9 @@ def _solve(day: str, dispatchable: bool, box: float | None) -> _Case:
     """The `dro` plan, or without a box the `deterministic` one."""
     env = AggregatorEnv(_PRESETS[day], dispatchable=dispatchable)
     env.reset(seed=0)
-    options: dict[str, Any] = {"method": "deterministic"}
-    if box is not None:
-        options = {"method": "dro", "box": box}
-    return _Case(env.scenario, env.day, solve(env, gap=_GAP, **options))
+    if box is None:
+        return _Case(env.scenario, env.day, solve(env, "deterministic", gap=_GAP))
+    return _Case(env.scenario, env.day, solve(env, "dro", gap=_GAP, box=box))
 
 
 def reproduce(progress: Callable[[str], None]) -> Exhibits:
@@ -78,13 +78,13 @@ def reproduce(progress: Callable[[str], None]) -> Exhibits:
 def _incomes() -> Table:
     rows = []
     for day, (income, gain, _) in _INCOMES.items():
-        for mode, paper, mark in (
+        for mode, paper, label in (
             ("dispatchable", income, _PREDICTED),
             ("non-dispatchable", round(income / (1 + gain / 100), -1), _CALIBRATED),
         ):
             solution = _solve(day, mode == "dispatchable", PAPER_BOX).solution
             off = 100 * (solution.value / paper - 1)
-            rows.append((day, mode, paper, solution.value, round(off, 2), solution.status, mark))
+            rows.append((day, mode, paper, solution.value, round(off, 2), solution.status, label))
     columns = ["day", "mode", "paper", "here", "off by (%)", "status", "figure is"]
     note = (
         "The income is the worst-case expectation of eq. 15. The paper's demand is not printed, so "
@@ -119,8 +119,8 @@ def _table_3() -> Table:
         case = _solve(day, mode != "non-dispatchable", PAPER_BOX)
         load_kw = grid_load(case.scenario)[0] + (mode != "original") * case.schedule.net_kw
         here = LoadIndexes.of(load_kw / case.scenario.n_stations)
-        mark = _CALIBRATED if mode == "original" else _PREDICTED
-        rows += [(day, mode, *row, mark) for row in zip(_INDEXES, printed, here, strict=True)]
+        label = _CALIBRATED if mode == "original" else _PREDICTED
+        rows += [(day, mode, *row, label) for row in zip(_INDEXES, printed, here, strict=True)]
     frame = pd.DataFrame(rows, columns=["day", "load", "index", "paper", "here", "figure is"])
     note = (
         "The paper's load curves are not printed. These are generated to have its original "

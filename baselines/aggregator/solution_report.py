@@ -1,28 +1,34 @@
 """What an aggregator hands in a day ahead: its load plan and its dispatchable capacity."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
 from baselines.aggregator import plots
 from baselines.aggregator.load import LoadIndexes, grid_load
+from baselines.aggregator.plan import AggregatorPlan
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.solution import Solution
-from bss_env.aggregator import AggregatorDay, AggregatorScenario
+from bss_env.aggregator import AggregatorDay, AggregatorScenario, Known
 from bss_env.aggregator.day import NORMAL, PEAK, VALLEY
 from bss_env.aggregator.dynamics import swaps_required
 from bss_env.aggregator.schedule import Schedule, decisions_of
-from bss_env.aggregator.state import Rules
+from bss_env.aggregator.state import Params
 from bss_env.core.single import SingleEnv
 
 _PERIODS = {VALLEY: "valley", NORMAL: "normal", PEAK: "peak"}
 
 
-def exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
+def exhibit(
+    played: SingleEnv[AggregatorScenario, AggregatorDay, Known], solution: Solution
+) -> Exhibits:
     """The plan as it was promised, and how it fared on the day that `played` has ended."""
-    scenario, day, rules = played.scenario, played.day, Rules.of(played.scenario)
-    promised, trace = solution.plan.schedule, played.trace()
+    scenario, day, params = played.scenario, played.day, Params.of(played.scenario)
+    plan = cast(AggregatorPlan, solution.plan)
+    promised, trace = plan.schedule, played.trace()
     table = schedule_table(scenario, day, promised)
-    done = Schedule.of(rules, decisions_of(trace))
+    done = Schedule.of(params, decisions_of(trace))
     missed_kw = (
         promised.charging_kw + promised.discharging_kw - done.charging_kw - done.discharging_kw
     )
@@ -46,7 +52,7 @@ def exhibit(played: SingleEnv, solution: Solution) -> Exhibits:
         ],
         [Plot("schedule", title, plots.offer(title, scenario, day, promised, original_kw))],
         [
-            _about_service(rules, solution.plan.demand, day, int(trace["served"][-1])),
+            _about_service(params, plan.demand, day, int(trace["served"][-1])),
             f"Of the capacity promised, {missed_mwh:,.2f} MWh was not delivered.",
         ],
     )
@@ -95,11 +101,11 @@ def against_minimum(scenario: AggregatorScenario, schedule: Schedule) -> str:
     return text
 
 
-def _about_service(rules: Rules, planned: np.ndarray, day: AggregatorDay, served: int) -> str:
-    asked, level = int(day.demand.sum()), f"{100 * rules.min_service_level:g}% service level"
+def _about_service(params: Params, planned: np.ndarray, day: AggregatorDay, served: int) -> str:
+    asked, level = int(day.demand.sum()), f"{100 * params.min_service_level:g}% service level"
     text = f"Each station served {served} of the day's {asked} swaps"
     if not np.array_equal(planned, day.demand):
         text += f" (the plan was made for a forecast of {planned.sum()})"
-    if (short := swaps_required(rules, asked) - served) > 0:
+    if (short := swaps_required(params, asked) - served) > 0:
         return f"{text}. The {level} is NOT met: it is {short} swap(s) short."
     return f"{text}, which meets the {level}."

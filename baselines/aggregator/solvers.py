@@ -15,7 +15,7 @@ from baselines.solution import Answer, Settings
 from bss_env.aggregator import AggregatorDay, AggregatorScenario
 from bss_env.aggregator.generator import forecast
 from bss_env.aggregator.simulator import Known
-from bss_env.aggregator.state import Rules
+from bss_env.aggregator.state import Params
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
 
@@ -56,7 +56,12 @@ def dro(
 ) -> Answer:
     """The day-ahead plan with the best worst-case expected income (Zhang et al., eq. 15).
 
-    Each slot has up to `n_scenarios` levels of demand, whose chances may each be wrong by `box`.
+    Args:
+        scenario: Gives the forecast of demand.
+        day: Only its tariff and periods are read.
+        settings: When to stop.
+        box: The most by which each level's probability may be wrong.
+        n_scenarios: The most levels of demand in a slot.
     """
     if not isinstance(box, numbers.Real) or not 0 <= float(box) <= 1:
         raise InputError(f"box is {box!r}, but it must be from 0 to 1: 0.05 means ±5 points.")
@@ -79,25 +84,25 @@ def _solve(
     The first is a relaxation, so its bound holds, and it nearly always closes the gap. If it does
     not, the whole MILP is solved.
     """
-    rules = Rules.of(scenario)
-    start = Known.at_start(rules, day)
+    params = Params.of(scenario)
+    start = Known.at_start(params, day)
 
     def build(whole_slots: int, pinned: Mapping[tuple[str, int], int] | None = None) -> Program:
-        program = Program(rules, start, demand, whole_slots, pinned)
+        program = Program(params, start, demand, whole_slots, pinned)
         income(program)
         return program
 
     def complete(pinned: Mapping[tuple[str, int], int]) -> Answer | None:
-        program = build(rules.n_slots, pinned)
+        program = build(params.n_slots, pinned)
         value = program.model.solve(0.0, _PINNED_SECONDS, settings.solver).value
         if value is None:
             return None
-        return Answer(AggregatorPlan(rules, demand, program.decisions()), value, math.inf)
+        return Answer(AggregatorPlan(params, demand, program.decisions()), value, math.inf)
 
     if settings.write_model:
-        build(rules.n_slots).model.write(settings.write_model)
+        build(params.n_slots).model.write(settings.write_model)
     best, bound = None, math.inf
-    for whole_slots in (0, rules.n_slots):
+    for whole_slots in (0, params.n_slots):
         program = build(whole_slots)
         result = milp.run(program.model, settings)
         bound = min(bound, result.bound)
@@ -106,7 +111,7 @@ def _solve(
             best = found
         if (best and settings.closes(best.value, bound)) or settings.seconds_left <= 0:
             break
-    best = best or complete({(name, slot): 0 for name in MODES for slot in range(rules.n_slots)})
+    best = best or complete({(name, slot): 0 for name in MODES for slot in range(params.n_slots)})
     if best is None:
         raise InputError(f"{milp.solver_name(settings.solver)} found no plan. Try another solver.")
     return best._replace(bound=bound)

@@ -3,20 +3,19 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from baselines.laws.dense_lp import DenseLp
 from baselines.trials import Trials, one_of, seldom, wild_prices
-from bss_env.aggregator import AggregatorDay, AggregatorScenario
+from bss_env.aggregator import AggregatorDay, AggregatorScenario, Known
 from bss_env.aggregator.day import PEAK, VALLEY
 from bss_env.core.single import SingleEnv
 
 _TINY = ((1, 1, 2), (1, 3, 1), (1, 2, 2), (2, 4, 1), (3, 4, 1))  # A charge's hours, slots, piles
 
 
-def random_keys(random: np.random.Generator, tiny: bool) -> dict[str, Any]:
+def random_keys(random: np.random.Generator, tiny: bool) -> dict[str, object]:
     """A tiny day states its penalties, low enough that breaking a rule can pay."""
     if not tiny:
         hours, slots, batteries, piles = random.integers(1, (3, 10, 12, 5), endpoint=True).tolist()
@@ -30,7 +29,7 @@ def random_keys(random: np.random.Generator, tiny: bool) -> dict[str, Any]:
 
 def sized_keys(
     random: np.random.Generator, charge_hours: int, slots: int, batteries: int, piles: int
-) -> dict[str, Any]:
+) -> dict[str, object]:
     period = random.integers(-2, 3, slots)
     rate = seldom(random, 0.5 * piles / charge_hours, 0, 2 * batteries)
     return {
@@ -63,22 +62,23 @@ def other_future(day: AggregatorDay, slot: int, random: np.random.Generator) -> 
     return AggregatorDay(day.prices, demand, day.peak_slots, day.valley_slots)
 
 
-def optima(env: SingleEnv) -> dict[str, float]:
+def optima(env: SingleEnv[AggregatorScenario, AggregatorDay, Known]) -> dict[str, float]:
     """Try every use of the piles and direction of the store, with an LP for the store's power.
 
     It is written from the paper, for a scenario that states its two penalties.
     """
     scenario, day, lp, best = env.scenario, env.day, DenseLp(), -np.inf
+    per_swap, per_kwh = scenario.shortfall_price or 0.0, scenario.imbalance_price or 0.0
     required = math.ceil(scenario.min_service_level * day.demand.sum())
     directions = np.array(list(itertools.product([False, True], repeat=len(day.prices))))
     for on_kw, served in _battery_plans(scenario, day):
         best = max(
             best,
             scenario.swap_fee * served
-            - scenario.shortfall_price * max(required - served, 0)
+            - per_swap * max(required - served, 0)
             + scenario.capacity_price * on_kw[1:].sum()
             - day.prices @ on_kw[0]
-            - scenario.imbalance_price * abs(on_kw[1].sum() - on_kw[2].sum())
+            - per_kwh * abs(on_kw[1].sum() - on_kw[2].sum())
             + max(_best_store(lp, scenario, day, on_kw, charging) for charging in directions),
         )
     return {"optimal": scenario.n_stations * best}
@@ -114,7 +114,7 @@ def _battery_plans(
 
 
 def _best_store(
-    lp: DenseLp, s: Any, day: AggregatorDay, on_kw: np.ndarray, charging: np.ndarray
+    lp: DenseLp, s: AggregatorScenario, day: AggregatorDay, on_kw: np.ndarray, charging: np.ndarray
 ) -> float:
     """An LP over [charge, to piles, to grid] by slot, and then the imbalance."""
     n, eta, paid, period = len(day.prices), s.store_efficiency, s.capacity_price, day.period
@@ -132,7 +132,9 @@ def _best_store(
         *(0, 0),
     ]
     rows = np.column_stack([rows, [0] * 6 * n + [-1, -1]])
-    return lp.maximum(np.array([*earns, -s.imbalance_price]), rows, np.array(limits, dtype=float))
+    return lp.maximum(
+        np.array([*earns, -(s.imbalance_price or 0.0)]), rows, np.array(limits, dtype=float)
+    )
 
 
 TRIALS = Trials(random_keys, other_future, optima)

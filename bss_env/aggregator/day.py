@@ -2,9 +2,11 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bss_env.aggregator.scenario import MAX_DEMAND, MAX_PRICE
 from bss_env.errors import InputError
@@ -16,7 +18,10 @@ VALLEY, NORMAL, PEAK = -1, 0, 1
 class AggregatorDay:
     """A day built from arrays, or drawn by the environment. A slot is an hour.
 
-    Attributes:
+    Play it with `env.reset(options={"day": day})`. Each argument becomes a read-only array of the
+    same name.
+
+    Args:
         prices: The tariff in each slot, per kWh.
         demand: The swaps wanted in each slot, at each station.
         peak_slots: The slots without dispatched charging. By default, the dearest quarter.
@@ -29,7 +34,11 @@ class AggregatorDay:
     valley_slots: np.ndarray
 
     def __init__(
-        self, prices: Any, demand: Any, peak_slots: Any = None, valley_slots: Any = None
+        self,
+        prices: ArrayLike,
+        demand: ArrayLike,
+        peak_slots: ArrayLike | None = None,
+        valley_slots: ArrayLike | None = None,
     ) -> None:
         prices = _within("prices", prices, -MAX_PRICE, MAX_PRICE, np.float64)
         demand = _within("demand", demand, 0, MAX_DEMAND, np.int64)
@@ -55,7 +64,7 @@ class AggregatorDay:
             return False
         return all(map(np.array_equal, vars(self).values(), vars(other).values()))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["AggregatorDay"], tuple[np.ndarray, ...]]:
         return AggregatorDay, (self.prices, self.demand, self.peak_slots, self.valley_slots)
 
     @property
@@ -64,7 +73,7 @@ class AggregatorDay:
         return periods_of(self.prices[None], self.peak_slots, self.valley_slots)[0]
 
 
-def _within(name: str, values: Any, least: float, most: float, kind: type) -> np.ndarray:
+def _within(name: str, values: ArrayLike, least: float, most: float, kind: type) -> np.ndarray:
     whole = kind is np.int64
     try:
         array = np.array(values, dtype=np.float64)
@@ -77,7 +86,9 @@ def _within(name: str, values: Any, least: float, most: float, kind: type) -> np
     raise InputError(f"{name} must be a flat list of {numbers} from {least:,.0f} to {most:,.0f}.")
 
 
-def periods_of(prices: np.ndarray, peak_slots: Any, valley_slots: Any) -> np.ndarray:
+def periods_of(
+    prices: np.ndarray, peak_slots: Iterable[int] | None, valley_slots: Iterable[int] | None
+) -> np.ndarray:
     """The period of each [day, slot]. Slots that are not given are derived from the prices.
 
     The dearest quarter of a day is its peak and the cheapest its valley, each with every slot of

@@ -33,7 +33,7 @@ class Forecast:
 
     @functools.cached_property
     def outcomes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The counts that may occur and their chances, both [slot, outcome]."""
+        """The counts that may occur and their probabilities, both [slot, outcome]."""
         mean, deviation = self.mean[:, None], self.deviation[:, None]
         least = np.maximum(np.floor(mean - _MOST_DEVIATIONS * deviation), 0)
         most = np.minimum(np.ceil(mean + _MOST_DEVIATIONS * deviation), MAX_DEMAND)
@@ -45,11 +45,11 @@ class Forecast:
         for _ in range(48):
             tilt = (low + high) / 2
             exponent = bell + tilt * (counts - mean)
-            chances = np.exp(exponent - exponent.max(axis=1, keepdims=True))
-            chances /= chances.sum(axis=1, keepdims=True)
-            above = (chances * counts).sum(axis=1, keepdims=True) > mean
+            probabilities = np.exp(exponent - exponent.max(axis=1, keepdims=True))
+            probabilities /= probabilities.sum(axis=1, keepdims=True)
+            above = (probabilities * counts).sum(axis=1, keepdims=True) > mean
             low, high = np.where(above, low, tilt), np.where(above, tilt, high)
-        return counts.astype(np.int64), chances
+        return counts.astype(np.int64), probabilities
 
 
 def forecast(scenario: AggregatorScenario) -> Forecast:
@@ -80,11 +80,13 @@ def _logged_demand(scenario: AggregatorScenario, split: str, date: dt.date | Non
 
 
 class Source(NamedTuple):
+    """What days are drawn from."""
+
     price: np.ndarray  # [day, slot]
     period: np.ndarray  # [day, slot]
     demand: np.ndarray  # [day, slot]. With no rows, demand is drawn from the two below.
     counts: np.ndarray  # [slot, outcome]
-    chance_up_to: np.ndarray  # [slot, outcome]
+    cumulative: np.ndarray  # [slot, outcome], the probability of that count or a lower one
 
 
 def make_source(scenario: AggregatorScenario, expected: Forecast, split: str) -> Source:
@@ -93,14 +95,14 @@ def make_source(scenario: AggregatorScenario, expected: Forecast, split: str) ->
         demand = _logged_demand(scenario, split, scenario.date)
     else:
         demand = np.reshape(scenario.demand or [], (-1, scenario.n_slots))
-    counts, chances = expected.outcomes
-    chance_up_to = np.cumsum(chances, axis=1)
+    counts, probabilities = expected.outcomes
+    cumulative = np.cumsum(probabilities, axis=1)
     return Source(
         np.array(price, dtype=np.float64, order="C"),
         periods_of(price, scenario.peak_slots, scenario.valley_slots),
         demand.astype(np.int64),
         counts,
-        chance_up_to / chance_up_to[:, -1:],
+        cumulative / cumulative[:, -1:],
     )
 
 
@@ -128,6 +130,6 @@ def _draw_demand(source: Source, stream: np.ndarray, demand: np.ndarray) -> None
         return
     for slot in range(len(demand)):
         share, outcome = uniform(stream), 0
-        while source.chance_up_to[slot, outcome] <= share:
+        while source.cumulative[slot, outcome] <= share:
             outcome += 1
         demand[slot] = source.counts[slot, outcome]

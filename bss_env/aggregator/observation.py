@@ -1,13 +1,11 @@
 """What an agent sees. `feature_names` lists the features in the order that `observe` writes."""
 
-from typing import Any
-
 import numpy as np
 
 from bss_env.aggregator.day import Days
 from bss_env.aggregator.outlook import Outlook, demand_within
 from bss_env.aggregator.scenario import AggregatorScenario
-from bss_env.aggregator.state import DISCHARGING, DISPATCHED, OWN, Rules, State
+from bss_env.aggregator.state import DISCHARGING, DISPATCHED, OWN, Params, State, Tally
 from bss_env.core.compiled import inner
 from bss_env.core.simulator import OBSERVATION_LIMIT
 
@@ -36,25 +34,25 @@ def feature_names(scenario: AggregatorScenario) -> tuple[str, ...]:
 
 @inner
 def observe(
-    rules: Rules, outlook: Outlook, days: Days, state: State, i: int, out: np.ndarray
+    params: Params, outlook: Outlook, days: Days, state: State, i: int, out: np.ndarray
 ) -> None:
-    tally, per_pile = state.tally[i], 1 / rules.n_piles
+    tally, per_pile = state.tally[i], 1 / params.n_piles
     slot = tally.slot
-    out[0] = 1 - slot / rules.n_slots
+    out[0] = 1 - slot / params.n_slots
     for hours in range(1, CLOSING_HOURS + 1):
-        out[hours] = rules.n_slots - slot == hours
-    at = _see_tariff(rules, days.price[i], days.period[i], tally, out, 1 + CLOSING_HOURS)
+        out[hours] = params.n_slots - slot == hours
+    at = _observe_tariff(params, days.price[i], days.period[i], tally, out, 1 + CLOSING_HOURS)
     unbounded = out[at - 1 :]
-    at, rest = _see_demand(rules, outlook, tally, out, at)
+    at, rest = _observe_demand(params, outlook, tally, out, at)
     charging = state.running[i, OWN] + state.running[i, DISPATCHED]
-    at = _see_stock(rules, tally, charging - rest, out, at)
-    for first in range(slot - rules.charge_slots + 1, slot):
+    at = _observe_stock(params, tally, charging - rest, out, at)
+    for first in range(slot - params.charge_slots + 1, slot):
         for why in range(DISCHARGING + 1):
             out[at] = state.began[i, first, why] * per_pile if first >= 0 else 0.0
             at += 1
-    for hour in range(rules.n_slots if outlook.foresight else 0):
+    for hour in range(params.n_slots if outlook.foresight else 0):
         out[at + hour] = (
-            days.demand[i, slot + hour] * per_pile if slot + hour < rules.n_slots else 0
+            days.demand[i, slot + hour] * per_pile if slot + hour < params.n_slots else 0
         )
     limit = np.float32(OBSERVATION_LIMIT)
     for feature in range(len(unbounded)):
@@ -62,11 +60,11 @@ def observe(
 
 
 @inner
-def _see_tariff(
-    rules: Rules, price: np.ndarray, period: np.ndarray, tally: Any, out: np.ndarray, at: int
+def _observe_tariff(
+    params: Params, price: np.ndarray, period: np.ndarray, tally: Tally, out: np.ndarray, at: int
 ) -> int:
     """Prices are in units of the day's dearest. Past the end of the day, all is zero."""
-    scale, per_slot = 1 / max(tally.dearest_price, 1e-9), 1 / rules.n_slots
+    scale, per_slot = 1 / max(tally.dearest_price, 1e-9), 1 / params.n_slots
     prices, periods = price[tally.slot :], period[tally.slot :]
     shown = out[at:]
     for feature in range(2 * TARIFF_HOURS):
@@ -75,33 +73,33 @@ def _see_tariff(
         shown[hour], shown[TARIFF_HOURS + hour] = prices[hour] * scale, periods[hour]
     at += 2 * TARIFF_HOURS
     out[at], out[at + 1] = tally.peaks_left * per_slot, tally.valleys_left * per_slot
-    out[at + 2] = rules.capacity_price * scale
+    out[at + 2] = params.capacity_price * scale
     return at + 3
 
 
 @inner
-def _see_demand(
-    rules: Rules, outlook: Outlook, tally: Any, out: np.ndarray, at: int
+def _observe_demand(
+    params: Params, outlook: Outlook, tally: Tally, out: np.ndarray, at: int
 ) -> tuple[int, float]:
-    per_pile, before = 1 / rules.n_piles, outlook.mean_before
+    per_pile, before = 1 / params.n_piles, outlook.mean_before
     for hours in _DEMAND_HOURS:
         out[at] = demand_within(outlook, tally.slot, hours)[0] * per_pile
         at += 1
-    rest = before[rules.n_slots] - before[tally.slot]
-    may_lose = (1 - rules.min_service_level) * (tally.asked + rest)
-    out[at] = rest / max(before[rules.n_slots], 1.0)
+    rest = before[params.n_slots] - before[tally.slot]
+    may_lose = (1 - params.min_service_level) * (tally.asked + rest)
+    out[at] = rest / max(before[params.n_slots], 1.0)
     out[at + 1] = (tally.asked - before[tally.slot]) * per_pile
     out[at + 2] = max((may_lose - tally.asked + tally.served) / max(may_lose, 1.0), -1.0)
     return at + 3, rest
 
 
 @inner
-def _see_stock(rules: Rules, tally: Any, coming: float, out: np.ndarray, at: int) -> int:
+def _observe_stock(params: Params, tally: Tally, coming: float, out: np.ndarray, at: int) -> int:
     """Batteries are in units of the piles, and the store's energy in hours at full power."""
-    per_pile, per_kw = 1 / rules.n_piles, 1 / max(rules.store_kw, 1e-9)
+    per_pile, per_kw = 1 / params.n_piles, 1 / max(params.store_kw, 1e-9)
     out[at], out[at + 1] = tally.full * per_pile, tally.waiting * per_pile
     out[at + 2], out[at + 3] = tally.owed * per_pile, (tally.full + tally.owed + coming) * per_pile
-    out[at + 4] = (tally.store_kwh - rules.initial_kwh) * per_kw
-    out[at + 5] = min((rules.most_kwh - tally.store_kwh) * per_kw, 1.0)
-    out[at + 6] = min((tally.store_kwh - rules.least_kwh) * per_kw, 1.0)
+    out[at + 4] = (tally.store_kwh - params.initial_kwh) * per_kw
+    out[at + 5] = min((params.most_kwh - tally.store_kwh) * per_kw, 1.0)
+    out[at + 6] = min((tally.store_kwh - params.least_kwh) * per_kw, 1.0)
     return at + 7

@@ -8,7 +8,7 @@ import numpy as np
 from bss_env.aggregator.day import PEAK, VALLEY
 from bss_env.aggregator.generator import Forecast
 from bss_env.aggregator.scenario import AggregatorScenario
-from bss_env.aggregator.state import Rules, Station
+from bss_env.aggregator.state import Params, Station
 from bss_env.core.compiled import inner
 
 
@@ -40,10 +40,10 @@ class Ahead(NamedTuple):
 
 
 @inner
-def look_ahead(rules: Rules, outlook: Outlook, period: np.ndarray, now: Station) -> Ahead:
-    slot, run, later = now.slot, rules.charge_slots, rules.n_slots - now.slot - 1
+def look_ahead(params: Params, outlook: Outlook, period: np.ndarray, now: Station) -> Ahead:
+    slot, run, later = now.slot, params.charge_slots, params.n_slots - now.slot - 1
     fills, exports, charges, discharges = later, 0, 0, 0
-    if rules.dispatchable:
+    if params.dispatchable:
         fills, exports = charges, discharges = later - now.peaks_after, later - now.valleys_after
         if run > 1:
             charges, discharges = _runs(period, slot + run, run)

@@ -7,21 +7,22 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from bss_env.aggregator.day import PEAK, VALLEY, AggregatorDay
 from bss_env.aggregator.schedule import Schedule, decisions_of
-from bss_env.aggregator.state import Rules
+from bss_env.aggregator.state import Params
 from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above, new_figure
 from bss_env.core.simulator import Trace
 
 
-def picture(rules: Rules, day: AggregatorDay, trace: Trace) -> Figure:
+def picture(params: Params, day: AggregatorDay, trace: Trace) -> Figure:
+    """Five panels by hour: power, batteries, the store, swaps and the tariff."""
     figure = new_figure(8, 9)
     power, batteries, store, swaps, price = figure.subplots(
         5, sharex=True, height_ratios=[2.4, 2, 1.3, 1.3, 1.3]
     )
     served = np.diff(trace["served"])
     lost = day.demand[: len(served)] - served
-    draw_schedule(power, Schedule.of(rules, decisions_of(trace)))
-    _draw_batteries(batteries, rules, trace)
-    _draw_store(store, rules, trace["store_kwh"])
+    draw_schedule(power, Schedule.of(params, decisions_of(trace)))
+    _draw_batteries(batteries, params, trace)
+    _draw_store(store, params, trace["store_kwh"])
     _draw_swaps(swaps, served, lost)
     draw_tariff(price, day)
     figure.suptitle(
@@ -59,24 +60,26 @@ def draw_tariff(axes: Axes, day: AggregatorDay) -> None:
     legend_above(axes)
 
 
-def _draw_batteries(axes: Axes, rules: Rules, trace: Trace) -> None:
+def _draw_batteries(axes: Axes, params: Params, trace: Trace) -> None:
     """A slot shows the states at its end. Before the first, those at the start show."""
     below = np.zeros(max(len(trace["full"]) - 1, 1))
     states = {"full": GREEN, "charging": BLUE, "discharging": ORANGE, "waiting": "#CCCCCC"}
     for name, colour in states.items():
         above = below + trace[name][-len(below) :]
-        if rules.charge_slots > 1 or name in ("full", "waiting"):
+        if params.charge_slots > 1 or name in ("full", "waiting"):
             axes.stairs(above, baseline=below, fill=True, color=colour, label=name)
         below = above
-    axes.set(ylabel="Batteries", ylim=(0, rules.n_batteries))
+    axes.set(ylabel="Batteries", ylim=(0, params.n_batteries))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     legend_above(axes)
 
 
-def _draw_store(axes: Axes, rules: Rules, store_kwh: np.ndarray) -> None:
+def _draw_store(axes: Axes, params: Params, store_kwh: np.ndarray) -> None:
     axes.plot(store_kwh / 1000, color=BLUE, label="stored")
-    axes.axhline(rules.initial_kwh / 1000, color=GREY, linestyle="--", linewidth=0.8, label="start")
-    for limit_kwh, name in ((rules.least_kwh, "limits"), (rules.most_kwh, None)):
+    axes.axhline(
+        params.initial_kwh / 1000, color=GREY, linestyle="--", linewidth=0.8, label="start"
+    )
+    for limit_kwh, name in ((params.least_kwh, "limits"), (params.most_kwh, None)):
         axes.axhline(limit_kwh / 1000, color=RED, linewidth=0.8, label=name)
     axes.set_ylabel("Store (MWh)")
     legend_above(axes)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss_env.aggregator.state import Decision, Rules
+from bss_env.aggregator.state import Decision, Params
 from bss_env.core.simulator import Trace
 
 
@@ -16,16 +16,16 @@ class Schedule(NamedTuple):
     discharging_kw: np.ndarray  # Dispatchable discharging capacity (eq. 2b)
 
     @classmethod
-    def of(cls, rules: Rules, decisions: np.ndarray) -> "Schedule":
+    def of(cls, params: Params, decisions: np.ndarray) -> "Schedule":
         """`decisions` has a `Decision` for each slot from the first."""
         begun = np.cumsum(decisions[:, :3], axis=0)
-        on_piles = begun - np.pad(begun, ((rules.charge_slots, 0), (0, 0)))[: len(begun)]
-        own_kw, in_kw, out_kw = rules.pile_kw * on_piles.T
+        on_piles = begun - np.pad(begun, ((params.charge_slots, 0), (0, 0)))[: len(begun)]
+        own_kw, in_kw, out_kw = params.pile_kw * on_piles.T
         charge_kw, to_piles_kw, to_grid_kw = decisions[:, 3:].T
         return cls(
-            rules.n_stations * (own_kw - to_piles_kw + charge_kw * (not rules.dispatchable)),
-            rules.n_stations * (in_kw + charge_kw * rules.dispatchable),
-            rules.n_stations * (out_kw + to_grid_kw),
+            params.n_stations * (own_kw - to_piles_kw + charge_kw * (not params.dispatchable)),
+            params.n_stations * (in_kw + charge_kw * params.dispatchable),
+            params.n_stations * (out_kw + to_grid_kw),
         )
 
     @property

@@ -1,9 +1,10 @@
 """The aggregator as a batch: joins its generator, control, dynamics and observation."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bss_env.aggregator.control import (
     COMPACT_ACTIONS,
@@ -24,7 +25,7 @@ from bss_env.aggregator.state import (
     LEDGER_LINES,
     OWN,
     Decision,
-    Rules,
+    Params,
     State,
     Station,
 )
@@ -42,17 +43,17 @@ _ON_PILES = [OWN, DISPATCHED, DISCHARGING]
 
 @inner
 def _read(
-    rules: Rules, outlook: Outlook, period: np.ndarray, now: Station, action: np.ndarray
+    params: Params, outlook: Outlook, period: np.ndarray, now: Station, action: np.ndarray
 ) -> Decision:
     if len(action) == len(FULL_ACTIONS):
-        return read_full(rules, action)
-    ahead = look_ahead(rules, outlook, period, now)
-    return project(rules, now, read_compact(rules, now, ahead, action))
+        return read_full(params, action)
+    ahead = look_ahead(params, outlook, period, now)
+    return project(params, now, read_compact(params, now, ahead, action))
 
 
 @kernel
 def _step(
-    rules: Rules,
+    params: Params,
     outlook: Outlook,
     days: Days,
     state: State,
@@ -62,28 +63,28 @@ def _step(
 ) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            now = station_of(rules, days, state, i)
-            wish = _read(rules, outlook, days.period[i], now, actions[i])
+            now = station_of(params, days, state, i)
+            request = _read(params, outlook, days.period[i], now, actions[i])
             asked = days.demand[i, now.slot]
-            outcome.reward[i] = play_slot(rules, state, i, now, wish, asked, outcome.cut[i])
-            outcome.done[i] = now.slot + 1 == rules.n_slots
-            observe(rules, outlook, days, state, i, outcome.observation[i])
+            outcome.reward[i] = play_slot(params, state, i, now, request, asked, outcome.cut[i])
+            outcome.done[i] = now.slot + 1 == params.n_slots
+            observe(params, outlook, days, state, i, outcome.observation[i])
 
 
 @kernel
 def _observe(
-    rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.ndarray, out: np.ndarray
+    params: Params, outlook: Outlook, days: Days, state: State, mask: np.ndarray, out: np.ndarray
 ) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            observe(rules, outlook, days, state, i, out[i])
+            observe(params, outlook, days, state, i, out[i])
 
 
 @kernel
 def _translate(
-    rules: Rules, outlook: Outlook, days: Days, state: State, i: int, action: np.ndarray
+    params: Params, outlook: Outlook, days: Days, state: State, i: int, action: np.ndarray
 ) -> Decision:
-    return _read(rules, outlook, days.period[i], station_of(rules, days, state, i), action)
+    return _read(params, outlook, days.period[i], station_of(params, days, state, i), action)
 
 
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(start_days)
@@ -93,26 +94,41 @@ _call_translate = FixedCall(_translate)
 
 @dataclasses.dataclass(frozen=True)
 class Known:
-    """What the operator knows of each station at the start of a slot."""
+    """What the operator knows of each station at the start of a slot: `env.known`.
+
+    Attributes:
+        slot: The slot about to be decided, from 0.
+        prices: The whole day's tariff, per kWh.
+        period: For each slot of the day, -1 in a valley, 1 in a peak and 0 otherwise.
+        full: Full batteries that are not on a pile.
+        waiting: Batteries that wait for a charge.
+        began: [earlier slot, 3]: the own charges, dispatched charges and discharges that began.
+        store_kwh: The store's energy.
+        asked: Swaps wanted in earlier slots.
+        served: Swaps served in earlier slots.
+    """
 
     slot: int
-    prices: np.ndarray  # For the whole day
-    period: np.ndarray  # For the whole day: -1 in a valley, 1 in a peak and 0 otherwise
+    prices: np.ndarray
+    period: np.ndarray
     full: int
     waiting: int
-    began: np.ndarray  # [earlier slot, 3]: own charges, dispatched charges and discharges
+    began: np.ndarray
     store_kwh: float
-    asked: int  # Swaps wanted in earlier slots
+    asked: int
     served: int
 
     @classmethod
-    def at_start(cls, rules: Rules, day: AggregatorDay) -> "Known":
-        full, waiting = rules.full_at_start, rules.n_batteries - rules.full_at_start
+    def at_start(cls, params: Params, day: AggregatorDay) -> "Known":
+        """Return what is known of `day` before its first slot, under the constants `params`."""
+        full, waiting = params.full_at_start, params.n_batteries - params.full_at_start
         began = np.zeros((0, len(_ON_PILES)), dtype=np.int64)
-        return cls(0, day.prices, day.period, full, waiting, began, rules.initial_kwh, 0, 0)
+        return cls(0, day.prices, day.period, full, waiting, began, params.initial_kwh, 0, 0)
 
 
-class AggregatorSimulator(Simulator):
+class AggregatorSimulator(Simulator[AggregatorDay, Known]):
+    """A batch of aggregators, each simulated as one of its alike stations."""
+
     problem = "aggregator"
     scenario_type = AggregatorScenario
     ledger_lines = LEDGER_LINES
@@ -129,7 +145,7 @@ class AggregatorSimulator(Simulator):
         self.observation_names = feature_names(scenario)
         self.action_names = COMPACT_ACTIONS if control == "compact" else FULL_ACTIONS
         expected = forecast(scenario)
-        self._rules = Rules.of(scenario)
+        self._params = Params.of(scenario)
         self._outlook = Outlook.of(scenario, expected)
         self._source = make_source(scenario, expected, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
@@ -143,9 +159,9 @@ class AggregatorSimulator(Simulator):
     def put_day(self, index: int, day: AggregatorDay) -> None:
         if not isinstance(day, AggregatorDay):
             raise InputError(f"The day must be an AggregatorDay, not a {type(day).__name__}.")
-        if len(day.prices) != self._rules.n_slots:
+        if len(day.prices) != (n_slots := self._params.n_slots):
             raise InputError(
-                f"The day has {len(day.prices)} slots, but the scenario has {self._rules.n_slots}. "
+                f"The day has {len(day.prices)} slots, but the scenario has {n_slots}. "
                 "Give the scenario a list of prices of the day's length."
             )
         self._days.put(index, day)
@@ -154,32 +170,32 @@ class AggregatorSimulator(Simulator):
         return self._days.get(index)
 
     def start(self, mask: np.ndarray) -> None:
-        _call_start(self._rules, self._days, self._state, mask)
+        _call_start(self._params, self._days, self._state, mask)
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
-        _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
+        _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        _call_step(self._rules, self._outlook, self._days, self._state, actions, mask, outcome)
+        _call_step(self._params, self._outlook, self._days, self._state, actions, mask, outcome)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
         if action.shape != (len(COMPACT_ACTIONS),) or not np.isfinite(action).all():
             raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
-        rules, days = self._rules, self._days
-        if self._state.tally["slot"][index] == rules.n_slots:
+        params, days = self._params, self._days
+        if self._state.tally["slot"][index] == params.n_slots:
             raise InputError("The day has ended, so no action is left to translate.")
-        wish = _call_translate(rules, self._outlook, days, self._state, index, np.array(action))
-        return write_full(rules, np.array(wish))
+        request = _call_translate(params, self._outlook, days, self._state, index, np.array(action))
+        return write_full(params, np.array(request))
 
     def service(self) -> dict[str, np.ndarray]:
-        rules, tally = self._rules, self._state.tally
+        params, tally = self._params, self._state.tally
         asked, served = tally["asked"], tally["served"]
-        required = np.ceil(rules.min_service_level * asked - SWAP_TOLERANCE).astype(np.int64)
+        required = np.ceil(params.min_service_level * asked - SWAP_TOLERANCE).astype(np.int64)
         return {
-            "served": rules.n_stations * served,
-            "lost": rules.n_stations * (asked - served),
+            "served": params.n_stations * served,
+            "lost": params.n_stations * (asked - served),
             "service_level": np.where(asked, served / np.maximum(asked, 1), 1.0),
-            "swaps_short": rules.n_stations * np.maximum(required - served, 0),
+            "swaps_short": params.n_stations * np.maximum(required - served, 0),
             "undelivered_kwh": tally["undelivered_kwh"].copy(),
         }
 
@@ -188,12 +204,12 @@ class AggregatorSimulator(Simulator):
 
         So a trainer sees the swaps that it loses, and not the luck of how many were wanted.
         """
-        rules, tally, running = self._rules, self._state.tally, self._state.running
+        params, tally, running = self._params, self._state.tally, self._state.running
         to_come = self._outlook.mean_before[-1] - tally["asked"]
         batteries = tally["full"] + running[:, OWN] + running[:, DISPATCHED] + tally["owed"]
-        stock_kwh = (batteries - rules.full_at_start) * rules.pile_kw * rules.charge_slots
-        stock_kwh += tally["store_kwh"] - rules.initial_kwh
-        return rules.n_stations * (rules.swap_fee * to_come + rules.capacity_price * stock_kwh)
+        stock_kwh = (batteries - params.full_at_start) * params.pile_kw * params.charge_slots
+        stock_kwh += tally["store_kwh"] - params.initial_kwh
+        return params.n_stations * (params.swap_fee * to_come + params.capacity_price * stock_kwh)
 
     def known(self, index: int) -> Known:
         tally = self._state.tally[index]
@@ -205,7 +221,7 @@ class AggregatorSimulator(Simulator):
             **{name: tally[name].item() for name in names},
         )
 
-    def snapshot(self, index: int) -> dict[str, Any]:
+    def snapshot(self, index: int) -> dict[str, ArrayLike]:
         state, tally = self._state, self._state.tally[index]
         names = ("full", "waiting", "store_kwh", "served", *Decision._fields[3:])
         began = state.began[index, tally["slot"] - 1, _ON_PILES] if tally["slot"] else [0, 0, 0]
@@ -221,4 +237,4 @@ class AggregatorSimulator(Simulator):
     def picture(self, day: AggregatorDay, trace: Trace) -> "Figure":
         from bss_env.aggregator.rendering import picture
 
-        return picture(self._rules, day, trace)
+        return picture(self._params, day, trace)

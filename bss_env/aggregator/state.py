@@ -1,6 +1,6 @@
 """The records that compiled code works on. Counts and powers are those of one station."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, get_type_hints
 
 import numpy as np
 
@@ -20,7 +20,9 @@ OWN, DISPATCHED, DISCHARGING, MISSED_CHARGING, MISSED_DISCHARGING = range(5)
 """Why a battery is on a pile. The last two were offered to the grid, but could not begin."""
 
 
-class Rules(NamedTuple):
+class Params(NamedTuple):
+    """The scenario's constants."""
+
     n_stations: int
     n_slots: int
     n_batteries: int
@@ -41,7 +43,7 @@ class Rules(NamedTuple):
     imbalance_price: float
 
     @classmethod
-    def of(cls, scenario: AggregatorScenario) -> "Rules":
+    def of(cls, scenario: AggregatorScenario) -> "Params":
         shortfall, imbalance = scenario.shortfall_price, scenario.imbalance_price
         return cls(
             n_stations=scenario.n_stations,
@@ -99,7 +101,7 @@ class Station(NamedTuple):
 class State(NamedTuple):
     """The first axis is the environment."""
 
-    tally: np.ndarray  # A `TALLY` record
+    tally: np.ndarray  # A `Tally` record
     running: np.ndarray  # [why], on the piles since an earlier slot
     began: np.ndarray  # [slot, why]
     ledger: np.ndarray  # [line]
@@ -114,10 +116,23 @@ class State(NamedTuple):
         )
 
 
-TALLY = np.dtype(
-    [(name, np.int64) for name in ("slot", "full", "waiting", "owed", "asked", "served")]
-    + [(name, np.int64) for name in ("peaks_left", "valleys_left")]
-    + [(name, np.float64) for name in ("store_kwh", "undelivered_kwh", "dearest_price")]
-    + [(name, np.float64) for name in ("store_charge_kw", "store_to_piles_kw", "store_to_grid_kw")]
-)
-"""An environment's single figures. One record compiles sooner than an array for each."""
+class Tally(Protocol):
+    """An environment's scalars. One record compiles sooner than an array for each."""
+
+    slot: int
+    full: int
+    waiting: int
+    owed: int
+    asked: int
+    served: int
+    peaks_left: int
+    valleys_left: int
+    store_kwh: float
+    undelivered_kwh: float
+    dearest_price: float
+    store_charge_kw: float
+    store_to_piles_kw: float
+    store_to_grid_kw: float
+
+
+TALLY = np.dtype(list(get_type_hints(Tally).items()))

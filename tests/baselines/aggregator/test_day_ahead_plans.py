@@ -10,7 +10,7 @@ from baselines.solving import replay
 from bss_env import InputError
 from bss_env.aggregator import AggregatorDay, AggregatorEnv
 from bss_env.aggregator.generator import Forecast, forecast
-from bss_env.aggregator.state import Rules
+from bss_env.aggregator.state import Params
 
 SHORT_DAY = {
     "prices": [0.05, 0.05, 0.085, 0.127, 0.127, 0.085, 0.085, 0.085],
@@ -36,7 +36,7 @@ def worst_case_income(scenario, day, plan, box, n_scenarios=5):
     available = trace["full"][1:] + np.diff(trace["served"])
     swaps = 0.0
     for stock, space in zip(available, demand_spaces(forecast(scenario), n_scenarios), strict=True):
-        limits = np.clip(np.add.outer(space.chances, [-box, box]), 0, 1)
+        limits = np.clip(np.add.outer(space.probabilities, [-box, box]), 0, 1)
         ones = [np.ones(len(limits))]
         swaps += linprog(np.minimum(stock, space.swaps), A_eq=ones, b_eq=[1], bounds=limits).fun
     others = sum(env.ledger.values()) - env.ledger["swap_income"]
@@ -86,7 +86,9 @@ def test_grouping_the_outcomes_keeps_each_slots_mean(n_scenarios):
     expected = forecast(AggregatorEnv().scenario)
     spaces = demand_spaces(expected, n_scenarios)
     assert max(len(space.swaps) for space in spaces) <= n_scenarios
-    np.testing.assert_allclose([s.swaps @ s.chances for s in spaces], expected.mean, atol=1e-6)
+    np.testing.assert_allclose(
+        [s.swaps @ s.probabilities for s in spaces], expected.mean, atol=1e-6
+    )
 
 
 def test_a_plan_that_meets_other_demand_is_repaired_and_says_what_it_did_not_deliver():
@@ -148,7 +150,7 @@ def test_with_slow_piles_mpc_expects_to_lose_swaps_to_earlier_slots_spread(pile_
     keys = {"prices": [1000.0] * 2, "n_stations": 1, "n_batteries": 20, "store_kw": 0}
     env = short_day(pile_kw=pile_kw, dispatchable=False, **keys)
     expected = Forecast(np.array([10.0, 10.0]), np.array([2.0, 0.0]))
-    program = Program(Rules.of(env.scenario), env.known, expected.nominal, whole_slots=2)
+    program = Program(Params.of(env.scenario), env.known, expected.nominal, whole_slots=2)
     pay_for_expected_losses(program, expected, per_swap=1.0)
     # A Gaussian's expected excess over its mean is its deviation / √(2π).
     assert -program.model.solve(0, 10).value == pytest.approx(

@@ -57,7 +57,7 @@ def test_each_feature_holds_what_its_name_says():
     demand = [5, 10, *[0] * 22]
     env.reset(options={"day": AggregatorDay(env.scenario.prices, demand)})
     observation = env.step([3 / 25, 4 / 25, 0, 0.5, 0, 0])[0]
-    seen = dict(zip(env.observation_names, observation.tolist(), strict=True))
+    features = dict(zip(env.observation_names, observation.tolist(), strict=True))
     expected = {
         "day_left": 23 / 24,
         "price_in_6h": 0.113 / 0.127,
@@ -77,7 +77,7 @@ def test_each_feature_holds_what_its_name_says():
         "dispatched_ends_in_0h": 4 / 25,
         "demand_in_0h": 10 / 25,
     }
-    assert {name: seen[name] for name in expected} == pytest.approx(expected, rel=1e-5)
+    assert {name: features[name] for name in expected} == pytest.approx(expected, rel=1e-5)
     assert env.scenario.reveals_future
 
 

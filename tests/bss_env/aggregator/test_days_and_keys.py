@@ -54,8 +54,8 @@ def test_drawn_demand_has_the_forecasts_mean_and_spread():
 @pytest.mark.parametrize("spread", [0, 0.01, 0.9, 5])
 def test_cutting_the_bell_off_at_zero_keeps_its_mean(swaps, spread):
     expected = forecast(AggregatorScenario(swaps_per_day=swaps, demand_spread=spread))
-    counts, chances = expected.outcomes
-    np.testing.assert_allclose((counts * chances).sum(axis=1), expected.mean, atol=1e-7)
+    counts, probabilities = expected.outcomes
+    np.testing.assert_allclose((counts * probabilities).sum(axis=1), expected.mean, atol=1e-7)
 
 
 def test_without_spread_every_day_is_the_nominal_one():

@@ -5,7 +5,7 @@ import pytest
 
 from bss_env.aggregator import AggregatorEnv
 from bss_env.aggregator.schedule import Schedule, decisions_of
-from bss_env.aggregator.state import Rules
+from bss_env.aggregator.state import Params
 
 SMALL = {
     "n_stations": 1,
@@ -79,7 +79,7 @@ def test_the_store_stays_within_its_limits():
 
 
 @pytest.mark.parametrize(
-    ("keys", "wish", "done"),
+    ("keys", "requested", "done"),
     [
         ({}, {"own": 1, "discharge": 2}, [1, 0, 0, 0, 0, 0]),  # 7b
         ({}, {"dispatched": 1, "to_grid": 50}, [0, 1, 0, 0, 0, 0]),  # 7c
@@ -94,9 +94,9 @@ def test_the_store_stays_within_its_limits():
         ({"dispatchable": False}, {"dispatched": 1, "discharge": 1, "to_grid": 50}, [0] * 6),
     ],
 )
-def test_a_wish_is_cut_to_what_the_exclusions_allow(keys, wish, done):
+def test_a_request_is_cut_to_what_the_exclusions_allow(keys, requested, done):
     env = small(**keys)
-    act(env, **wish)
+    act(env, **requested)
     assert decisions_of(env.trace())[0].tolist() == done
 
 
@@ -138,12 +138,12 @@ def test_the_service_level_is_counted_in_whole_swaps(full, short):
 
 def test_both_balances_are_priced_in_either_direction():
     per_kwh = 2 * (0.1 + 0.03) / 0.8
-    for wish, store_kwh in (
+    for requested, store_kwh in (
         ({"dispatched": 2, "fill": 50}, 40),
         ({"discharge": 2, "to_grid": 50}, 62.5),
     ):
         env = small()
-        act(env, **wish)
+        act(env, **requested)
         ledger = finish(env)["ledger"]
         assert ledger["store_imbalance"] == pytest.approx(-per_kwh * store_kwh)
         assert ledger["dispatch_imbalance"] == pytest.approx(-per_kwh * 80)
@@ -154,7 +154,7 @@ def test_both_balances_are_priced_in_either_direction():
 @pytest.mark.parametrize("pile_kw", [40, 20, 14])
 def test_no_action_breaks_a_physical_rule_or_loses_a_battery(pile_kw, dispatchable, control):
     env = AggregatorEnv(control=control, pile_kw=pile_kw, dispatchable=dispatchable)
-    rules, random = Rules.of(env.scenario), np.random.default_rng(0)
+    params, random = Params.of(env.scenario), np.random.default_rng(0)
     for seed in range(10):
         env.reset(seed=seed)
         actions = random.uniform(-1.5, 1.5, (24, len(env.action_names)))
@@ -165,7 +165,7 @@ def test_no_action_breaks_a_physical_rule_or_loses_a_battery(pile_kw, dispatchab
         assert 490 - 1e-6 <= trace["store_kwh"].min() <= trace["store_kwh"].max() <= 4410 + 1e-6
         done = decisions_of(trace)
         own, dispatched, out = (
-            np.convolve(n, np.ones(rules.charge_slots))[:24] for n in done.T[:3]
+            np.convolve(n, np.ones(params.charge_slots))[:24] for n in done.T[:3]
         )
         fill, to_piles, to_grid = done.T[3:]
         assert (own + dispatched + out).max() <= 25 and (to_piles + to_grid).max() <= 1000 + 1e-9
@@ -175,7 +175,7 @@ def test_no_action_breaks_a_physical_rule_or_loses_a_battery(pile_kw, dispatchab
             (fill, out + to_piles + to_grid),
         ):
             assert not (one * other).any()
-        power = Schedule.of(rules, done)
+        power = Schedule.of(params, done)
         assert power.load_kw.min() >= 0
         assert not power.charging_kw[day.peak_slots].any()
         assert not power.discharging_kw[day.valley_slots].any()
