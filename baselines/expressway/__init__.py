@@ -1,4 +1,4 @@
-"""The expressway's solvers and rules."""
+"""The expressway's solvers and policies."""
 
 from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits

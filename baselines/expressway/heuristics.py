@@ -1,4 +1,4 @@
-"""The expressway's rules of thumb. Both are causal."""
+"""The expressway's heuristics. Both are causal."""
 
 import functools
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from bss_env.core.single import SingleEnv
 from bss_env.expressway import ExpresswayScenario, ExpresswayVectorEnv
 
 
-class Knobs(NamedTuple):
+class CompactAction(NamedTuple):
     """A compact action."""
 
     onward: float = 0.0
@@ -21,7 +21,7 @@ class Knobs(NamedTuple):
     thrift: float = 0.0
 
 
-_GREEDY = Knobs(onward=-1.0, release=-1.0, reserve=1.0, haste=1.0)
+_GREEDY = CompactAction(onward=-1.0, release=-1.0, reserve=1.0, haste=1.0)
 
 
 class Greedy(Baseline):
@@ -31,19 +31,19 @@ class Greedy(Baseline):
         return np.array(_GREEDY)
 
 
-def _hold(knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+def _hold(knobs: CompactAction, observations: np.ndarray) -> np.ndarray:
     return np.tile(knobs, (len(observations), 1))
 
 
-def tuned(scenario: ExpresswayScenario) -> Knobs:
+def tuned(scenario: ExpresswayScenario) -> CompactAction:
     """The best action to hold all day, on training days."""
     return _tuned(scenario.for_training().replace(foresight=False))
 
 
 @functools.lru_cache(maxsize=16)
-def _tuned(scenario: ExpresswayScenario) -> Knobs:
-    choices = dict.fromkeys(Knobs._fields, np.linspace(-1, 1, 11).round(1).tolist())
-    return tune(ExpresswayVectorEnv, scenario, _hold, Knobs(), choices)
+def _tuned(scenario: ExpresswayScenario) -> CompactAction:
+    choices = dict.fromkeys(CompactAction._fields, np.linspace(-1, 1, 11).round(1).tolist())
+    return tune(ExpresswayVectorEnv, scenario, _hold, CompactAction(), choices)
 
 
 class Steady(Baseline):

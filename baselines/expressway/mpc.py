@@ -10,7 +10,7 @@ from baselines.policy import Baseline
 from bss_env.core.simulator import Outcome
 from bss_env.core.single import SingleEnv
 from bss_env.core.validation import check_whole
-from bss_env.expressway.params import Rules, shortfall_price
+from bss_env.expressway.params import Params, shortfall_price
 from bss_env.expressway.scenario import MAX_HOURS
 from bss_env.expressway.simulator import ExpresswaySimulator, Known
 
@@ -26,8 +26,10 @@ class Mpc(Baseline):
     releases, and then the power of each station on its own.
 
     Args:
+        env: The environment that it acts in.
         futures: The samples of later EVs. Fewer are taken by default for a large road.
         horizon: The hours of each. What the batteries lack after them is priced as a shortfall.
+        seed: Of the samples.
     """
 
     control = "full"
@@ -36,9 +38,9 @@ class Mpc(Baseline):
         self, env: SingleEnv, futures: int | None = None, horizon: int = 4, seed: int = 0
     ) -> None:
         super().__init__(env)
-        self._rules = rules = Rules.of(env.scenario)
+        self._params = params = Params.of(env.scenario)
         if futures is None:
-            futures = int(np.clip(_WORK / (rules.n_bays * rules.n_stations), 16, 512))
+            futures = int(np.clip(_WORK / (params.n_bays * params.n_stations), 16, 512))
         check_whole("futures", futures, 2, 10_000)
         check_whole("horizon", horizon, 1, MAX_HOURS)
         check_whole("seed", seed, 0, 2**63 - 1)
@@ -58,7 +60,7 @@ class Mpc(Baseline):
             compact, full = trials[best], fulls[best]
         steps = np.vstack([_POWER_STEPS, np.negative(_POWER_STEPS)])
         others = [self.env.to_full(compact + step) for step in steps]
-        for bays in itertools.starmap(slice, itertools.pairwise(self._rules.first_bay)):
+        for bays in itertools.starmap(slice, itertools.pairwise(self._params.first_bay)):
             fulls = np.tile(full, (1 + len(others), 1))
             fulls[1:, bays] = [other[bays] for other in others]
             full = fulls[self._futures.best_of(fulls)]
@@ -72,22 +74,22 @@ class _Futures(ExpresswaySimulator):
         super().__init__(env.scenario, size, "compact", env.split)
         self._horizon, self._later_actions = horizon, np.tile(later_action, (size, 1))
         self._everyone = np.ones(size, np.bool_)
-        unseen = np.empty((0, 0), dtype=np.float32)
+        no_observation = np.empty((0, 0), dtype=np.float32)
         cuts = np.zeros((size, len(self.cut_names)))
-        self._outcome = Outcome(unseen, np.zeros(size), np.zeros(size, np.bool_), cuts)
+        self._outcome = Outcome(no_observation, np.zeros(size), np.zeros(size, np.bool_), cuts)
 
-    def sample(self, random: np.random.Generator) -> None:
+    def sample(self, rng: np.random.Generator) -> None:
         for evs, expected in zip(
             (self._days.needing, self._days.sparing), self._forecast, strict=True
         ):
-            evs[:] = random.poisson(expected, evs.shape)
+            evs[:] = rng.poisson(expected, evs.shape)
 
     def learn(self, known: Known) -> None:
         days = self._days
         days.price[:] = known.prices
         days.needing[:, known.slot], days.sparing[:, known.slot] = known.needing, known.sparing
-        self._state.tally["shortfall_price"] = shortfall_price(self._rules, known.prices)
-        self._hour, self._level = known.slot, levels_of(self._rules, known.soc)
+        self._state.tally["shortfall_price"] = shortfall_price(self._params, known.prices)
+        self._hour, self._level = known.slot, levels_of(self._params, known.soc)
         self._returns: dict[bytes, np.ndarray] = {}
 
     def best_of(self, actions: np.ndarray) -> int:
@@ -98,7 +100,7 @@ class _Futures(ExpresswaySimulator):
 
     def _earned(self, action: np.ndarray) -> np.ndarray:
         """In each future. This hour's EVs are known, so it is played only once."""
-        rules, state = self._rules, self._state
+        params, state = self._params, self._state
         state.tally["hour"], state.level[0] = self._hour, self._level
         state.ledger[:] = state.station_ledger[:] = 0.0
         self._play(action[None], self._everyone[:1], self._outcome)
@@ -107,13 +109,15 @@ class _Futures(ExpresswaySimulator):
             state.tally["hour"], state.level[:] = self._hour + 1, state.level[0]
             later, end = (
                 np.zeros(len(self.ledger)),
-                min(self._hour + 1 + self._horizon, rules.n_hours),
+                min(self._hour + 1 + self._horizon, params.n_hours),
             )
             for _ in range(self._hour + 1, end):
                 self._play(self._later_actions, self._everyone, self._outcome)
                 later += self._outcome.reward
-            if end < rules.n_hours:
-                lacking_kwh = np.maximum(rules.ready - state.level, 0).sum(axis=1) * rules.step_kwh
+            if end < params.n_hours:
+                lacking_kwh = (
+                    np.maximum(params.ready - state.level, 0).sum(axis=1) * params.step_kwh
+                )
                 later -= state.tally["shortfall_price"] * lacking_kwh
             self._returns[stock] = later
         return now + self._returns[stock]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bss_env.expressway import ExpresswayDay, ExpresswayScenario
-from bss_env.expressway.control import Wishes, write_full
+from bss_env.expressway.control import Decisions, write_full
 from bss_env.expressway.dynamics import NOBODY
-from bss_env.expressway.params import Rules, fill_levels, shortfall_price
+from bss_env.expressway.params import Params, fill_levels, shortfall_price
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Instance(NamedTuple):
     """Some hours to plan, from a stock of batteries."""
 
-    rules: Rules
+    params: Params
     price: np.ndarray  # [hour]
     needing: np.ndarray  # [hour, kind]
     sparing: np.ndarray  # [hour, kind]
@@ -27,30 +27,37 @@ class Instance(NamedTuple):
 
     @classmethod
     def of(cls, scenario: ExpresswayScenario, day: ExpresswayDay) -> "Instance":
-        rules, price = Rules.of(scenario), day.prices.copy()
-        level = levels_of(rules, day.initial_soc)
+        params, price = Params.of(scenario), day.prices.copy()
+        level = levels_of(params, day.initial_soc)
         evs = day.needing.astype(float), day.sparing.astype(float)
-        return cls(rules, price, *evs, level, shortfall_price(rules, price))
+        return cls(params, price, *evs, level, shortfall_price(params, price))
 
 
-def levels_of(rules: Rules, soc: np.ndarray) -> np.ndarray:
-    level = np.zeros(rules.n_bays, dtype=np.int16)
-    fill_levels(rules, soc.copy(), level)
+def levels_of(params: Params, soc: np.ndarray) -> np.ndarray:
+    level = np.zeros(params.n_bays, dtype=np.int16)
+    fill_levels(params, soc.copy(), level)
     return level
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class ExpresswayPlan:
-    """`wishes` holds `power` (in steps), `swap`, `release` and `onward`, as [hour, bay]."""
+    """A whole day's decisions.
 
-    rules: Rules = dataclasses.field(repr=False)
-    wishes: Wishes
+    Attributes:
+        rules: The scenario in whole steps of energy.
+        wishes: The decisions `power` (in steps), `swap`, `release` and `onward`, as [hour, bay].
+    """
+
+    rules: Params = dataclasses.field(repr=False)
+    wishes: Decisions
 
     @functools.cached_property
     def actions(self) -> np.ndarray:
+        """A full action for each hour."""
         return write_full(self.rules, self.wishes)
 
     def table(self) -> "pd.DataFrame":
+        """The decisions, with a row for each hour and bay."""
         import pandas as pd
 
         def named(choice: np.ndarray) -> "pd.Series":

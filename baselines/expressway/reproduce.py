@@ -1,7 +1,7 @@
 """Zeng et al.'s Tables 3 and 4 and Figures 5–7, on one fixed day of the preset `paper`."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -111,7 +111,7 @@ def _findings(costs: dict[str, dict[str, _Costs]], runs: dict[str, dict[str, _Ru
         more = modes["M3"].by_station[stations] - modes["M2"].by_station[stations]
         return float(more.sum() / modes["M2"].total)
 
-    shares: dict[tuple[str, str], Callable[[Any], float]] = {
+    shares: dict[tuple[str, str], Callable[[dict[str, _Costs]], float]] = {
         ("Wear, of M3's cost", "calibrated to"): lambda m: (
             m["M3"].by_station[:, 1].sum() / m["M3"].total
         ),
@@ -120,7 +120,7 @@ def _findings(costs: dict[str, dict[str, _Costs]], runs: dict[str, dict[str, _Ru
         ("M3 adds at the first station", "predicted"): lambda m: moved(m, slice(1)),
         ("M3 adds at the others", "predicted"): lambda m: moved(m, slice(1, None)),
     }
-    rows: list[tuple[Any, ...]] = [
+    rows: list[tuple[str | float | None, ...]] = [
         (name, *(100 * share(modes) for modes in costs.values()), kind)
         for (name, kind), share in shares.items()
     ]

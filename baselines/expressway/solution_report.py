@@ -8,7 +8,7 @@ from baselines.expressway.plots import convergence
 from baselines.expressway.swarm.hierarchy import Progress, SwarmPlan
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
-from bss_env.expressway.params import Rules
+from bss_env.expressway.params import Params
 
 
 def exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
@@ -30,7 +30,7 @@ def exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
         Table(
             "matches",
             "Battery-to-battery matches (eq. 12)",
-            accounts.matches(Rules.of(scenario), trace),
+            accounts.matches(Params.of(scenario), trace),
         ),
     ]
     plots = []

@@ -3,14 +3,14 @@
 import numpy as np
 
 from baselines.expressway.exact.search import search, whole_flow
-from baselines.expressway.heuristics import Knobs
+from baselines.expressway.heuristics import CompactAction
 from baselines.expressway.plan import ExpresswayPlan, Instance
 from baselines.expressway.swarm.hierarchy import Hierarchy
 from baselines.solution import NO_BOUND, Answer, Settings
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv, ExpresswayScenario
-from bss_env.expressway.control import Wishes
+from bss_env.expressway.control import Decisions
 
 
 def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings) -> Answer:
@@ -18,12 +18,12 @@ def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings
     instance = Instance.of(scenario, day)
     if settings.write_model:
         whole_flow(instance).model()[0].write(settings.write_model)
-    wishes, value, bound = search(instance, settings)
-    if wishes is None or not settings.closes(value, bound):
-        simple, earned = _by_rule(scenario, day, instance.rules.step_kwh)
-        if wishes is None or earned > value:
-            wishes, value = simple, earned
-    return Answer(ExpresswayPlan(instance.rules, wishes), value, bound)
+    decisions, value, bound = search(instance, settings)
+    if decisions is None or not settings.closes(value, bound):
+        simple, earned = _by_heuristic(scenario, day, instance.params.step_kwh)
+        if decisions is None or earned > value:
+            decisions, value = simple, earned
+    return Answer(ExpresswayPlan(instance.params, decisions), value, bound)
 
 
 def pso(
@@ -38,8 +38,17 @@ def pso(
 ) -> Answer:
     """The paper's hierarchy of particle swarms and Hungarian assignments. It proves nothing.
 
-    `particles` and `iterations` are those of the lower and the upper level, and `rounds` is how
-    often the upper level runs.
+    Args:
+        scenario: The road.
+        day: The day to plan.
+        settings: The time limit.
+        seed: Of the swarms' random numbers.
+        particles: In each swarm of the lower and the upper level.
+        iterations: Of each of those swarms.
+        rounds: How often the upper level runs.
+
+    Returns:
+        The best plan found, with no bound.
     """
     check_whole("seed", seed, 0, 2**63 - 1)
     check_whole("particles", particles, 2, 200)
@@ -52,13 +61,13 @@ def pso(
     return Answer(plan, -cost, NO_BOUND)
 
 
-def _by_rule(
+def _by_heuristic(
     scenario: ExpresswayScenario, day: ExpresswayDay, step_kw: float
-) -> tuple[Wishes, float]:
+) -> tuple[Decisions, float]:
     """The compact action 0, all day: what is returned if time runs out too soon."""
     env = ExpresswayEnv(scenario)
     env.reset(options={"day": day})
-    earned = sum(env.step(Knobs())[1] for _ in day.prices)
+    earned = sum(env.step(CompactAction())[1] for _ in day.prices)
     trace = env.trace()
     power = np.rint(trace["power_kw"][1:] / step_kw).astype(np.int16)
-    return Wishes(power, *(trace[name][1:] for name in ("swap", "release", "onward"))), earned
+    return Decisions(power, *(trace[name][1:] for name in ("swap", "release", "onward"))), earned

@@ -3,5 +3,6 @@
 from bss_env.expressway.day import ExpresswayDay
 from bss_env.expressway.env import ExpresswayEnv, ExpresswayVectorEnv
 from bss_env.expressway.scenario import ExpresswayScenario
+from bss_env.expressway.simulator import Known
 
-__all__ = ["ExpresswayDay", "ExpresswayEnv", "ExpresswayScenario", "ExpresswayVectorEnv"]
+__all__ = ["ExpresswayDay", "ExpresswayEnv", "ExpresswayScenario", "ExpresswayVectorEnv", "Known"]

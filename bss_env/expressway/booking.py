@@ -1,17 +1,17 @@
-"""Books EVs on bays, for rules that think in numbers of EVs.
+"""Books EVs on bays, for heuristics that think in numbers of EVs.
 
 A station's *queue* is its batteries, the fullest first. A battery's *rank* is its place in it.
 The levels below ready are divided into *bands*.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bss_env.core.compiled import inner
 from bss_env.expressway.dynamics import NOBODY, Orders
 from bss_env.expressway.packing import MOST_COUNTS, count_at, pack
-from bss_env.expressway.params import Rules
+from bss_env.expressway.params import Params
 from bss_env.expressway.scenario import MAX_LEVELS, MAX_STATION_BATTERIES
 
 BANDS = MOST_COUNTS
@@ -22,20 +22,34 @@ _STATION = np.dtype(
         ("stock", np.int64),  # Ready batteries not yet booked
         ("lowest", np.int64),  # None of those is below this level.
         ("reached", np.int64),  # See `reached`.
-        ("cost", np.float64),  # For a rule to note what one more EV would cost
-        ("as_if", np.uint32, MAX_STATION_BATTERIES),  # For a rule to note a number for each rank
+        ("cost", np.float64),  # For a heuristic to note what one more EV would cost
+        (
+            "as_if",
+            np.uint32,
+            MAX_STATION_BATTERIES,
+        ),  # For a heuristic to note a number for each rank
         ("held", np.uint32, MAX_LEVELS + 1),  # By level, not booked; at the close, all
         ("fuller", np.uint32, MAX_LEVELS + 1),  # By level, the batteries above it at the close
     ],
     align=True,
 )
 
-Station = Any
-"""One record of `Book.stations`."""
+
+class Station(Protocol):
+    """One record of `Book.stations`."""
+
+    first_bay: int
+    stock: int
+    lowest: int
+    reached: int
+    cost: float
+    as_if: np.ndarray
+    held: np.ndarray
+    fuller: np.ndarray
 
 
-def band_edges(rules: Rules) -> np.ndarray:
-    return np.rint(np.linspace(0, rules.ready, BANDS + 1)).astype(np.int64)
+def band_edges(params: Params) -> np.ndarray:
+    return np.rint(np.linspace(0, params.ready, BANDS + 1)).astype(np.int64)
 
 
 class Book(NamedTuple):
@@ -48,37 +62,37 @@ class Book(NamedTuple):
     reaches: np.ndarray  # [level], what a battery adds to its station's `reached`
 
     @classmethod
-    def empty(cls, rules: Rules) -> "Book":
-        edges = band_edges(rules)
-        middles = np.minimum(edges[:-1] + np.diff(edges) // 2 + 1, rules.ready)
-        reaches = pack(np.arange(rules.top + 1)[:, None] >= middles)
-        stations = np.zeros(rules.n_stations, _STATION)
-        stations["first_bay"] = rules.first_bay[:-1]
-        level, equals = np.zeros(rules.n_bays, np.int16), np.zeros(rules.n_bays, np.uint32)
-        bays = np.zeros((rules.top + 1) * rules.n_bays, np.uint16)
+    def empty(cls, params: Params) -> "Book":
+        edges = band_edges(params)
+        middles = np.minimum(edges[:-1] + np.diff(edges) // 2 + 1, params.ready)
+        reaches = pack(np.arange(params.top + 1)[:, None] >= middles)
+        stations = np.zeros(params.n_stations, _STATION)
+        stations["first_bay"] = params.first_bay[:-1]
+        level, equals = np.zeros(params.n_bays, np.int16), np.zeros(params.n_bays, np.uint32)
+        bays = np.zeros((params.top + 1) * params.n_bays, np.uint16)
         return cls(stations, level, equals, bays, reaches)
 
 
 @inner
-def open_book(rules: Rules, level: np.ndarray, book: Book, orders: Orders) -> None:
+def open_book(params: Params, level: np.ndarray, book: Book, orders: Orders) -> None:
     orders.n_swaps = orders.n_releases = 0
     for each in range(len(level)):
         book.level[each] = level[each]
-    for station in range(rules.n_stations):
+    for station in range(params.n_stations):
         entry, counts, stock = book.stations[station], 0, 0
-        for each in range(rules.top + 1):
+        for each in range(params.top + 1):
             entry.held[each] = 0
         first, bays = np.uint64(entry.first_bay), np.uint64(len(level))
-        for place in range(rules.first_bay[station + 1] - entry.first_bay):
+        for place in range(params.first_bay[station + 1] - entry.first_bay):
             bay = first + np.uint64(place)
             own = np.uint16(level[bay])
             book.equals[bay] = before = entry.held[own]
             entry.held[own] = before + np.uint32(1)
             book.bays[own * bays + first + before] = bay
             counts += book.reaches[own]
-        for above in range(rules.top + 1 - rules.ready):
-            stock += entry.held[np.uint64(rules.ready + above)]
-        entry.stock, entry.lowest, entry.reached = stock, rules.ready, counts
+        for above in range(params.top + 1 - params.ready):
+            stock += entry.held[np.uint64(params.ready + above)]
+        entry.stock, entry.lowest, entry.reached = stock, params.ready, counts
 
 
 @inner
@@ -129,11 +143,11 @@ def book_swaps(
 
 @inner
 def book_release(
-    rules: Rules, book: Book, orders: Orders, kind: int, here: int, taken: int, there: int
+    params: Params, book: Book, orders: Orders, kind: int, here: int, taken: int, there: int
 ) -> None:
     """A sparing EV takes a battery of a level that carries it to a station with stock."""
-    brought = rules.sparing_level[kind] - rules.distance[here]
-    arriving = taken - (rules.distance[there] - rules.distance[here])
+    brought = params.sparing_level[kind] - params.distance[here]
+    arriving = taken - (params.distance[there] - params.distance[here])
     bay = _exchange(book, book.stations[here], taken, brought)
     orders.releasing[orders.n_releases], orders.release[bay] = bay, kind
     orders.onward[bay] = _hand_over(book, book.stations[there], arriving)
@@ -141,15 +155,15 @@ def book_release(
 
 
 @inner
-def close_book(rules: Rules, book: Book, orders: Orders) -> None:
+def close_book(params: Params, book: Book, orders: Orders) -> None:
     """Let the batteries that EVs bring join their queues. After this, `rank_of` holds."""
     for number in range(np.int64(orders.n_swaps)):
-        _join(book, rules.station_of, orders.swapping[number])
+        _join(book, params.station_of, orders.swapping[number])
     for number in range(np.int64(orders.n_releases)):
-        _join(book, rules.station_of, orders.releasing[number])
-        _join(book, rules.station_of, orders.onward[orders.releasing[number]])
-    for station in range(rules.n_stations):
-        _count_fuller(book.stations[station].held, rules.top, book.stations[station].fuller)
+        _join(book, params.station_of, orders.releasing[number])
+        _join(book, params.station_of, orders.onward[orders.releasing[number]])
+    for station in range(params.n_stations):
+        _count_fuller(book.stations[station].held, params.top, book.stations[station].fuller)
 
 
 @inner

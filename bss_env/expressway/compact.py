@@ -1,6 +1,6 @@
-"""Compact control: a few numbers steer rules that dispatch, release and charge at every station.
+"""Compact control: a few numbers steer how every station dispatches, releases and charges.
 
-Each EV is sent where the guide says that it costs least, and the action adds tolls to those costs.
+Each EV is sent where the lookup tables say that it costs least, and the action adds tolls.
 """
 
 import math
@@ -22,19 +22,19 @@ from bss_env.expressway.booking import (
     reached,
 )
 from bss_env.expressway.dynamics import NOBODY, Hour, Orders, State
-from bss_env.expressway.lookup_tables import Guide
-from bss_env.expressway.params import Rules, drive_wear, premium
+from bss_env.expressway.lookup_tables import LookupTables
+from bss_env.expressway.params import Params, drive_wear, premium
 
 COMPACT_ACTIONS = ("onward", "release", "reserve", "haste", "thrift")
 
 _Costs = tuple[np.ndarray, np.ndarray, float, int]
-"""The guide's `saving` in this hour, its `lacked`, the price of a step, and the ready level."""
+"""The tables' `saving` in this hour, their `lacked`, the price of a step, and the ready level."""
 
 
 @inner
 def read_compact(
-    rules: Rules,
-    guide: Guide,
+    params: Params,
+    tables: LookupTables,
     book: Book,
     state: State,
     orders: Orders,
@@ -44,23 +44,23 @@ def read_compact(
 ) -> None:
     onward, release, now = clip(action[0]), clip(action[1]), state.tally[0].hour
     reserve, haste, thrift = clip(action[2]), clip(action[3]), clip(action[4])
-    open_book(rules, state.level, book, orders)
-    unit = guide.usual_price * rules.ready * rules.step_kwh / 2
-    costs = guide.saving[now], guide.lacked, hour.price * rules.step_kwh, rules.ready
-    _dispatch(rules, costs, book, orders, hour.needing, unit * _toll(onward))
-    if rules.may_release and release > -1:
-        _invite(rules, costs, book, orders, guide.onward, hour.sparing, unit * _toll(release))
-    after_the_day = state.tally[0].shortfall_price - rules.refill_wear_per_kwh
-    dearer = premium(prices[now:], after_the_day) + thrift * guide.usual_price / 3
+    open_book(params, state.level, book, orders)
+    unit = tables.usual_price * params.ready * params.step_kwh / 2
+    costs = tables.saving[now], tables.lacked, hour.price * params.step_kwh, params.ready
+    _dispatch(params, costs, book, orders, hour.needing, unit * _toll(onward))
+    if params.may_release and release > -1:
+        _invite(params, costs, book, orders, tables.onward, hour.sparing, unit * _toll(release))
+    after_the_day = state.tally[0].shortfall_price - params.refill_wear_per_kwh
+    hour_premium = premium(prices[now:], after_the_day) + thrift * tables.usual_price / 3
     if reserve == haste == 1:
-        for bay in range(rules.n_bays):
-            orders.power[bay] = guide.at_once[book.level[bay]]
+        for bay in range(params.n_bays):
+            orders.power[bay] = tables.at_once[book.level[bay]]
         return
-    close_book(rules, book, orders)
-    pace = guide.pace[now, _nearest(guide.midpoints, dearer)]
-    for station in range(rules.n_stations):
-        bays = rules.first_bay[station + 1] - rules.first_bay[station]
-        shift = reserve * guide.deviation[now, station]
+    close_book(params, book, orders)
+    pace = tables.pace[now, _nearest(tables.midpoints, hour_premium)]
+    for station in range(params.n_stations):
+        bays = params.first_bay[station + 1] - params.first_bay[station]
+        shift = reserve * tables.deviation[now, station]
         _charge(book, book.stations[station], bays, pace, 1 - haste / 4, shift, orders.power)
 
 
@@ -83,11 +83,11 @@ def _refill(costs: _Costs, station: Station, first_row: int, level: int) -> floa
 
 @inner
 def _dispatch(
-    rules: Rules, costs: _Costs, book: Book, orders: Orders, needing: np.ndarray, toll: float
+    params: Params, costs: _Costs, book: Book, orders: Orders, needing: np.ndarray, toll: float
 ) -> None:
     """The emptiest EVs first, each to the cheapest station in its range. Each leg adds `toll`."""
     for kind in range(len(needing)):
-        stations, left, best = rules.in_range[kind], int(np.int64(needing[kind])), NOBODY
+        stations, left, best = params.in_range[kind], int(np.int64(needing[kind])), NOBODY
         while left > 0:
             least, changed, best = math.inf, best, NOBODY
             for station in range(stations):
@@ -96,23 +96,23 @@ def _dispatch(
                     entry.cost = 0.0 if entry.stock else math.inf
                 elif (changed == NOBODY) | (changed == station):
                     # The battery that goes out is itself among those that have reached each band.
-                    first_row = rules.first_bay[station] + station - 1
-                    brought = rules.needing_level[kind] - rules.distance[station]
+                    first_row = params.first_bay[station] + station - 1
+                    brought = params.needing_level[kind] - params.distance[station]
                     entry.cost = _refill(costs, entry, first_row, brought)
-                    entry.cost += rules.entry_wear[kind, station] + toll * station
+                    entry.cost += params.entry_wear[kind, station] + toll * station
                 best, least = (station, entry.cost) if entry.cost < least else (best, least)
             if best == NOBODY:
                 break
             entry = book.stations[np.uint64(best)]
             count = min(left, entry.stock) if stations == 1 else 1
-            brought = rules.needing_level[kind] - rules.distance[np.uint64(best)]
+            brought = params.needing_level[kind] - params.distance[np.uint64(best)]
             book_swaps(book, orders, entry, kind, brought, count)
             left -= count
 
 
 @inner
 def _invite(
-    rules: Rules,
+    params: Params,
     costs: _Costs,
     book: Book,
     orders: Orders,
@@ -125,26 +125,26 @@ def _invite(
     An EV takes the emptiest battery that carries it on.
     """
     kind, used = len(sparing) - 1, 0
-    for here in range(rules.n_stations):
-        giving, first_row = book.stations[here], rules.first_bay[here] + here
-        for there in range(here + 1, rules.n_stations):
-            serving, needed = book.stations[there], rules.distance[there] - rules.distance[here]
+    for here in range(params.n_stations):
+        giving, first_row = book.stations[here], params.first_bay[here] + here
+        for there in range(here + 1, params.n_stations):
+            serving, needed = book.stations[there], params.distance[there] - params.distance[here]
             while onward[there] and serving.stock > 0:
                 while used == sparing[kind]:
                     kind, used = kind - 1, 0
                     if kind < 0:
                         return
-                brought = rules.sparing_level[kind] - rules.distance[here]
-                taken = emptiest(giving, needed, min(brought, rules.ready))
+                brought = params.sparing_level[kind] - params.distance[here]
+                taken = emptiest(giving, needed, min(brought, params.ready))
                 if taken == NOBODY:
                     break
-                last_row, arriving = rules.first_bay[there] + there - 1, taken - needed
+                last_row, arriving = params.first_bay[there] + there - 1, taken - needed
                 gain = _refill(costs, giving, first_row, taken)
                 gain -= _refill(costs, giving, first_row, brought)
                 gain -= _refill(costs, serving, last_row, arriving)
-                if gain - drive_wear(rules, here, there, arriving) <= toll:
+                if gain - drive_wear(params, here, there, arriving) <= toll:
                     break
-                book_release(rules, book, orders, kind, here, taken, there)
+                book_release(params, book, orders, kind, here, taken, there)
                 used += 1
 
 

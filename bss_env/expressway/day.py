@@ -1,9 +1,10 @@
 """One day on the expressway: its prices, its EVs and the stations' first stock."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bss_env.core.compiled import inner
 from bss_env.errors import InputError
@@ -14,11 +15,16 @@ from bss_env.expressway.scenario import MAX_EVS, ExpresswayScenario
 class ExpresswayDay:
     """A day built from arrays, or drawn by the environment.
 
-    Attributes:
+    Each argument becomes a read-only array of the same name.
+
+    Args:
         prices: The price in each hour, per kWh. Nothing is added to it.
         needing: [hour, kind], the EVs that enter with each of the scenario's `arrival_soc`.
         sparing: [hour, kind], the EVs that enter with each of its `spare_soc`.
         initial_soc: The charge in each bay at the start, station by station.
+
+    Raises:
+        InputError: If an array has the wrong form, or a count is not a whole number.
     """
 
     prices: np.ndarray
@@ -26,7 +32,9 @@ class ExpresswayDay:
     sparing: np.ndarray
     initial_soc: np.ndarray
 
-    def __init__(self, prices: Any, needing: Any, sparing: Any, initial_soc: Any) -> None:
+    def __init__(
+        self, prices: ArrayLike, needing: ArrayLike, sparing: ArrayLike, initial_soc: ArrayLike
+    ) -> None:
         prices = _numbers("prices", prices, 1)
         arrays = (
             prices,
@@ -43,11 +51,11 @@ class ExpresswayDay:
             np.array_equal(mine, getattr(other, name)) for name, mine in vars(self).items()
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["ExpresswayDay"], tuple[np.ndarray, ...]]:
         return ExpresswayDay, tuple(vars(self).values())
 
 
-def _numbers(name: str, values: Any, axes: int) -> np.ndarray:
+def _numbers(name: str, values: ArrayLike, axes: int) -> np.ndarray:
     try:
         array = np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError):
@@ -58,7 +66,7 @@ def _numbers(name: str, values: Any, axes: int) -> np.ndarray:
     return array
 
 
-def _counts(name: str, values: Any, hours: int) -> np.ndarray:
+def _counts(name: str, values: ArrayLike, hours: int) -> np.ndarray:
     counts = _numbers(name, values, 2)
     if len(counts) != hours:
         raise InputError(f"{name} has {len(counts)} hours, but prices has {hours}.")
@@ -67,7 +75,7 @@ def _counts(name: str, values: Any, hours: int) -> np.ndarray:
     return counts.astype(np.int64)
 
 
-def check_fit(day: Any, scenario: ExpresswayScenario) -> None:
+def check_fit(day: object, scenario: ExpresswayScenario) -> None:
     """Refuse a day that was made for another road."""
     if not isinstance(day, ExpresswayDay):
         raise InputError(f"The day must be an ExpresswayDay, not a {type(day).__name__}.")

@@ -1,11 +1,11 @@
 """The rules of an hour: releases, swaps, then power."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bss_env.core.compiled import inner
-from bss_env.expressway.params import Rules, drive_wear, may_trade, shortfall_price
+from bss_env.expressway.params import Params, drive_wear, may_trade, shortfall_price
 from bss_env.expressway.scenario import MAX_BATTERIES, MAX_KINDS
 
 NOBODY = -1
@@ -34,11 +34,24 @@ _ORDERS = np.dtype(
     align=True,
 )
 
-Orders = Any
-"""One record. A control writes an hour's wishes to it, and the hour cuts them to what was done.
 
-A batch has only one, which its environments use in turn, so that it stays in the processor's cache.
-"""
+class Orders(Protocol):
+    """One record. A control writes the requested action to it, and the hour cuts that to size.
+
+    A batch has only one, which its environments use in turn, so that it stays in the CPU's cache.
+    """
+
+    n_swaps: int | np.uint64
+    n_releases: int | np.uint64
+    turn: int
+    waiting: np.ndarray
+    swapping: np.ndarray
+    releasing: np.ndarray
+    power: np.ndarray
+    swap: np.ndarray
+    release: np.ndarray
+    onward: np.ndarray
+    served_in: np.ndarray
 
 
 def no_orders() -> np.ndarray:
@@ -47,7 +60,7 @@ def no_orders() -> np.ndarray:
 
 
 class State(NamedTuple):
-    """A batch, whose first axis is the environment, or one environment of it (see `one`)."""
+    """A batch, whose first axis is the environment, or one environment of it (see `state_of`)."""
 
     tally: np.ndarray  # One record, in an array because compiled code can return no other
     level: np.ndarray  # [bay]
@@ -55,12 +68,12 @@ class State(NamedTuple):
     station_ledger: np.ndarray  # [station, line]
 
     @classmethod
-    def empty(cls, size: int, rules: Rules) -> "State":
+    def empty(cls, size: int, params: Params) -> "State":
         return cls(
             tally=np.zeros(size, dtype=_TALLY),
-            level=np.zeros((size, rules.n_bays), dtype=np.int16),
+            level=np.zeros((size, params.n_bays), dtype=np.int16),
             ledger=np.zeros((size, _N_LINES)),
-            station_ledger=np.zeros((size, rules.n_stations, _N_LINES)),
+            station_ledger=np.zeros((size, params.n_stations, _N_LINES)),
         )
 
 
@@ -73,108 +86,108 @@ class Hour(NamedTuple):
 
 
 @inner
-def one(batch: State, i: int) -> State:
+def state_of(batch: State, i: int) -> State:
     return State(batch.tally[i : i + 1], batch.level[i], batch.ledger[i], batch.station_ledger[i])
 
 
 @inner
-def start_day(rules: Rules, state: State, price: np.ndarray) -> None:
+def start_day(params: Params, state: State, price: np.ndarray) -> None:
     """All but the batteries' levels."""
     tally = state.tally[0]
     tally.hour = tally.arrived = tally.served = tally.released = 0
-    tally.shortfall_price = shortfall_price(rules, price)
+    tally.shortfall_price = shortfall_price(params, price)
     for line in range(_N_LINES):
         state.ledger[line] = 0.0
-        for station in range(rules.n_stations):
+        for station in range(params.n_stations):
             state.station_ledger[station, line] = 0.0
 
 
 @inner
 def play_hour(
-    rules: Rules, state: State, orders: Orders, hour: Hour
+    params: Params, state: State, orders: Orders, hour: Hour
 ) -> tuple[float, float, int, int]:
     """Returns the reward, and the kW, swaps and releases that were cut."""
     orders.turn += 1
-    cut_releases = _release(rules, state, orders, hour.sparing)
-    cut_swaps, cut_steps = _swap(rules, state, orders, hour.needing), 0
+    cut_releases = _release(params, state, orders, hour.sparing)
+    cut_swaps, cut_steps = _swap(params, state, orders, hour.needing), 0
     state.tally[0].hour += 1
-    for station in range(rules.n_stations):
-        first, end = rules.first_bay[station], rules.first_bay[station + 1]
+    for station in range(params.n_stations):
+        first, end = params.first_bay[station], params.first_bay[station + 1]
         level, power = state.level[first:end], orders.power[first:end]
-        net, cut = _limit_power(level, power, rules.top)
+        net, cut = _limit_power(level, power, params.top)
         cut_steps += cut
         ledger = state.station_ledger[station]
-        ledger[ENERGY] -= hour.price * net * rules.step_kwh
-        ledger[STATION_WEAR] -= _wear(level, power, rules.wear, rules.deepest)
-    for bay in range(rules.n_bays):
+        ledger[ENERGY] -= hour.price * net * params.step_kwh
+        ledger[STATION_WEAR] -= _wear(level, power, params.wear, params.deepest)
+    for bay in range(params.n_bays):
         state.level[bay] += orders.power[bay]
-    if state.tally[0].hour == rules.n_hours:
-        for station in range(rules.n_stations):
-            level = state.level[rules.first_bay[station] : rules.first_bay[station + 1]]
-            lacking_kwh = lacking(level, rules.ready) * rules.step_kwh
+    if state.tally[0].hour == params.n_hours:
+        for station in range(params.n_stations):
+            level = state.level[params.first_bay[station] : params.first_bay[station + 1]]
+            lacking_kwh = lacking(level, params.ready) * params.step_kwh
             state.station_ledger[station, SHORTFALL] -= state.tally[0].shortfall_price * lacking_kwh
     reward = _add_up(state.station_ledger, state.ledger)
-    return reward, cut_steps * rules.step_kwh, cut_swaps, cut_releases
+    return reward, cut_steps * params.step_kwh, cut_swaps, cut_releases
 
 
 @inner
-def _release(rules: Rules, state: State, orders: Orders, sparing: np.ndarray) -> int:
+def _release(params: Params, state: State, orders: Orders, sparing: np.ndarray) -> int:
     """An EV releases only if its onward bay can serve it (eq. 20), ahead of any other EV."""
-    level, wished, done, left = state.level, np.int64(orders.n_releases), 0, 0
+    level, requested, done, left = state.level, np.int64(orders.n_releases), 0, 0
     for each in range(len(sparing)):
         orders.waiting[each] = sparing[each]
         left += sparing[each]
-    for number in range(wished):
+    for number in range(requested):
         if done == left:
             break
         bay = orders.releasing[number]
         kind, onward = np.uint16(orders.release[bay]), orders.onward[bay]
-        here, there = rules.station_of[bay], rules.station_of[onward]
-        can_serve = (level[onward] >= rules.ready) & (orders.served_in[onward] != orders.turn)
-        can_trade = may_trade(rules, int(kind), here, level[bay], there)
+        here, there = params.station_of[bay], params.station_of[onward]
+        can_serve = (level[onward] >= params.ready) & (orders.served_in[onward] != orders.turn)
+        can_trade = may_trade(params, int(kind), here, level[bay], there)
         if can_serve & can_trade & (orders.waiting[kind] > 0):
-            arriving = level[bay] - (rules.distance[there] - rules.distance[here])
-            level[bay] = rules.sparing_level[kind] - rules.distance[here]
+            arriving = level[bay] - (params.distance[there] - params.distance[here])
+            level[bay] = params.sparing_level[kind] - params.distance[here]
             level[onward], orders.served_in[onward] = arriving, orders.turn
             orders.waiting[kind] -= 1
-            state.station_ledger[there, ROAD_WEAR] -= drive_wear(rules, here, there, arriving)
+            state.station_ledger[there, ROAD_WEAR] -= drive_wear(params, here, there, arriving)
             orders.releasing[done] = bay
             done += 1
     orders.n_releases = done
     state.tally[0].released += done
-    return int(wished - done)
+    return int(requested - done)
 
 
 @inner
-def _swap(rules: Rules, state: State, orders: Orders, needing: np.ndarray) -> int:
+def _swap(params: Params, state: State, orders: Orders, needing: np.ndarray) -> int:
     """An EV swaps within its range (eq. 8), for a ready battery (eq. 17).
 
     One that is not served counts against the last station that it could reach.
     """
-    level, wished, done, arrived = state.level, np.int64(orders.n_swaps), 0, 0
+    level, requested, done, arrived = state.level, np.int64(orders.n_swaps), 0, 0
     for each in range(len(needing)):
         orders.waiting[each] = needing[each]
         arrived += needing[each]
-    for number in range(wished):
+    for number in range(requested):
         if done == arrived:
             break
         bay = orders.swapping[number]
-        kind, station = np.uint16(orders.swap[bay]), rules.station_of[bay]
-        brought = rules.needing_level[kind] - rules.distance[station]
-        can_serve = (level[bay] >= rules.ready) & (orders.served_in[bay] != orders.turn)
+        kind, station = np.uint16(orders.swap[bay]), params.station_of[bay]
+        brought = params.needing_level[kind] - params.distance[station]
+        can_serve = (level[bay] >= params.ready) & (orders.served_in[bay] != orders.turn)
         if can_serve & (orders.waiting[kind] > 0) & (brought >= 0):
             level[bay], orders.served_in[bay] = brought, orders.turn
             orders.waiting[kind] -= 1
-            state.station_ledger[station, ROAD_WEAR] -= rules.entry_wear[kind, station]
+            state.station_ledger[station, ROAD_WEAR] -= params.entry_wear[kind, station]
             orders.swapping[np.uint64(done)] = bay
             done += 1
     orders.n_swaps = done
     state.tally[0].arrived += arrived
     state.tally[0].served += done
     for each in range(len(needing)):
-        last = max(rules.in_range[each] - 1, 0)
-        state.station_ledger[last, UNSERVED] -= rules.unserved_price * orders.waiting[each]
-    return int(wished - done)
+        last = max(params.in_range[each] - 1, 0)
+        state.station_ledger[last, UNSERVED] -= params.unserved_price * orders.waiting[each]
+    return int(requested - done)
 
 
 @inner

@@ -28,7 +28,7 @@ class Traffic(NamedTuple):
     sparing: np.ndarray
     needing_is_rate: bool  # A rate is drawn from; any other number is only rounded.
     sparing_is_rate: bool
-    log_spread: float  # The deviation of the logarithm of a day's level
+    log_std: float  # The deviation of the logarithm of a day's level
 
 
 class Source(NamedTuple):
@@ -64,8 +64,8 @@ def _profiled(scenario: ExpresswayScenario) -> Traffic:
     profile = np.array(scenario.arrival_profile, dtype=np.float64)
     hourly = np.resize(profile / (profile.sum() or 1.0), (1, scenario.n_slots))
     needing = _among(hourly * scenario.evs_per_day, len(scenario.arrival_soc))
-    spread = math.sqrt(math.log1p(scenario.evs_spread**2))
-    return Traffic(needing, _sparing_beside(needing, scenario), True, True, spread)
+    log_std = math.sqrt(math.log1p(scenario.evs_spread**2))
+    return Traffic(needing, _sparing_beside(needing, scenario), True, True, log_std)
 
 
 def _logged(scenario: ExpresswayScenario, split: str, date: dt.date | None) -> Traffic:
@@ -121,8 +121,8 @@ def draw_days(
             open_stream(stream, keys[i], _PRICES)
             draw_prices(source.market, stream, days.price[i])
             open_stream(stream, keys[i], _NEEDING)
-            day, spread = below(stream, len(traffic.needing)), traffic.log_spread
-            level = math.exp(spread * min(normal(stream), _MOST_DEVIATIONS) - spread**2 / 2)
+            day, log_std = below(stream, len(traffic.needing)), traffic.log_std
+            level = math.exp(log_std * min(normal(stream), _MOST_DEVIATIONS) - log_std**2 / 2)
             _draw_evs(traffic.needing[day], level, traffic.needing_is_rate, stream, days.needing[i])
             open_stream(stream, keys[i], _SPARING)
             _draw_evs(traffic.sparing[day], level, traffic.sparing_is_rate, stream, days.sparing[i])
@@ -166,12 +166,12 @@ def _draw_hour(means: np.ndarray, level: float, stream: np.ndarray, counts: np.n
 @inner
 def _poisson(mean: float, one: float, other: float) -> tuple[int, int]:
     """The counts at two quantiles."""
-    count, first, second, chance = 0, 0, 0, math.exp(-mean)
-    one, other = one - chance, other - chance
-    while (max(one, other) > 0) & (chance > 0):
+    count, first, second, probability = 0, 0, 0, math.exp(-mean)
+    one, other = one - probability, other - probability
+    while (max(one, other) > 0) & (probability > 0):
         count, first, second = count + 1, first + (one > 0), second + (other > 0)
-        chance *= mean / count
-        one, other = one - chance, other - chance
+        probability *= mean / count
+        one, other = one - probability, other - probability
     return first, second
 
 

@@ -1,4 +1,4 @@
-"""What compact control works out beforehand: how to pace a charge, and what stock is worth.
+"""What compact control works out beforehand: how to pace a charge, and the value of stock.
 
 The fullest batteries go out first, so a battery's rank says how many EVs come before its own. If
 they come as a Poisson process, its best power and its cost to go are a small dynamic program.
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.expressway.booking import band_edges
-from bss_env.expressway.params import Rules
+from bss_env.expressway.params import Params
 from bss_env.expressway.scenario import ExpresswayScenario
 
 _PREMIUMS = np.array([-1.0, -0.55, -0.3, -0.12, 0.0, 0.15, 0.35, 0.8, 3.0])  # In usual prices
@@ -25,12 +25,12 @@ _TIE = 1e-9  # A step of power costs this much, so that a battery rests if all e
 # These are fitted to training days of `paper`.
 _LOSS_SHARE = 0.24  # Of `unserved_price`. The rest is what serving the EV would have cost.
 _CROWDING = 1.75  # A battery that must hurry costs the others too, which its program leaves out.
-_REFILL_HOURS, _LEG_TOLL = 3.0, 0.4  # See `_spread`.
+_REFILL_HOURS, _LEG_TOLL = 3.0, 0.4  # See `_distribute`.
 _RELEASING_SHARE = 0.29  # Of the sparing EVs
 _NEARLY = 0.84  # Of the charge that a drive needs
 
 
-class Guide(NamedTuple):
+class LookupTables(NamedTuple):
     usual_price: float
     deviation: np.ndarray  # [hour, station], of the EVs that it expects in the hour after
     onward: np.ndarray  # [station], whether EVs that release energy are sent there
@@ -43,32 +43,32 @@ class Guide(NamedTuple):
     saving: np.ndarray
 
 
-def guide_for(
-    scenario: ExpresswayScenario, rules: Rules, needing: np.ndarray, sparing: np.ndarray
-) -> Guide:
-    """`needing` and `sparing` are the forecast. The last few guides are kept, and shared."""
-    return _kept(_Question(scenario, needing.tobytes(), (rules, needing, sparing)))
+def tables_for(
+    scenario: ExpresswayScenario, params: Params, needing: np.ndarray, sparing: np.ndarray
+) -> LookupTables:
+    """`needing` and `sparing` are the forecast. The last few results are cached, and shared."""
+    return _cached_tables(_CacheKey(scenario, needing.tobytes(), (params, needing, sparing)))
 
 
 @dataclasses.dataclass(frozen=True)
-class _Question:
+class _CacheKey:
     scenario: ExpresswayScenario
     forecast: bytes  # A log's file may change under its name.
-    derived: tuple[Rules, np.ndarray, np.ndarray] = dataclasses.field(compare=False)
+    derived: tuple[Params, np.ndarray, np.ndarray] = dataclasses.field(compare=False)
 
 
 @functools.lru_cache(maxsize=4)
-def _kept(question: _Question) -> Guide:
-    scenario, (rules, needing, sparing) = question.scenario, question.derived
-    (rates, onward), usual_price = _rates(rules, needing, sparing), scenario.usual_price
-    levels, edges = np.arange(rules.top + 1), band_edges(rules)
+def _cached_tables(key: _CacheKey) -> LookupTables:
+    scenario, (params, needing, sparing) = key.scenario, key.derived
+    (rates, onward), usual_price = _rates(params, needing, sparing), scenario.usual_price
+    levels, edges = np.arange(params.top + 1), band_edges(params)
     paces, savings = [], []
-    for station, bays in enumerate(np.diff(rules.first_bay).tolist()):
-        pace, to_go = _program(rules, rates[:, station], bays, usual_price)
-        paces.append(_fit_to_trade(rules, station, onward, pace))
+    for station, bays in enumerate(np.diff(params.first_bay).tolist()):
+        pace, to_go = _dynamic_program(params, rates[:, station], bays, usual_price)
+        paces.append(_fit_to_trade(params, station, onward, pace))
         savings.append(np.pad(-np.diff(to_go[..., edges]), ((0, 0), (0, 1), (0, 0)), "edge"))
-    need, premiums = np.maximum(rules.ready - levels, 0), _PREMIUMS * usual_price
-    return Guide(
+    need, premiums = np.maximum(params.ready - levels, 0), _PREMIUMS * usual_price
+    return LookupTables(
         usual_price=usual_price,
         deviation=np.sqrt(np.pad(rates[1:], ((0, 1), (0, 0)))),
         onward=onward,
@@ -77,30 +77,36 @@ def _kept(question: _Question) -> Guide:
         .swapaxes(2, 3)
         .reshape(len(rates), len(premiums), -1)
         .copy(),
-        at_once=np.ceil(need / np.maximum(np.ceil(need / rules.fastest), 1)).astype(np.int16),
+        at_once=np.ceil(need / np.maximum(np.ceil(need / params.fastest), 1)).astype(np.int16),
         lacked=((edges[1:] - levels[:, None]) / np.maximum(np.diff(edges), 1)).clip(0, 1).ravel(),
         saving=_CROWDING * np.concatenate(savings, axis=1).reshape(len(rates), -1),
     )
 
 
-def _rates(rules: Rules, needing: np.ndarray, sparing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The EVs that each station expects, [hour, station], and the guide's `onward`.
+def _rates(
+    params: Params, needing: np.ndarray, sparing: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The EVs that each station expects, [hour, station], and the tables' `onward`.
 
     EVs that release energy go to the stations that have most room for them over the day.
     """
-    stations, bays = np.arange(rules.n_stations), np.diff(rules.first_bay)
+    stations, bays = np.arange(params.n_stations), np.diff(params.first_bay)
     rates = np.zeros((len(needing), len(bays)))
-    for evs, count in zip(needing.T, rules.in_range, strict=True):
-        rates += _spread(evs, np.where(stations < count, _LEG_TOLL * stations, np.inf), rates, bays)
-    worthwhile = rules.distance <= rules.sparing_level[-1] - rules.ready // 3
-    onward = worthwhile & (stations > 0) & rules.may_release
+    for evs, count in zip(needing.T, params.in_range, strict=True):
+        rates += _distribute(
+            evs, np.where(stations < count, _LEG_TOLL * stations, np.inf), rates, bays
+        )
+    worthwhile = params.distance <= params.sparing_level[-1] - params.ready // 3
+    onward = worthwhile & (stations > 0) & params.may_release
     releasing = sparing.sum(axis=1) * _RELEASING_SHARE
-    room = _spread(releasing, np.where(onward, 0, np.inf), rates, bays).sum(axis=0) / bays
+    room = _distribute(releasing, np.where(onward, 0, np.inf), rates, bays).sum(axis=0) / bays
     onward &= room >= room.max() / 2
-    return rates + _spread(releasing, np.where(onward, 0, np.inf), rates, bays), onward
+    return rates + _distribute(releasing, np.where(onward, 0, np.inf), rates, bays), onward
 
 
-def _spread(evs: np.ndarray, toll: np.ndarray, rates: np.ndarray, bays: np.ndarray) -> np.ndarray:
+def _distribute(
+    evs: np.ndarray, toll: np.ndarray, rates: np.ndarray, bays: np.ndarray
+) -> np.ndarray:
     """[hour, station]: each part of an hour's EVs goes where it costs least.
 
     That is the station's toll, and the cube of the refills under way for each of its bays.
@@ -113,45 +119,45 @@ def _spread(evs: np.ndarray, toll: np.ndarray, rates: np.ndarray, bays: np.ndarr
     return sent
 
 
-def _program(
-    rules: Rules, rates: np.ndarray, bays: int, usual_price: float
+def _dynamic_program(
+    params: Params, rates: np.ndarray, bays: int, usual_price: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """One station's power [hour, premium, rank, level], and its cost to go [hour, rank, level].
 
     Costs leave out what it takes to make the battery ready at the usual price.
     """
-    levels, powers = np.arange(rules.top + 1), np.arange(-rules.deepest, rules.fastest + 1)
-    after, unready = levels[:, None] + powers, levels < rules.ready
-    wear = np.where((after >= 0) & (after <= rules.top), rules.wear + _TIE * abs(powers), np.inf)
-    given_away = usual_price * rules.step_kwh * np.maximum(levels - rules.ready, 0)
-    shortfall = rules.shortfall_price - usual_price
-    shortfall = rules.refill_wear_per_kwh if rules.shortfall_price < 0 else shortfall
-    lacking_kwh = rules.step_kwh * np.maximum(rules.ready - levels, 0)
+    levels, powers = np.arange(params.top + 1), np.arange(-params.deepest, params.fastest + 1)
+    after, unready = levels[:, None] + powers, levels < params.ready
+    wear = np.where((after >= 0) & (after <= params.top), params.wear + _TIE * abs(powers), np.inf)
+    given_away = usual_price * params.step_kwh * np.maximum(levels - params.ready, 0)
+    shortfall = params.shortfall_price - usual_price
+    shortfall = params.refill_wear_per_kwh if params.shortfall_price < 0 else shortfall
+    lacking_kwh = params.step_kwh * np.maximum(params.ready - levels, 0)
     later = np.tile(shortfall * lacking_kwh + given_away, (bays, 1))
     pace = np.zeros((len(rates), len(_PREMIUMS), bays, len(levels)), dtype=np.int16)
     to_go = np.zeros((len(rates), bays, len(levels)))
     for hour in reversed(range(len(rates))):
-        costs = wear + later.take(after.clip(0, rules.top), axis=1)
+        costs = wear + later.take(after.clip(0, params.top), axis=1)
         for row, premium in enumerate(_PREMIUMS * usual_price):
-            pace[hour, row] = powers[(costs + premium * rules.step_kwh * powers).argmin(axis=2)]
+            pace[hour, row] = powers[(costs + premium * params.step_kwh * powers).argmin(axis=2)]
         own = to_go[hour] = costs.min(axis=2)
-        moves_up = _moves_up(rates[hour], bays)
-        called = np.where(unready, _LOSS_SHARE * rules.unserved_price + own[0], given_away)
-        later = moves_up @ own + np.outer(1 - moves_up.sum(axis=1), called)
+        transitions = _rank_transitions(rates[hour], bays)
+        called = np.where(unready, _LOSS_SHARE * params.unserved_price + own[0], given_away)
+        later = transitions @ own + np.outer(1 - transitions.sum(axis=1), called)
     return pace, to_go
 
 
-def _fit_to_trade(rules: Rules, station: int, onward: np.ndarray, pace: np.ndarray) -> np.ndarray:
+def _fit_to_trade(params: Params, station: int, onward: np.ndarray, pace: np.ndarray) -> np.ndarray:
     """A charge that would nearly let a battery carry a sparing EV further on is rounded up."""
-    further = rules.distance[station + 1 :][onward[station + 1 :]]
-    needed = min(further, default=0) - rules.distance[station] - np.arange(rules.top + 1)
-    nearly = (pace >= _NEARLY * needed) & (pace < needed) & (needed <= rules.fastest)
+    further = params.distance[station + 1 :][onward[station + 1 :]]
+    needed = min(further, default=0) - params.distance[station] - np.arange(params.top + 1)
+    nearly = (pace >= _NEARLY * needed) & (pace < needed) & (needed <= params.fastest)
     return np.where(nearly, needed, pace).astype(np.int16)
 
 
-def _moves_up(rate: float, bays: int) -> np.ndarray:
-    """[rank, rank an hour later], the chances. What a row lacks of 1 is that of being called on."""
+def _rank_transitions(rate: float, bays: int) -> np.ndarray:
+    """[rank, rank an hour later]. What a row lacks of 1 is the probability of a hand-over."""
     evs = np.arange(bays)
     log_factorial = np.log(np.maximum(evs, 1)).cumsum()
-    chance = np.exp(evs * math.log(max(rate, 1e-300)) - rate - log_factorial)
-    return np.tril(chance[np.abs(evs[:, None] - evs)])
+    probability = np.exp(evs * math.log(max(rate, 1e-300)) - rate - log_factorial)
+    return np.tril(probability[np.abs(evs[:, None] - evs)])

@@ -9,7 +9,7 @@ from bss_env.core.simulator import OBSERVATION_LIMIT
 from bss_env.expressway.day import Days
 from bss_env.expressway.dynamics import State
 from bss_env.expressway.packing import count_at, last_at, pack
-from bss_env.expressway.params import Rules, premium
+from bss_env.expressway.params import Params, premium
 from bss_env.expressway.scenario import ExpresswayScenario
 
 _PRICE_HOURS = 8
@@ -29,9 +29,9 @@ class Outlook(NamedTuple):
 
     @classmethod
     def of(
-        cls, scenario: ExpresswayScenario, rules: Rules, needing: np.ndarray, control: str
+        cls, scenario: ExpresswayScenario, params: Params, needing: np.ndarray, control: str
     ) -> "Outlook":
-        levels, ready = np.arange(rules.top + 1), rules.ready
+        levels, ready = np.arange(params.top + 1), params.ready
         over = levels[:, None] > [ready - 1, 3 * ready // 4, ready // 2, ready // 4]
         return cls(
             np.concatenate([[0.0], np.cumsum(needing.sum(axis=1))]),
@@ -63,22 +63,22 @@ def feature_names(scenario: ExpresswayScenario, control: str) -> tuple[str, ...]
 
 
 @inner
-def observe(rules: Rules, outlook: Outlook, day: Days, state: State, out: np.ndarray) -> None:
+def observe(params: Params, outlook: Outlook, day: Days, state: State, out: np.ndarray) -> None:
     tally = state.tally[0]
-    out[0] = 1 - tally.hour / rules.n_hours
-    out[1] = max(1 - (rules.n_hours - tally.hour) / _CLOSING_HOURS, 0.0)
-    after_the_day = tally.shortfall_price - rules.refill_wear_per_kwh
-    at = 2 + _see_prices(day.price[tally.hour :], after_the_day, outlook.price_scale, out[2:])
-    at += _see_rates(outlook, tally.hour, tally.arrived, rules.n_bays, out[at:])
-    for hour in range(tally.hour, tally.hour + (rules.n_hours if outlook.foresight else 1)):
-        at += _see_evs(day.needing, hour, outlook.ev_scale, out[at:])
-        at += _see_evs(day.sparing, hour, outlook.ev_scale, out[at:])
-    for station in range(rules.n_stations):
-        level = state.level[rules.first_bay[station] : rules.first_bay[station + 1]]
-        at += _see_stock(level, rules.ready, outlook.counted, out[at:])
+    out[0] = 1 - tally.hour / params.n_hours
+    out[1] = max(1 - (params.n_hours - tally.hour) / _CLOSING_HOURS, 0.0)
+    after_the_day = tally.shortfall_price - params.refill_wear_per_kwh
+    at = 2 + _observe_prices(day.price[tally.hour :], after_the_day, outlook.price_scale, out[2:])
+    at += _observe_rates(outlook, tally.hour, tally.arrived, params.n_bays, out[at:])
+    for hour in range(tally.hour, tally.hour + (params.n_hours if outlook.foresight else 1)):
+        at += _observe_evs(day.needing, hour, outlook.ev_scale, out[at:])
+        at += _observe_evs(day.sparing, hour, outlook.ev_scale, out[at:])
+    for station in range(params.n_stations):
+        level = state.level[params.first_bay[station] : params.first_bay[station + 1]]
+        at += _observe_stock(level, params.ready, outlook.counted, out[at:])
     if outlook.by_bay:
-        charge, per_step = out[at:], np.float32(1 / rules.ready)
-        for bay in range(rules.n_bays):
+        charge, per_step = out[at:], np.float32(1 / params.ready)
+        for bay in range(params.n_bays):
             charge[bay] = np.float32(state.level[bay]) * per_step
     limit = np.float32(OBSERVATION_LIMIT)
     for feature in range(len(out)):
@@ -86,7 +86,7 @@ def observe(rules: Rules, outlook: Outlook, day: Days, state: State, out: np.nda
 
 
 @inner
-def _see_prices(coming: np.ndarray, after_the_day: float, scale: float, out: np.ndarray) -> int:
+def _observe_prices(coming: np.ndarray, after_the_day: float, scale: float, out: np.ndarray) -> int:
     for ahead in range(_PRICE_HOURS):
         out[ahead] = (coming[ahead] if ahead < len(coming) else after_the_day) * scale
     out[_PRICE_HOURS] = premium(coming, after_the_day) * scale
@@ -95,7 +95,7 @@ def _see_prices(coming: np.ndarray, after_the_day: float, scale: float, out: np.
 
 
 @inner
-def _see_rates(outlook: Outlook, hour: int, arrived: int, bays: int, out: np.ndarray) -> int:
+def _observe_rates(outlook: Outlook, hour: int, arrived: int, bays: int, out: np.ndarray) -> int:
     """Mean hourly rates after this hour, and how much busier than expected the day has been."""
     before, end = outlook.expected_before, len(outlook.expected_before) - 1
     for at, hours in enumerate(_RATE_HOURS):
@@ -106,14 +106,14 @@ def _see_rates(outlook: Outlook, hour: int, arrived: int, bays: int, out: np.nda
 
 
 @inner
-def _see_evs(counts: np.ndarray, hour: int, scale: float, out: np.ndarray) -> int:
+def _observe_evs(counts: np.ndarray, hour: int, scale: float, out: np.ndarray) -> int:
     for kind in range(counts.shape[1]):
         out[kind] = counts[hour, kind] * scale if hour < len(counts) else 0.0
     return counts.shape[1]
 
 
 @inner
-def _see_stock(level: np.ndarray, ready: int, counted: np.ndarray, out: np.ndarray) -> int:
+def _observe_stock(level: np.ndarray, ready: int, counted: np.ndarray, out: np.ndarray) -> int:
     """The shares of the batteries that hold these parts of a ready one's energy, and their mean."""
     counts = other = 0  # One sum would be compiled to gathers, which some processors do slowly.
     for bay in range(len(level)):

@@ -13,7 +13,7 @@ from bss_env.core.compiled import inner
 from bss_env.expressway.scenario import ROUNDING, ExpresswayScenario
 
 
-class Rules(NamedTuple):
+class Params(NamedTuple):
     n_hours: int
     n_stations: int
     n_bays: int
@@ -40,7 +40,7 @@ class Rules(NamedTuple):
     leg_wear: np.ndarray  # [station, level on arriving], of the leg that leads to it
 
     @classmethod
-    def of(cls, scenario: ExpresswayScenario) -> "Rules":
+    def of(cls, scenario: ExpresswayScenario) -> "Params":
         step_kwh, top = scenario.power_step_kw, scenario.level_of(scenario.max_soc)
         discharge_kw = scenario.discharge_kw if scenario.battery_to_battery else 0.0
         normal, fastest, deepest = (
@@ -103,31 +103,31 @@ def bay_wear(scenario: ExpresswayScenario, power_kw: np.ndarray, soc: np.ndarray
 
 
 @inner
-def drive_wear(rules: Rules, start: int, end: int, arriving: int) -> float:
+def drive_wear(params: Params, start: int, end: int, arriving: int) -> float:
     """The wear of a drive between two stations that ends at a level (eq. 5)."""
     wear = 0.0
     for station in range(start + 1, end + 1):
-        wear += rules.leg_wear[station, arriving + rules.distance[end] - rules.distance[station]]
+        wear += params.leg_wear[station, arriving + params.distance[end] - params.distance[station]]
     return wear
 
 
 @inner
-def may_trade(rules: Rules, kind: int, station: int, level: int, onward: int) -> bool:
+def may_trade(params: Params, kind: int, station: int, level: int, onward: int) -> bool:
     """A sparing EV takes an emptier battery, which must carry it further on (eqs. 21–22)."""
-    needed = rules.distance[onward] - rules.distance[station]
-    brought = rules.sparing_level[kind] - rules.distance[station]
-    return rules.may_release & (onward > station) & (needed <= level) & (level < brought)
+    needed = params.distance[onward] - params.distance[station]
+    brought = params.sparing_level[kind] - params.distance[station]
+    return params.may_release & (onward > station) & (needed <= level) & (level < brought)
 
 
 @inner
-def shortfall_price(rules: Rules, price: np.ndarray) -> float:
+def shortfall_price(params: Params, price: np.ndarray) -> float:
     """The scenario's, or the cost of a kWh of normal charging at the day's mean price."""
-    if rules.shortfall_price >= 0:
-        return rules.shortfall_price
+    if params.shortfall_price >= 0:
+        return params.shortfall_price
     total = 0.0
     for hour in range(len(price)):
         total += price[hour]
-    return max(total / len(price), 0.0) + rules.refill_wear_per_kwh
+    return max(total / len(price), 0.0) + params.refill_wear_per_kwh
 
 
 @inner
@@ -140,6 +140,8 @@ def premium(coming: np.ndarray, after_the_day: float) -> float:
 
 
 @inner
-def fill_levels(rules: Rules, soc: np.ndarray, level: np.ndarray) -> None:
+def fill_levels(params: Params, soc: np.ndarray, level: np.ndarray) -> None:
     for bay in range(len(soc)):
-        level[bay] = min(int((soc[bay] - rules.min_soc) / rules.soc_per_step + ROUNDING), rules.top)
+        level[bay] = min(
+            int((soc[bay] - params.min_soc) / params.soc_per_step + ROUNDING), params.top
+        )

@@ -11,27 +11,27 @@ from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above, 
 from bss_env.core.simulator import Trace
 from bss_env.expressway.day import ExpresswayDay
 from bss_env.expressway.dynamics import NOBODY
-from bss_env.expressway.params import Rules
+from bss_env.expressway.params import Params
 
 _ENTRY = -1
 
 
-def picture(rules: Rules, legs_km: tuple[float, ...], day: ExpresswayDay, trace: Trace) -> Figure:
+def picture(params: Params, legs_km: tuple[float, ...], day: ExpresswayDay, trace: Trace) -> Figure:
     figure = new_figure(8, 9)
     road, charge, evs, price = figure.subplots(4, height_ratios=[3, 3, 1.6, 1.1])
     played = len(trace["soc"]) - 1
     served = np.count_nonzero(trace["swap"][1:] != NOBODY, axis=1)
     released = np.count_nonzero(trace["release"][1:] != NOBODY, axis=1)
     lost = day.needing[:played].sum(axis=1) - served
-    _draw_stock(road, rules, legs_km, trace["soc"][-1])
-    _draw_flows(road, rules, trace)
-    _draw_charge(charge, rules, trace["soc"])
+    _draw_stock(road, params, legs_km, trace["soc"][-1])
+    _draw_flows(road, params, trace)
+    _draw_charge(charge, params, trace["soc"])
     _draw_evs(evs, served, lost, released)
     price.stairs(day.prices, baseline=None, color=GREY)
     price.set(xlabel="Hour", ylabel="Price per kWh")
     for axes in (charge, evs, price):
-        axes.set_xlim(0, rules.n_hours)
-        daily = 12 <= rules.n_hours <= 48
+        axes.set_xlim(0, params.n_hours)
+        daily = 12 <= params.n_hours <= 48
         axes.xaxis.set_major_locator(MultipleLocator(3) if daily else MaxNLocator(integer=True))
     figure.suptitle(
         f"Cost {0 - trace['station_ledger'][-1].sum():,.2f} after {played} h: "
@@ -40,26 +40,26 @@ def picture(rules: Rules, legs_km: tuple[float, ...], day: ExpresswayDay, trace:
     return figure
 
 
-def _draw_stock(axes: Axes, rules: Rules, legs_km: tuple[float, ...], soc: np.ndarray) -> None:
+def _draw_stock(axes: Axes, params: Params, legs_km: tuple[float, ...], soc: np.ndarray) -> None:
     """Stations stand evenly along the road, each with its batteries from the fullest on."""
-    stations = np.arange(rules.n_stations)
-    ready_soc = rules.min_soc + (rules.ready - 0.5) * rules.soc_per_step
+    stations = np.arange(params.n_stations)
+    ready_soc = params.min_soc + (params.ready - 0.5) * params.soc_per_step
     axes.axhline(0, color=GREY, linewidth=6)
-    for station, own in enumerate(np.split(soc, rules.first_bay[1:-1])):
+    for station, own in enumerate(np.split(soc, params.first_bay[1:-1])):
         edges, ranked = station + np.linspace(-0.4, 0.4, len(own) + 1), np.sort(own)[::-1]
         for shown, colour, name in ((1, ORANGE, "not ready"), (ranked > ready_soc, GREEN, "ready")):
             label = name if station == 0 else None
             axes.stairs(ranked * shown, edges, fill=True, color=colour, label=label)
     places = [f"{station}\n{km:g} km" for station, km in enumerate(np.cumsum(legs_km))]
-    every = slice(None, None, -(-rules.n_stations // 10))
+    every = slice(None, None, -(-params.n_stations // 10))
     axes.set_xticks([_ENTRY, *stations[every]], ["Entry", *places[every]])
     axes.set_yticks([0, 0.5, 1], ["0", "50", "100"])
-    axes.set(xlim=(-1.2, rules.n_stations - 0.5), ylim=(-0.9, 1), ylabel="Charge now (%)")
+    axes.set(xlim=(-1.2, params.n_stations - 0.5), ylim=(-0.9, 1), ylabel="Charge now (%)")
 
 
-def _draw_flows(axes: Axes, rules: Rules, trace: Trace) -> None:
+def _draw_flows(axes: Axes, params: Params, trace: Trace) -> None:
     """Arcs under the road count the day's EVs so far, and in brackets those of the last hour."""
-    trips = [_trips(rules, *hour) for hour in zip(trace["swap"], trace["onward"], strict=True)]
+    trips = [_trips(params, *hour) for hour in zip(trace["swap"], trace["onward"], strict=True)]
     totals: Counter[tuple[int, int]] = sum(trips, Counter())
     longest = max((end - start for start, end in totals), default=1)
     along = np.linspace(0, np.pi, 40)
@@ -69,7 +69,7 @@ def _draw_flows(axes: Axes, rules: Rules, trace: Trace) -> None:
         x = start + (end - start) * (1 - np.cos(along)) / 2
         width = 0.7 + 4 * count / max(totals.values())
         axes.plot(x, -depth * np.sin(along), color=colour, linewidth=width, alpha=0.8)
-        if rules.n_stations <= 6:
+        if params.n_stations <= 6:
             text = f"{count} ({trips[-1][start, end]}) →"
             box = {"facecolor": "white", "edgecolor": colour, "pad": 1.5}
             axes.text((start + end) / 2, -depth, text, ha="center", va="center", size=7, bbox=box)
@@ -78,28 +78,28 @@ def _draw_flows(axes: Axes, rules: Rules, trace: Trace) -> None:
     legend_above(axes)
 
 
-def _trips(rules: Rules, swap: np.ndarray, onward: np.ndarray) -> Counter[tuple[int, int]]:
-    station_of, trading = rules.station_of, onward != NOBODY
+def _trips(params: Params, swap: np.ndarray, onward: np.ndarray) -> Counter[tuple[int, int]]:
+    station_of, trading = params.station_of, onward != NOBODY
     trips = Counter((_ENTRY, station) for station in station_of[swap != NOBODY].tolist())
     ends = station_of[trading].tolist(), station_of[onward[trading]].tolist()
     return trips + Counter(zip(*ends, strict=True))
 
 
-def _draw_charge(axes: Axes, rules: Rules, soc: np.ndarray) -> None:
+def _draw_charge(axes: Axes, params: Params, soc: np.ndarray) -> None:
     """An hour shows the charge at its end. Before the first, the charge at the start shows."""
     shown = soc[1:] if len(soc) > 1 else soc
-    stations = np.split(shown, rules.first_bay[1:-1], axis=1)
+    stations = np.split(shown, params.first_bay[1:-1], axis=1)
     ranked = 100 * np.hstack([np.sort(station)[:, ::-1] for station in stations])
-    extent = (0, len(shown), rules.n_bays, 0)
+    extent = (0, len(shown), params.n_bays, 0)
     image = axes.imshow(
         ranked.T, aspect="auto", extent=extent, vmin=0, vmax=100, interpolation="nearest"
     )
     axes.figure.colorbar(image, ax=axes, label="Charge (%)", pad=0.01)
-    for first in rules.first_bay[1:-1]:
+    for first in params.first_bay[1:-1]:
         axes.axhline(first, color="white")
-    every = slice(None, None, -(-rules.n_stations // 10))
-    middles = (rules.first_bay[:-1] + rules.first_bay[1:]) / 2
-    axes.set_yticks(middles[every], list(map(str, range(rules.n_stations)))[every])
+    every = slice(None, None, -(-params.n_stations // 10))
+    middles = (params.first_bay[:-1] + params.first_bay[1:]) / 2
+    axes.set_yticks(middles[every], list(map(str, range(params.n_stations)))[every])
     axes.set_ylabel("Station, fullest battery first")
 
 

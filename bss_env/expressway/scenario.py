@@ -1,11 +1,12 @@
 """The expressway's parameters. The defaults are those of Zeng et al., Table 2, where it has any."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import pydantic
 from pydantic import Field
 
+from bss_env.core.keys import key
 from bss_env.core.scenario import Strict
 from bss_env.core.sources import SourcedScenario, is_inline, is_recorded, source_of
 from bss_env.errors import InputError
@@ -25,6 +26,8 @@ MAX_EVS = 100_000
 """Of one kind in one hour."""
 ROUNDING = 1e-9
 """Steps of energy that count as none, so that 0.3 × 80 kWh is 24 steps and not 23."""
+
+_Value = TypeVar("_Value", int, float)
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0, le=1e9)]
@@ -47,61 +50,182 @@ _FORMS = {
 class Arrival(Strict):
     """`count` EVs that enter the road in an hour, with one of the scenario's states of charge."""
 
-    slot: int = Field(ge=0)
-    soc: Share
-    count: int = Field(1, ge=0, le=MAX_EVS)
+    slot: int = key(..., "", "The hour, from 0.", ge=0)
+    soc: Share = key(..., "fraction", "One of `arrival_soc` or `spare_soc`.")
+    count: int = key(1, "", "The number of EVs.", ge=0, le=MAX_EVS)
 
 
 class ExpresswayScenario(SourcedScenario):
-    """A road with its stations, and its days. `docs/expressway.md` explains each key."""
+    """A road with its stations, and its days.
+
+    A slot is an hour, so a list in `prices` has up to 168 of them.
+    """
 
     observation_keys: ClassVar[tuple[str, ...]] = ("foresight",)
 
-    n_stations: int | None = Field(None, ge=1, le=MAX_STATIONS)
-    leg_km: Distance | tuple[Distance, ...] = 80.0
-    n_batteries: Count | tuple[Count, ...] = 40
-    battery_to_battery: bool = True
-    ev_release: bool = True
+    n_stations: int | None = key(
+        None,
+        "",
+        "The stations on the road, up to 50. A list in `leg_km` or `n_batteries` also sets it.",
+        shown="3",
+        ge=1,
+        le=MAX_STATIONS,
+    )
+    leg_km: Distance | tuple[Distance, ...] = key(
+        80.0,
+        "km",
+        "The distance to each station from the one before, or from the entry. One number, or a "
+        "list.",
+    )
+    n_batteries: Count | tuple[Count, ...] = key(
+        40,
+        "",
+        "The batteries at each station, or a list by station. Up to 500 at one, and 3,000 in all.",
+    )
+    battery_to_battery: bool = key(
+        True,
+        "",
+        "Whether a battery may discharge into others of its station. This alone is the paper's M2.",
+    )
+    ev_release: bool = key(
+        True,
+        "",
+        "Whether sparing EVs may release energy. With `battery_to_battery` that is the paper's "
+        "M3, and with neither, M1.",
+    )
 
-    capacity_kwh: Size = 80.0
-    min_soc: Share = 0.2
-    handover_soc: Share = 0.75
-    max_soc: Share = 0.8
-    initial_soc: Share | tuple[Share, ...] | None = None
-    power_step_kw: Size = 1.0
-    charger_kw: Size = 7.0
-    fast_charger_kw: Size = 30.0
-    discharge_kw: float = Field(7.0, ge=0, le=1e4)
-    speed_kmh: Size = 120.0
-    consumption_kwh_per_km: float = Field(0.1, ge=0, le=10)
+    capacity_kwh: Size = key(80.0, "kWh", "The capacity of every battery.")
+    min_soc: Share = key(0.2, "fraction", "The least charge of a battery, in a bay or on the road.")
+    handover_soc: Share = key(0.75, "fraction", "The charge at which a battery is ready for an EV.")
+    max_soc: Share = key(0.8, "fraction", "The most charge of a battery.")
+    initial_soc: Share | tuple[Share, ...] | None = key(
+        None,
+        "fraction",
+        "The charge at the start: one number, or a list by bay. It is drawn as in the paper's "
+        "Table 2, in sixths of the range.",
+        shown="drawn",
+    )
+    power_step_kw: Size = key(
+        1.0,
+        "kW",
+        "Power comes in whole steps of this size, up to 500 to a battery. Hours × batteries × "
+        "levels may reach 4 million, and that × powers 300 million. The paper gives no value.",
+    )
+    charger_kw: Size = key(7.0, "kW", "The power of normal charging. More is fast charging.")
+    fast_charger_kw: Size = key(
+        30.0, "kW", "The most that a bay charges. The paper gives no value."
+    )
+    discharge_kw: float = key(7.0, "kW", "The most that a bay discharges.", ge=0, le=1e4)
+    speed_kmh: Size = key(120.0, "km/h", "The speed of every EV, which sets its wear on the road.")
+    consumption_kwh_per_km: float = key(
+        0.1, "kWh/km", "The energy that driving takes.", ge=0, le=10
+    )
 
-    wear_law: Literal["polynomial", "proportional"] = "polynomial"
-    wear_scale: Amount = 600.0
-    power_wear: Amount = 0.2336e-8
-    power_exponent: Exponent = 5.0
-    depth_wear: Amount = 0.1024e-1
-    depth_exponent: Exponent = 5.0
-    unserved_price: Amount = 50.0
-    shortfall_price: Amount | Literal["refill"] = "refill"
-    reward_share: Share = 0.8
+    wear_law: Literal["polynomial", "proportional"] = key(
+        "polynomial",
+        "",
+        "An hour's wear at power P is `wear_scale` × (α₁|P|^β₁ + α₂(1 − SOC)^β₂). With "
+        "`proportional`, fast charging wears P / `charger_kw` times what `charger_kw` does.",
+    )
+    wear_scale: Amount = key(600.0, "money", "Multiplies all wear. The paper gives no value.")
+    power_wear: Amount = key(0.2336e-8, "", "α₁, the weight of power in wear.")
+    power_exponent: Exponent = key(5.0, "", "β₁, the exponent of power in wear.")
+    depth_wear: Amount = key(0.1024e-1, "", "α₂, the weight of the depth of discharge in wear.")
+    depth_exponent: Exponent = key(5.0, "", "β₂, the exponent of the depth of discharge in wear.")
+    unserved_price: Amount = key(
+        50.0, "per EV", "The cost of a needing EV that gets no battery. The paper gives no value."
+    )
+    shortfall_price: Amount | Literal["refill"] = key(
+        "refill",
+        "per kWh",
+        "The cost of what a battery lacks of being ready at the day's end. `refill` is the "
+        "day's mean price, plus the wear of normal charging. The paper gives no value.",
+    )
+    reward_share: Share = key(
+        0.8,
+        "fraction",
+        "λ, the share of its saving that a releasing EV gets. It is a transfer, and no part of "
+        "the reward.",
+    )
 
-    mean_price: Amount = 0.06
-    energy_surcharge: float = Field(0.03, ge=-1e9, le=1e9)
+    mean_price: Amount = key(
+        0.06, "per kWh", "The mean of generated prices. The paper gives no value."
+    )
+    energy_surcharge: float = key(
+        0.03,
+        "per kWh",
+        "Added to generated prices and to a file's, never to a list. The paper gives no value.",
+        ge=-1e9,
+        le=1e9,
+    )
 
-    arrivals: Annotated[Any, source_of(Arrival, MAX_EVS)] = None
-    arrival_scale: float = Field(1.0, ge=0, le=1000)
-    evs_per_day: float = Field(400.0, ge=0, le=20_000)
-    evs_spread: float = Field(0.05, ge=0, le=0.3)
-    arrival_profile: tuple[Amount, ...] = Field(_PROFILE, min_length=24, max_length=24)
-    arrival_soc: tuple[Share, ...] = Field((0.3, 0.4), min_length=1, max_length=MAX_KINDS)
-    spare_ratio: float = Field(0.5, ge=0, le=10)
-    spare_soc: tuple[Share, ...] = Field((0.7, 0.8), min_length=1, max_length=MAX_KINDS)
+    arrivals: Annotated[Any, source_of(Arrival, MAX_EVS)] = key(
+        None,
+        "",
+        "Logs or a pandas table of needing EVs, or a list of `{slot, soc, count}` of needing "
+        "and sparing ones.",
+        shown="generated",
+    )
+    arrival_scale: float = key(1.0, "", "The EVs that each logged swap stands for.", ge=0, le=1000)
+    evs_per_day: float = key(
+        400.0,
+        "",
+        "The mean number of generated needing EVs, up to 20,000. Each hour's is Poisson. The "
+        "paper gives no value.",
+        ge=0,
+        le=20_000,
+    )
+    evs_spread: float = key(
+        0.05,
+        "fraction",
+        "The standard deviation of a day's rate of EVs, as a share of its mean. The paper gives "
+        "no value.",
+        ge=0,
+        le=0.3,
+    )
+    arrival_profile: tuple[Amount, ...] = key(
+        _PROFILE,
+        "",
+        "24 hourly weights of generated EVs. The paper gives no value.",
+        shown="fitted",
+        min_length=24,
+        max_length=24,
+    )
+    arrival_soc: tuple[Share, ...] = key(
+        (0.3, 0.4),
+        "fraction",
+        "The charges with which needing EVs enter: up to 16 equally likely kinds. A logged "
+        "charge counts as the nearest.",
+        min_length=1,
+        max_length=MAX_KINDS,
+    )
+    spare_ratio: float = key(
+        0.5,
+        "",
+        "The sparing EVs expected for each needing one. The paper gives no value.",
+        ge=0,
+        le=10,
+    )
+    spare_soc: tuple[Share, ...] = key(
+        (0.7, 0.8),
+        "fraction",
+        "The charges with which sparing EVs enter: up to 16 equally likely kinds.",
+        min_length=1,
+        max_length=MAX_KINDS,
+    )
 
-    foresight: bool = False
+    foresight: bool = key(
+        False, "", "Whether the day's coming EVs are observed. A policy then has hindsight."
+    )
 
     @pydantic.field_validator(*_FORMS, mode="wrap")
     @classmethod
-    def _explain_forms(cls, value: Any, validate: Any, info: pydantic.ValidationInfo) -> Any:
+    def _explain_forms(
+        cls,
+        value: object,
+        validate: pydantic.ValidatorFunctionWrapHandler,
+        info: pydantic.ValidationInfo,
+    ) -> object:
         try:
             return validate(value)
         except pydantic.ValidationError:
@@ -118,11 +242,11 @@ class ExpresswayScenario(SourcedScenario):
     def _check_road(self) -> Self:
         counts = self._station_counts()
         if len(set(counts.values())) > 1:
-            said = " and ".join(f"{key} gives {count}" for key, count in counts.items())
+            said = " and ".join(f"{name} gives {count}" for name, count in counts.items())
             raise InputError(f"The number of stations is unclear: {said}. Make them agree.")
-        for key, count in counts.items():
+        for name, count in counts.items():
             if not 1 <= count <= MAX_STATIONS:
-                raise InputError(f"{key} lists {count} stations. Give 1 to {MAX_STATIONS}.")
+                raise InputError(f"{name} lists {count} stations. Give 1 to {MAX_STATIONS}.")
         if (bays := sum(self.batteries)) > MAX_BATTERIES:
             raise InputError(
                 f"n_batteries gives {bays:,} batteries over {len(self.batteries)} stations, "
@@ -224,10 +348,10 @@ class ExpresswayScenario(SourcedScenario):
 
     def _station_counts(self) -> dict[str, int]:
         lists = {"leg_km": self.leg_km, "n_batteries": self.n_batteries}
-        counts = {key: len(value) for key, value in lists.items() if isinstance(value, tuple)}
+        counts = {name: len(value) for name, value in lists.items() if isinstance(value, tuple)}
         return counts | ({"n_stations": self.n_stations} if self.n_stations else {})
 
-    def _by_station(self, value: Any) -> tuple[Any, ...]:
+    def _by_station(self, value: _Value | tuple[_Value, ...]) -> tuple[_Value, ...]:
         stations = max(self._station_counts().values(), default=3)
         return value if isinstance(value, tuple) else (value,) * stations
 
@@ -243,6 +367,7 @@ class ExpresswayScenario(SourcedScenario):
 
     @property
     def n_slots(self) -> int:
+        """The hours in a day."""
         return len(self.prices) if is_inline(self.prices) else 24
 
     @property
@@ -252,10 +377,11 @@ class ExpresswayScenario(SourcedScenario):
 
     @property
     def handover_level(self) -> int:
+        """The least whole steps of energy above `min_soc` at which a battery is ready."""
         return max(math.ceil(self._steps_above_floor(self.handover_soc) - ROUNDING), 1)
 
     def level_of(self, soc: float) -> int:
-        """The whole steps of energy above `min_soc`."""
+        """The whole steps of energy above `min_soc` that a state of charge `soc` holds."""
         return math.floor(self._steps_above_floor(soc) + ROUNDING)
 
     def _steps_above_floor(self, soc: float) -> float:
@@ -263,8 +389,10 @@ class ExpresswayScenario(SourcedScenario):
 
     @property
     def reveals_future(self) -> bool:
+        """Whether observations hold the coming EVs."""
         return self.foresight
 
     def for_training(self) -> Self:
+        """The same road without a list of arrivals or a date, which would give a day away."""
         arrivals = None if is_inline(self.arrivals) else self.arrivals
         return self.replace(arrivals=arrivals, date=None)

@@ -1,8 +1,8 @@
 """The arcs of the flow that a good plan can use.
 
-Under any tolls, a plan costs at least the bound plus the *regret* of each of its lives: what the
-life costs beyond the best one from its supply. So a plan within `slack` of the bound has no life
-with more regret than that, and the arcs that only such lives use can be left out.
+Under any multipliers, a plan costs at least the bound plus the *regret* of each of its lives: what
+the life costs beyond the best one from its supply. So a plan within `slack` of the bound has no
+life with more regret than that, and the arcs that only such lives use can be left out.
 """
 
 from collections import defaultdict
@@ -50,15 +50,19 @@ class Arc(NamedTuple):
 
 
 class Network:
-    """Lists arcs by the tolls that `master` has found.
+    """Lists arcs by the multipliers that `master` has found.
 
     Arcs between nodes that its LP uses are always listed, so that no list has a worse LP.
     """
 
     def __init__(self, master: Master) -> None:
-        self._master, self._instance, self._tolls = master, master.instance, master.tolls
+        self._master, self._instance, self._multipliers = (
+            master,
+            master.instance,
+            master.multipliers,
+        )
         self._to_go = ToGo.empty(master.instance)
-        fill_to_go(master.instance, master.tolls, self._to_go)
+        fill_to_go(master.instance, master.multipliers, self._to_go)
         self._before = self._to_go.before_release, self._to_go.before_swap, self._to_go.before_power
         self._used = _used_nodes(master)
 
@@ -92,33 +96,33 @@ class Network:
 
     def _starts(self) -> Iterator[tuple[Arc, float]]:
         starts = self._master.starts
-        costs, least = cheapest(starts, self._master.supplies, self._tolls, self._to_go)
+        costs, least = cheapest(starts, self._master.supplies, self._multipliers, self._to_go)
         columns = (column.tolist() for column in (*starts, costs - least[starts.supply]))
         for origin, supply, station, hour, level, kind, wear, regret in zip(*columns, strict=True):
             yield Arc(None, Node(hour, origin, station, level), wear, kind, supply), regret
 
     def _releases(self, node: Node, _: float) -> Iterator[tuple[Arc, float]]:
-        rules, tolls, best = self._instance.rules, self._tolls, self._cost_from(node)
+        params, multipliers, best = self._instance.params, self._multipliers, self._cost_from(node)
         hour, _, station, level = node
         stays = node._replace(phase=SWAP)
         yield Arc(node, stays, 0.0), self._cost_from(stays) - best
-        for onward in range(station + 1, rules.n_stations if rules.may_release else 0):
-            arriving = level - int(rules.distance[onward] - rules.distance[station])
+        for onward in range(station + 1, params.n_stations if params.may_release else 0):
+            arriving = level - int(params.distance[onward] - params.distance[station])
             if arriving < 0:
                 return
             head = Node(hour, POWER, onward, arriving)
-            wear = drive_wear(rules, station, onward, arriving)
-            there = wear + tolls.hand_over[onward, hour] + self._cost_from(head)
+            wear = drive_wear(params, station, onward, arriving)
+            there = wear + multipliers.hand_over[onward, hour] + self._cost_from(head)
             for kind, count in enumerate(self._instance.sparing[hour].tolist()):
-                if count and may_trade(rules, kind, station, level, onward):
-                    toll = tolls.release[station, hour, kind]
-                    yield Arc(node, head, wear, kind), there - toll - best
+                if count and may_trade(params, kind, station, level, onward):
+                    multiplier = multipliers.release[station, hour, kind]
+                    yield Arc(node, head, wear, kind), there - multiplier - best
 
     def _swaps(self, node: Node, _: float) -> Iterator[tuple[Arc, float]]:
         stays, best = node._replace(phase=POWER), self._cost_from(node)
         yield Arc(node, stays, 0.0), self._cost_from(stays) - best
-        if node.level >= self._instance.rules.ready:
-            yield Arc(node, None, 0.0), -self._tolls.hand_over[node.station, node.hour] - best
+        if node.level >= self._instance.params.ready:
+            yield Arc(node, None, 0.0), -self._multipliers.hand_over[node.station, node.hour] - best
 
     def _powers(self, node: Node, slack: float) -> Iterator[tuple[Arc, float]]:
         """The arcs of the last hour bear the shortfall.
@@ -126,16 +130,18 @@ class Network:
         Where a station is on the edge of export, rounding needs arcs that draw a little more, or
         give less, whatever their regret.
         """
-        instance, rules = self._instance, self._instance.rules
+        instance, params = self._instance, self._instance.params
         hour, _, station, level = node
-        power = np.arange(-min(rules.deepest, level), min(rules.fastest, rules.top - level) + 1)
-        cost = rules.wear[level, rules.deepest + power]
-        cost = cost + instance.price[hour] * rules.step_kwh * power
+        power = np.arange(-min(params.deepest, level), min(params.fastest, params.top - level) + 1)
+        cost = params.wear[level, params.deepest + power]
+        cost = cost + instance.price[hour] * params.step_kwh * power
         later = self._to_go.before_release[station, hour + 1, level + power]
-        regret = cost + later - self._tolls.export[station, hour] * power - self._cost_from(node)
+        regret = (
+            cost + later - self._multipliers.export[station, hour] * power - self._cost_from(node)
+        )
         if hour + 1 == len(instance.price):
             cost += later
-        if self._tolls.export[station, hour] > 0:
+        if self._multipliers.export[station, hour] > 0:
             best = self._to_go.power[station, hour, level]
             ways_out = (power > best) & (power <= max(best + 1, 0))
             regret[ways_out] = np.minimum(regret[ways_out], slack)
@@ -147,15 +153,15 @@ class Network:
 
 def _used_nodes(master: Master) -> np.ndarray:
     """Flags, by `Node`."""
-    rules, starts, lives = master.instance.rules, master.starts, master.used_lives()
+    params, starts, lives = master.instance.params, master.starts, master.used_lives()
     hours = len(master.instance.price)
-    used = np.zeros((hours + 1, POWER + 1, rules.n_stations, rules.top + 1), dtype=bool)
+    used = np.zeros((hours + 1, POWER + 1, params.n_stations, params.top + 1), dtype=bool)
     for start, end, _, stations, powers, _ in zip(*lives, strict=True):
         phase, station, level = starts.origin[start], starts.station[start], starts.level[start]
         for hour in range(starts.hour[start], end):
             if stations[hour] != station:
                 used[hour, RELEASE, station, level] = True
-                level -= rules.distance[stations[hour]] - rules.distance[station]
+                level -= params.distance[stations[hour]] - params.distance[station]
                 phase, station = POWER, stations[hour]
             used[hour, phase:, station, level] = True
             phase, level = RELEASE, level + powers[hour]

@@ -8,11 +8,11 @@ import numpy as np
 from baselines.expressway.exact.flow import Flow
 from bss_env.core.compiled import clock
 
-_WHOLE = 1e-6
+_INTEGRALITY = 1e-6
 
 
-def dive(flow: Flow, dear: float, seconds: float) -> np.ndarray | None:
-    """Round the earliest fraction to its nearer side, or if that costs `dear`, to the cheaper.
+def dive(flow: Flow, tolerance: float, seconds: float) -> np.ndarray | None:
+    """Round the earliest fraction to its nearer side, or the cheaper if that adds `tolerance`.
 
     Returns None if it gets stuck, or time runs out.
     """
@@ -22,7 +22,7 @@ def dive(flow: Flow, dear: float, seconds: float) -> np.ndarray | None:
     cost = _run(highs)
     while math.isfinite(cost):
         counts = np.array(highs.getSolution().col_value)
-        fractions = flow.whole[np.abs(counts - counts.round())[flow.whole] > _WHOLE]
+        fractions = flow.whole[np.abs(counts - counts.round())[flow.whole] > _INTEGRALITY]
         if not len(fractions):
             return flow.rounded(counts)
         if clock() > deadline:
@@ -32,7 +32,7 @@ def dive(flow: Flow, dear: float, seconds: float) -> np.ndarray | None:
         down, up = (least, math.floor(count)), (math.ceil(count), most)
         near, far = (down, up) if count % 1 < 0.5 else (up, down)
         bounds[column], near_cost = near, _run_within(highs, column, near)
-        if near_cost <= cost + dear:
+        if near_cost <= cost + tolerance:
             cost = near_cost
         elif (cost := _run_within(highs, column, far)) < near_cost:
             bounds[column] = far

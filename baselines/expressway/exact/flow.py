@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pulp
@@ -45,7 +45,7 @@ class Flow:
             *_never_export(arcs),
         ]
 
-    def model(self) -> tuple[Model, list[Any]]:
+    def model(self) -> tuple[Model, list[pulp.LpVariable]]:
         """For any of PuLP's solvers, with its variables."""
         model = Model("expressway")
         flows = [

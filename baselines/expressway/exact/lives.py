@@ -2,8 +2,8 @@
 
 A *life* is one battery's path: from the first stock or an arriving EV, through bays and perhaps
 on a sparing EV to a later station, to a hand-over or the end of the day. Lives meet only in three
-kinds of rows, each with its toll: a bay hands over one battery for each that it takes in, a
-release trades one for one, and a station does not export.
+kinds of rows, each with its Lagrange multiplier: a bay hands over one battery for each that it
+takes in, a release trades one for one, and a station does not export.
 """
 
 import math
@@ -22,7 +22,7 @@ STOCK, SPARING, NEEDING = RELEASE, SWAP, POWER
 """Where a life comes from, which is also the first phase that it takes part in."""
 
 
-class Tolls(NamedTuple):
+class Multipliers(NamedTuple):
     """What a life is paid for its part in each row."""
 
     hand_over: np.ndarray  # [station, hour]
@@ -48,7 +48,7 @@ class Supplies(NamedTuple):
 
 
 class ToGo(NamedTuple):
-    """The least tolled cost from [station, hour, level] on, and the choices that reach it."""
+    """The least Lagrangian cost from [station, hour, level] on, and the choices that reach it."""
 
     before_release: np.ndarray
     before_swap: np.ndarray
@@ -59,7 +59,7 @@ class ToGo(NamedTuple):
 
     @classmethod
     def empty(cls, instance: Instance) -> "ToGo":
-        shape = (instance.rules.n_stations, len(instance.price) + 1, instance.rules.top + 1)
+        shape = (instance.params.n_stations, len(instance.price) + 1, instance.params.top + 1)
         return cls(*np.zeros((3, *shape)), *np.zeros((3, *shape), dtype=np.int16))
 
 
@@ -85,22 +85,22 @@ class Lives(NamedTuple):
 
 
 def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
-    rules = instance.rules
+    params = instance.params
     starts: list[tuple[float, ...]] = []
     supplies: list[tuple[float, float]] = []
-    stock = np.unique(np.array([rules.station_of, instance.level]), axis=1, return_counts=True)
+    stock = np.unique(np.array([params.station_of, instance.level]), axis=1, return_counts=True)
     for station, level, count in zip(*stock[0], stock[1], strict=True):
         starts.append((STOCK, len(supplies), station, 0, level, NOBODY, 0.0))
         supplies.append((count, math.inf))
     for hour, kind in np.argwhere(instance.needing):
-        for station in range(rules.in_range[kind]):
-            level = rules.needing_level[kind] - rules.distance[station]
-            wear = rules.entry_wear[kind, station]
+        for station in range(params.in_range[kind]):
+            level = params.needing_level[kind] - params.distance[station]
+            wear = params.entry_wear[kind, station]
             starts.append((NEEDING, len(supplies), station, hour, level, kind, wear))
-        supplies.append((instance.needing[hour, kind], rules.unserved_price))
-    for hour, kind in np.argwhere(instance.sparing * rules.may_release):
-        for station in np.flatnonzero(rules.distance[1:] < rules.sparing_level[kind]).tolist():
-            level = rules.sparing_level[kind] - rules.distance[station]
+        supplies.append((instance.needing[hour, kind], params.unserved_price))
+    for hour, kind in np.argwhere(instance.sparing * params.may_release):
+        for station in np.flatnonzero(params.distance[1:] < params.sparing_level[kind]).tolist():
+            level = params.sparing_level[kind] - params.distance[station]
             starts.append((SPARING, len(supplies), station, hour, level, kind, 0.0))
         supplies.append((instance.sparing[hour, kind], 0.0))
     *whole, road_wear = np.array(starts).T.copy()
@@ -112,38 +112,38 @@ def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
 
 @inner
 def _shortfall(instance: Instance, level: int) -> float:
-    rules = instance.rules
-    return instance.shortfall_price * max(rules.ready - level, 0) * rules.step_kwh
+    params = instance.params
+    return instance.shortfall_price * max(params.ready - level, 0) * params.step_kwh
 
 
 @kernel
-def fill_to_go(instance: Instance, tolls: Tolls, to_go: ToGo) -> None:
+def fill_to_go(instance: Instance, multipliers: Multipliers, to_go: ToGo) -> None:
     """From the end of the day, and of the road, backwards."""
-    rules, hours = instance.rules, len(instance.price)
-    for station in range(rules.n_stations):
-        for level in range(rules.top + 1):
+    params, hours = instance.params, len(instance.price)
+    for station in range(params.n_stations):
+        for level in range(params.top + 1):
             to_go.before_release[station, hours, level] = _shortfall(instance, level)
     for hour in range(hours - 1, -1, -1):
-        for station in range(rules.n_stations - 1, -1, -1):
-            for level in range(rules.top + 1):
-                cost = _choose_power(instance, tolls, to_go, station, hour, level)
+        for station in range(params.n_stations - 1, -1, -1):
+            for level in range(params.top + 1):
+                cost = _choose_power(instance, multipliers, to_go, station, hour, level)
                 to_go.before_power[station, hour, level] = cost
-                if level >= rules.ready:
-                    cost = min(cost, -tolls.hand_over[station, hour])
+                if level >= params.ready:
+                    cost = min(cost, -multipliers.hand_over[station, hour])
                 to_go.before_swap[station, hour, level] = cost
-                cost = _choose_release(instance, tolls, to_go, station, hour, level)
+                cost = _choose_release(instance, multipliers, to_go, station, hour, level)
                 to_go.before_release[station, hour, level] = cost
 
 
 @inner
 def _choose_power(
-    instance: Instance, tolls: Tolls, to_go: ToGo, station: int, hour: int, level: int
+    instance: Instance, multipliers: Multipliers, to_go: ToGo, station: int, hour: int, level: int
 ) -> float:
-    rules, later = instance.rules, to_go.before_release[station, hour + 1]
-    price = instance.price[hour] * rules.step_kwh - tolls.export[station, hour]
+    params, later = instance.params, to_go.before_release[station, hour + 1]
+    price = instance.price[hour] * params.step_kwh - multipliers.export[station, hour]
     least, best = math.inf, 0
-    for power in range(-min(rules.deepest, level), min(rules.fastest, rules.top - level) + 1):
-        cost = rules.wear[level, rules.deepest + power] + price * power + later[level + power]
+    for power in range(-min(params.deepest, level), min(params.fastest, params.top - level) + 1):
+        cost = params.wear[level, params.deepest + power] + price * power + later[level + power]
         if cost < least:
             least, best = cost, power
     to_go.power[station, hour, level] = best
@@ -152,20 +152,20 @@ def _choose_power(
 
 @inner
 def _choose_release(
-    instance: Instance, tolls: Tolls, to_go: ToGo, station: int, hour: int, level: int
+    instance: Instance, multipliers: Multipliers, to_go: ToGo, station: int, hour: int, level: int
 ) -> float:
-    rules, least = instance.rules, to_go.before_swap[station, hour, level]
+    params, least = instance.params, to_go.before_swap[station, hour, level]
     to_go.release[station, hour, level] = NOBODY
-    for onward in range(station + 1, rules.n_stations):
-        arriving = level - (rules.distance[onward] - rules.distance[station])
+    for onward in range(station + 1, params.n_stations):
+        arriving = level - (params.distance[onward] - params.distance[station])
         if arriving < 0:
             break
-        there = tolls.hand_over[onward, hour] + to_go.before_power[onward, hour, arriving]
-        there += drive_wear(rules, station, onward, arriving)
-        for kind in range(len(rules.sparing_level)):
-            cost = there - tolls.release[station, hour, kind]
+        there = multipliers.hand_over[onward, hour] + to_go.before_power[onward, hour, arriving]
+        there += drive_wear(params, station, onward, arriving)
+        for kind in range(len(params.sparing_level)):
+            cost = there - multipliers.release[station, hour, kind]
             offered = instance.sparing[hour, kind] > 0
-            if cost < least and offered and may_trade(rules, kind, station, level, onward):
+            if cost < least and offered and may_trade(params, kind, station, level, onward):
                 least = cost
                 to_go.release[station, hour, level] = kind
                 to_go.onward[station, hour, level] = onward
@@ -173,16 +173,16 @@ def _choose_release(
 
 
 def cheapest(
-    starts: Starts, supplies: Supplies, tolls: Tolls, to_go: ToGo
+    starts: Starts, supplies: Supplies, multipliers: Multipliers, to_go: ToGo
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The tolled cost of the best life from each start, and of the best use of each supply."""
+    """The Lagrangian cost of the best life from each start, and of each supply's best use."""
     place = starts.station, starts.hour
     node = (*place, starts.level)
     kind = np.where(starts.origin == SPARING, starts.kind, 0)
     by_origin = (
         to_go.before_release[node],
-        tolls.release[(*place, kind)] + to_go.before_swap[node],
-        starts.road_wear + tolls.hand_over[place] + to_go.before_power[node],
+        multipliers.release[(*place, kind)] + to_go.before_swap[node],
+        starts.road_wear + multipliers.hand_over[place] + to_go.before_power[node],
     )
     costs, least = np.choose(starts.origin, by_origin), supplies.unused_cost.copy()
     np.minimum.at(least, starts.supply, costs)
@@ -191,8 +191,8 @@ def cheapest(
 
 @kernel
 def follow(instance: Instance, starts: Starts, to_go: ToGo, lives: Lives) -> None:
-    """Write the best life from each of `lives.start`, with its cost free of tolls."""
-    rules, hours = instance.rules, len(instance.price)
+    """Write the best life from each of `lives.start`, with its cost free of multipliers."""
+    params, hours = instance.params, len(instance.price)
     for life in range(len(lives.start)):
         start = lives.start[life]
         station, level, phase = starts.station[start], starts.level[start], starts.origin[start]
@@ -201,16 +201,16 @@ def follow(instance: Instance, starts: Starts, to_go: ToGo, lives: Lives) -> Non
             if phase == RELEASE and to_go.release[station, hour, level] != NOBODY:
                 lives.release[life, hour] = to_go.release[station, hour, level]
                 onward = to_go.onward[station, hour, level]
-                level -= rules.distance[onward] - rules.distance[station]
-                cost += drive_wear(rules, station, onward, level)
+                level -= params.distance[onward] - params.distance[station]
+                cost += drive_wear(params, station, onward, level)
                 station, phase = onward, POWER
             lives.station[life, hour] = station
             node = station, hour, level
             if phase != POWER and to_go.before_swap[node] < to_go.before_power[node]:
                 break
             power = lives.power[life, hour] = to_go.power[node]
-            cost += rules.wear[level, rules.deepest + power]
-            cost += instance.price[hour] * power * rules.step_kwh
+            cost += params.wear[level, params.deepest + power]
+            cost += instance.price[hour] * power * params.step_kwh
             hour, level, phase = hour + 1, level + power, RELEASE
         lives.end[life] = hour
         lives.cost[life] = cost + (_shortfall(instance, level) if hour == hours else 0.0)

@@ -1,4 +1,4 @@
-"""The flow's LP as a mix of lives, by column generation. It yields tolls and a bound."""
+"""The flow's LP as a mix of lives, by column generation. It yields multipliers and a bound."""
 
 import math
 from collections import deque
@@ -11,8 +11,8 @@ from baselines.expressway.exact.lives import (
     NEEDING,
     SPARING,
     Lives,
+    Multipliers,
     ToGo,
-    Tolls,
     cheapest,
     fill_to_go,
     follow,
@@ -25,13 +25,13 @@ from bss_env.expressway.dynamics import NOBODY
 _GAIN = 1e-7  # A life must save this much to be worth a column.
 _SMOOTHING = 0.7
 _MANY_PLACES = 100  # Stations × hours
-_ASCENT_STEPS, _KEPT_STEPS = 1200, 60
+_ASCENT_STEPS, _RECENT_STEPS = 1200, 60
 _LEAST_SECONDS = 1.0
 _PRIMAL_SIMPLEX = 4
 
 
 class Master:
-    """Minimises cost. By Lagrangian duality, `tolls` prove that no plan is below `least_cost`.
+    """Minimises cost. By duality, `multipliers` prove that no plan is below `least_cost`.
 
     Its rows are the supplies, then the hand-overs, releases and exports. Its first columns are
     the supplies' unused EVs, and the rest are lives.
@@ -43,13 +43,13 @@ class Master:
         self.least_cost = -math.inf
         self._hours = len(instance.price)
         self._to_go = ToGo.empty(instance)
-        places = (instance.rules.n_stations, self._hours)
+        places = (instance.params.n_stations, self._hours)
         shapes = (places, (*places, instance.sparing.shape[1]), places)
         ends = np.cumsum([len(self.supplies.batteries), *map(math.prod, shapes)])
-        self._rows = Tolls(
+        self._rows = Multipliers(
             *(np.arange(ends[k], ends[k + 1]).reshape(shape) for k, shape in enumerate(shapes))
         )
-        self.tolls = Tolls(*map(np.zeros, shapes))
+        self.multipliers = Multipliers(*map(np.zeros, shapes))
         self._highs = self._without_lives(int(ends[-1]))
         self._batches: list[Lives] = []
         idle = self._idle_lives()
@@ -80,7 +80,7 @@ class Master:
     def relax(self, precision: float, seconds: float) -> None:
         """Add lives until the LP is within `precision` of its bound, or time is up."""
         deadline = clock() + seconds
-        if self.tolls.hand_over.size > _MANY_PLACES:
+        if self.multipliers.hand_over.size > _MANY_PLACES:
             self._ascend(clock() + seconds / 2)
         self._highs.setOptionValue("time_limit", max(deadline - clock(), _LEAST_SECONDS))
         while True:
@@ -95,23 +95,28 @@ class Master:
     def _ascend(self, deadline: float) -> None:
         """Climb the bound by subgradient steps, scaled as in Adam, and keep the last steps' lives.
 
-        On a long road the LP would take minutes to find tolls as good from nothing.
+        On a long road the LP would take minutes to find multipliers as good from nothing.
         """
-        rows, n_rows, rules = self._rows, self._highs.getNumRow(), self.instance.rules
-        duals, mean, square = np.zeros((3, n_rows))
-        reach = np.full(n_rows, self.instance.shortfall_price * rules.step_kwh * rules.ready + 1e-3)
-        reach[rows.export] /= 4 * rules.ready
-        recent: deque[Lives] = deque(maxlen=_KEPT_STEPS)
+        rows, n_rows, params = self._rows, self._highs.getNumRow(), self.instance.params
+        duals, first_moment, second_moment = np.zeros((3, n_rows))
+        scale = np.full(
+            n_rows, self.instance.shortfall_price * params.step_kwh * params.ready + 1e-3
+        )
+        scale[rows.export] /= 4 * params.ready
+        recent: deque[Lives] = deque(maxlen=_RECENT_STEPS)
         for rate in np.geomspace(0.2, 5e-4, _ASCENT_STEPS):
-            tolls = Tolls._make(duals[part] for part in rows)
-            costs, least = self._raise_bound(tolls)
+            multipliers = Multipliers._make(duals[part] for part in rows)
+            costs, least = self._raise_bound(multipliers)
             best = np.flatnonzero(costs <= least[self.starts.supply])
             supplies, first = np.unique(self.starts.supply[best], return_index=True)
             recent.append(lives := Lives.empty(best[first], self._hours))
             follow(self.instance, self.starts, self._to_go, lives)
-            excess = self._columns(lives) @ self.supplies.batteries[supplies]
-            mean, square = 0.8 * mean + 0.2 * excess, 0.95 * square + 0.05 * excess**2
-            duals -= rate * reach * mean / np.sqrt(square + 1e-9)
+            subgradient = self._columns(lives) @ self.supplies.batteries[supplies]
+            first_moment, second_moment = (
+                0.8 * first_moment + 0.2 * subgradient,
+                0.95 * second_moment + 0.05 * subgradient**2,
+            )
+            duals -= rate * scale * first_moment / np.sqrt(second_moment + 1e-9)
             duals[rows.export] = duals[rows.export].clip(0)
             if clock() > deadline:
                 break
@@ -119,26 +124,26 @@ class Master:
         lives = lives.pick(np.unique(np.column_stack(lives), axis=0, return_index=True)[1])
         self._add(lives, self._columns(lives))
 
-    def _raise_bound(self, tolls: Tolls) -> tuple[np.ndarray, np.ndarray]:
-        """Keep these tolls if they prove more. Returns what `cheapest` does."""
-        fill_to_go(self.instance, tolls, self._to_go)
-        costs, least = cheapest(self.starts, self.supplies, tolls, self._to_go)
+    def _raise_bound(self, multipliers: Multipliers) -> tuple[np.ndarray, np.ndarray]:
+        """Keep these multipliers if they prove more. Returns what `cheapest` does."""
+        fill_to_go(self.instance, multipliers, self._to_go)
+        costs, least = cheapest(self.starts, self.supplies, multipliers, self._to_go)
         if (bound := float(least @ self.supplies.batteries)) > self.least_cost:
-            self.least_cost, self.tolls = bound, tolls
+            self.least_cost, self.multipliers = bound, multipliers
         return costs, least
 
     def _price(self, duals: np.ndarray, smoothing: float) -> tuple[Lives, sparse.csc_array] | None:
         """Raise the bound, and return lives that would lower the LP, with their columns.
 
-        Duals swing from one LP to the next, so the tolls stay partly the best so far (Wentges).
+        Duals swing from one LP to the next, so they are mixed with the best so far (Wentges).
         """
         rows = self._rows
         latest = duals[rows.hand_over], duals[rows.release], duals[rows.export].clip(0)
-        tolls = Tolls._make(
+        multipliers = Multipliers._make(
             smoothing * best + (1 - smoothing) * new
-            for best, new in zip(self.tolls, latest, strict=True)
+            for best, new in zip(self.multipliers, latest, strict=True)
         )
-        self._raise_bound(tolls)
+        self._raise_bound(multipliers)
         lives = Lives.empty(np.arange(len(self.starts.origin)), self._hours)
         follow(self.instance, self.starts, self._to_go, lives)
         columns = self._columns(lives)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.expressway.exact.arcs import MAX_ARCS, Network
-from baselines.expressway.exact.bays import wishes_of
+from baselines.expressway.exact.bays import decisions_of
 from baselines.expressway.exact.dive import dive
 from baselines.expressway.exact.flow import Flow
 from baselines.expressway.exact.master import Master
@@ -15,7 +15,7 @@ from baselines.expressway.plan import Instance
 from baselines.milp import solver_name
 from baselines.solution import NEGLIGIBLE, Settings
 from bss_env.errors import InputError
-from bss_env.expressway.control import Wishes
+from bss_env.expressway.control import Decisions
 
 _LP_SHARE_OF_GAP = 0.2
 _LP_SHARE_OF_TIME = 0.7
@@ -27,7 +27,7 @@ _DIVES = 2  # Before a MILP solver is called on, which is far slower to find a f
 class Found(NamedTuple):
     """Values are minus costs, as in the environment."""
 
-    wishes: Wishes | None
+    decisions: Decisions | None
     value: float
     bound: float
 
@@ -37,7 +37,7 @@ def search(instance: Instance, settings: Settings) -> Found:
     master.relax(settings.gap * _LP_SHARE_OF_GAP, settings.seconds_left * _LP_SHARE_OF_TIME)
     network, relaxed = Network(master), -master.least_cost
     best = Found(None, -math.inf, relaxed)
-    slack = _FIRST_SLACK * abs(relaxed) / (instance.rules.n_bays + instance.needing.sum())
+    slack = _FIRST_SLACK * abs(relaxed) / (instance.params.n_bays + instance.needing.sum())
     slack = max(slack, NEGLIGIBLE)
     ours = solver_name(settings.solver) == "HiGHS"
     for turn in itertools.count():
@@ -60,7 +60,7 @@ def search(instance: Instance, settings: Settings) -> Found:
 def _better(best: Found, flow: Flow, counts: np.ndarray | None) -> Found:
     if counts is None or (value := -float(flow.costs @ counts)) <= best.value:
         return best
-    return Found(wishes_of(flow.instance, flow.arcs, counts), value, best.bound)
+    return Found(decisions_of(flow.instance, flow.arcs, counts), value, best.bound)
 
 
 def whole_flow(instance: Instance) -> Flow:

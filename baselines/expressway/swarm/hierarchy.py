@@ -17,7 +17,7 @@ from baselines.expressway.swarm.particles import fly
 from baselines.expressway.swarm.refills import Refills
 from baselines.expressway.swarm.schedule import Road, Schedule, book_hour, estimate, play, start
 from baselines.solution import Settings
-from bss_env.expressway.control import Wishes
+from bss_env.expressway.control import Decisions
 from bss_env.expressway.dynamics import NOBODY
 
 _SCATTER = 0.15  # Of the first positions, as a share of their range
@@ -42,7 +42,7 @@ class SwarmPlan(ExpresswayPlan):
 
 class _Played(NamedTuple):
     schedule: Schedule
-    wishes: Wishes
+    decisions: Decisions
     station_costs: np.ndarray
 
     @property
@@ -54,17 +54,17 @@ class Hierarchy:
     def __init__(
         self, instance: Instance, settings: Settings, seed: int, particles: int, iterations: int
     ) -> None:
-        self._instance, self._rules, self._settings = instance, instance.rules, settings
+        self._instance, self._params, self._settings = instance, instance.params, settings
         self._particles, self._iterations = particles, iterations
-        self._random = np.random.default_rng(seed)
+        self._rng = np.random.default_rng(seed)
         self._refills, self._road = Refills.of(instance), Road.empty(instance)
         self._history: list[Progress] = []
         self._round = 0
 
     def run(self, rounds: int) -> tuple[SwarmPlan, float]:
         """The plan and its cost. Each round is an upper swarm, and the lower two levels again."""
-        hours, stations = len(self._instance.price), self._rules.n_stations
-        shares = np.ones((hours, len(self._rules.in_range), stations))
+        hours, stations = len(self._instance.price), self._params.n_stations
+        shares = np.ones((hours, len(self._params.in_range), stations))
         numbers, source = np.zeros((hours, stations)), 0
         shares = self._lower(shares, numbers, source)
         best = without_release = self._middle(self._schedule(shares[None], numbers[None], source))
@@ -77,11 +77,11 @@ class Hierarchy:
             played = self._middle(self._schedule(shares[None], numbers[None], source))
             best = played if played.cost < best.cost else best
         savings = self._share_out(without_release.cost - best.cost, best)
-        return SwarmPlan(self._rules, best.wishes, self._history, savings), best.cost
+        return SwarmPlan(self._params, best.decisions, self._history, savings), best.cost
 
     def _lower(self, shares: np.ndarray, numbers: np.ndarray, source: int) -> np.ndarray:
         """Of the EVs that come to each station, the share that stops there (eqs. 4–8)."""
-        has_choice = np.arange(self._rules.n_stations) < self._rules.in_range[:, None] - 1
+        has_choice = np.arange(self._params.n_stations) < self._params.in_range[:, None] - 1
         most = np.broadcast_to(has_choice, shares.shape).astype(float)
         return self._fly(
             "lower", shares * most, most, lambda all_: self._schedule(all_, numbers[None], source)
@@ -96,10 +96,10 @@ class Hierarchy:
         )
 
     def _most_carried(self, source: int) -> np.ndarray:
-        rules, stations = self._rules, np.arange(self._rules.n_stations)
-        reached = (stations > source) & (rules.distance < rules.sparing_level.max())
-        most = np.minimum(self._instance.sparing.sum(axis=1)[:, None], np.diff(rules.first_bay))
-        return most * (reached & rules.may_release).astype(float)
+        params, stations = self._params, np.arange(self._params.n_stations)
+        reached = (stations > source) & (params.distance < params.sparing_level.max())
+        most = np.minimum(self._instance.sparing.sum(axis=1)[:, None], np.diff(params.first_bay))
+        return most * (reached & params.may_release).astype(float)
 
     def _fly(
         self,
@@ -115,36 +115,34 @@ class Hierarchy:
             return iteration < iterations and self._settings.seconds_left > 0
 
         flight = fly(
-            lambda all_: self._estimate(schedule_of(all_)), position, most, going, self._random
+            lambda all_: self._estimate(schedule_of(all_)), position, most, going, self._rng
         )
         self._history.append(Progress(self._round, level, flight.history))
         return flight.best
 
     def _scatter(self, known: np.ndarray, most: np.ndarray) -> np.ndarray:
-        """The first particle starts at the `known` position, and the others about steady rules.
+        """The first particle starts at the `known` position, and the others about constant ones.
 
         After the first swarm they differ from it in a few hours only, since most are right by then.
         """
-        random, size, hours = self._random, self._particles, np.arange(len(known))
-        steady = random.random((size, 1, *known.shape[1:])) ** 2
-        position = most * np.clip(
-            steady + _SCATTER * random.normal(size=(size, *known.shape)), 0, 1
-        )
+        rng, size, hours = self._rng, self._particles, np.arange(len(known))
+        steady = rng.random((size, 1, *known.shape[1:])) ** 2
+        position = most * np.clip(steady + _SCATTER * rng.normal(size=(size, *known.shape)), 0, 1)
         if self._history:
-            centres = random.permutation(np.linspace(0, len(known) - 1, size))
-            kept = np.abs(hours - centres[:, None]) > random.uniform(0.5, _REACH_HOURS, (size, 1))
-            position[kept] = np.broadcast_to(known, position.shape)[kept]
+            centres = rng.permutation(np.linspace(0, len(known) - 1, size))
+            unchanged = np.abs(hours - centres[:, None]) > rng.uniform(0.5, _REACH_HOURS, (size, 1))
+            position[unchanged] = np.broadcast_to(known, position.shape)[unchanged]
         position[0] = known
         return position
 
     def _schedule(self, shares: np.ndarray, numbers: np.ndarray, source: int) -> Schedule:
         """An EV that has passed every other station in its range stops at the last."""
-        size, stations = max(len(shares), len(numbers)), np.arange(self._rules.n_stations)
-        goes_on = (1 - shares) * (stations < self._rules.in_range[:, None] - 1)
+        size, stations = max(len(shares), len(numbers)), np.arange(self._params.n_stations)
+        goes_on = (1 - shares) * (stations < self._params.in_range[:, None] - 1)
         needing = self._instance.needing[..., None]
         passing = np.rint(needing * goes_on.cumprod(axis=-1))
         sent = -np.diff(passing, prepend=np.broadcast_to(needing, passing[..., :1].shape))
-        sent *= stations < self._rules.in_range[:, None]
+        sent *= stations < self._params.in_range[:, None]
         sent, carried = (
             np.broadcast_to(np.rint(part), (size, *part.shape[1:])).astype(np.int32, order="C")
             for part in (sent, numbers)
@@ -162,20 +160,20 @@ class Hierarchy:
         start(instance, road)
         for hour in range(len(instance.price)):
             book_hour(instance, self._refills.pace[hour], schedule, 0, road)
-            for bays in itertools.starmap(slice, itertools.pairwise(self._rules.first_bay)):
+            for bays in itertools.starmap(slice, itertools.pairwise(self._params.first_bay)):
                 station = StationHour(instance, self._refills, hour, road, bays)
-                road.orders["power"][0, bays], history = station.choose_power(self._random)
+                road.orders["power"][0, bays], history = station.choose_power(self._rng)
                 histories.append(history)
             play(instance, road)
-            done.append(Wishes.of(road.orders[0], self._rules.n_bays))
+            done.append(Decisions.of(road.orders[0], self._params.n_bays))
         self._history.append(Progress(self._round, "middle", np.sum(histories, axis=0).tolist()))
-        wishes = Wishes._make(map(np.array, zip(*done, strict=True)))
-        return _Played(schedule, wishes, -road.batch.station_ledger[0].sum(axis=1))
+        decisions = Decisions._make(map(np.array, zip(*done, strict=True)))
+        return _Played(schedule, decisions, -road.batch.station_ledger[0].sum(axis=1))
 
     def _share_out(self, saving: float, played: _Played) -> np.ndarray:
         """In proportion to what each release saves on top of those before it (eq. 19)."""
-        hours, bays = np.nonzero(played.wishes.release != NOBODY)
-        onward = self._rules.station_of[played.wishes.onward[hours, bays]]
+        hours, bays = np.nonzero(played.decisions.release != NOBODY)
+        onward = self._params.station_of[played.decisions.onward[hours, bays]]
         schedule = played.schedule._replace(carried=np.zeros_like(played.schedule.carried))
         costs = [self._estimate(schedule)[0]]
         for place in zip(hours, onward, strict=True):

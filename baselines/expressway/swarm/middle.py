@@ -29,15 +29,15 @@ class StationHour:
     def __init__(
         self, instance: Instance, refills: Refills, hour: int, road: Road, bays: slice
     ) -> None:
-        rules, level, due = instance.rules, road.book.level[bays], road.due[bays]
+        params, level, due = instance.params, road.book.level[bays], road.due[bays]
         paced = road.orders["power"][0, bays].astype(np.int64)
-        powers = np.arange(-rules.deepest, rules.fastest + 1)
+        powers = np.arange(-params.deepest, params.fastest + 1)
         after = level[:, None] + powers
-        later = refills.cost[hour + 1, due[:, None], after.clip(0, rules.top)]
-        costs = instance.price[hour] * rules.step_kwh * powers + rules.wear[level] + later
-        free = (after >= 0) & (after <= rules.top) & ~road.to_trade[bays, None]
+        later = refills.cost[hour + 1, due[:, None], after.clip(0, params.top)]
+        costs = instance.price[hour] * params.step_kwh * powers + params.wear[level] + later
+        free = (after >= 0) & (after <= params.top) & ~road.to_trade[bays, None]
         self._costs = np.where(free | (powers == paced[:, None]), costs, np.inf)
-        self._deepest, self._paced = rules.deepest, rules.deepest + paced
+        self._deepest, self._paced = params.deepest, params.deepest + paced
         self._paced_total = int(paced.sum())
         self._more, self._less = self._steps(1), self._steps(-1)
         self._assigned = functools.cache(lambda total: assign(self._costs, self._divide(total)))
@@ -56,14 +56,14 @@ class StationHour:
         steps = (self._more if extra > 0 else self._less)[: abs(extra)]
         return np.sort(self._paced + np.sign(extra) * np.bincount(steps, None, len(self._paced)))
 
-    def choose_power(self, random: np.random.Generator) -> tuple[np.ndarray, list[float]]:
+    def choose_power(self, rng: np.random.Generator) -> tuple[np.ndarray, list[float]]:
         """Each battery's power, and the swarm's history. The total is never negative (eq. 12)."""
 
         def costs_of(totals: np.ndarray) -> np.ndarray:
             return np.array([self._assigned(round(total))[1] for total in totals[:, 0].tolist()])
 
         most = self._paced_total + len(self._more)
-        totals = random.uniform(0, most, (PARTICLES, 1))
+        totals = rng.uniform(0, most, (PARTICLES, 1))
         totals[0] = self._paced_total
-        flight = fly(costs_of, totals, most, lambda iteration: iteration < ITERATIONS, random)
+        flight = fly(costs_of, totals, most, lambda iteration: iteration < ITERATIONS, rng)
         return self._assigned(round(float(flight.best[0])))[0] - self._deepest, flight.history

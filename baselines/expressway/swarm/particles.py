@@ -18,14 +18,14 @@ def fly(
     position: np.ndarray,
     most: np.ndarray | float,
     going: Callable[[int], bool],
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> Flight:
     """Minimise between 0 and `most`, from each particle's position, while `going(iteration)`."""
     velocity = np.zeros_like(position)
     own, own_cost = position.copy(), costs_of(position)
     history = [float(own_cost.min())]
     while going(len(history) - 1):
-        to_own, to_best = _PULL * random.random((2, *position.shape))
+        to_own, to_best = _PULL * rng.random((2, *position.shape))
         velocity = (
             _INERTIA * velocity
             + to_own * (own - position)

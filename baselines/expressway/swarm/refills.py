@@ -16,17 +16,17 @@ class Refills(NamedTuple):
     @classmethod
     def of(cls, instance: Instance) -> "Refills":
         """A battery that is not ready in time costs an unserved EV, and is due an hour later."""
-        rules, hours = instance.rules, len(instance.price)
-        cost = np.full((hours + 1, hours + 1, rules.top + 1), np.inf)
+        params, hours = instance.params, len(instance.price)
+        cost = np.full((hours + 1, hours + 1, params.top + 1), np.inf)
         pace = np.zeros(cost.shape, dtype=np.int16)
-        lacking = np.maximum(rules.ready - np.arange(rules.top + 1), 0)
-        cost[hours, hours] = instance.shortfall_price * lacking * rules.step_kwh
+        lacking = np.maximum(params.ready - np.arange(params.top + 1), 0)
+        cost[hours, hours] = instance.shortfall_price * lacking * params.step_kwh
         for hour in reversed(range(hours)):
-            for power in range(rules.fastest + 1):
-                fits = slice(rules.top + 1 - power)
-                bill = instance.price[hour] * power * rules.step_kwh
-                trial = bill + rules.wear[fits, rules.deepest + power] + cost[hour + 1, :, power:]
+            for power in range(params.fastest + 1):
+                fits = slice(params.top + 1 - power)
+                bill = instance.price[hour] * power * params.step_kwh
+                trial = bill + params.wear[fits, params.deepest + power] + cost[hour + 1, :, power:]
                 better = trial < cost[hour, :, fits]
                 cost[hour, :, fits][better], pace[hour, :, fits][better] = trial[better], power
-            cost[hour, hour] = np.where(lacking, rules.unserved_price + cost[hour, hour + 1], 0.0)
+            cost[hour, hour] = np.where(lacking, params.unserved_price + cost[hour, hour + 1], 0.0)
         return cls(cost, pace)

@@ -21,11 +21,11 @@ from bss_env.expressway.dynamics import (
     Orders,
     State,
     no_orders,
-    one,
     play_hour,
     start_day,
+    state_of,
 )
-from bss_env.expressway.params import Rules
+from bss_env.expressway.params import Params
 
 
 class Schedule(NamedTuple):
@@ -48,11 +48,11 @@ class Road(NamedTuple):
 
     @classmethod
     def empty(cls, instance: Instance) -> "Road":
-        rules = instance.rules
-        due, due_by_rank = (np.zeros(rules.n_bays, dtype=np.uint16) for _ in range(2))
-        to_trade = np.zeros(rules.n_bays, dtype=np.bool_)
+        params = instance.params
+        due, due_by_rank = (np.zeros(params.n_bays, dtype=np.uint16) for _ in range(2))
+        to_trade = np.zeros(params.n_bays, dtype=np.bool_)
         return cls(
-            State.empty(1, rules), no_orders(), Book.empty(rules), due, due_by_rank, to_trade
+            State.empty(1, params), no_orders(), Book.empty(params), due, due_by_rank, to_trade
         )
 
 
@@ -71,18 +71,18 @@ def estimate(
 
 @kernel
 def start(instance: Instance, road: Road) -> None:
-    state = one(road.batch, 0)
-    start_day(instance.rules, state, instance.price)
+    state = state_of(road.batch, 0)
+    start_day(instance.params, state, instance.price)
     for bay in range(len(state.level)):
         state.level[bay] = instance.level[bay]
 
 
 @kernel
 def play(instance: Instance, road: Road) -> float:
-    state = one(road.batch, 0)
+    state = state_of(road.batch, 0)
     now = state.tally[0].hour
     hour = Hour(instance.price[now], instance.needing[now], instance.sparing[now])
-    return play_hour(instance.rules, state, road.orders[0], hour)[0]
+    return play_hour(instance.params, state, road.orders[0], hour)[0]
 
 
 @kernel
@@ -90,14 +90,19 @@ def book_hour(
     instance: Instance, pace: np.ndarray, schedule: Schedule, particle: int, road: Road
 ) -> None:
     """Book the hour's EVs, say when each battery is due after that, and pace it for then."""
-    rules, state, book, orders = instance.rules, one(road.batch, 0), road.book, road.orders[0]
+    params, state, book, orders = (
+        instance.params,
+        state_of(road.batch, 0),
+        road.book,
+        road.orders[0],
+    )
     hour, sent, carried = state.tally[0].hour, schedule.sent[particle], schedule.carried[particle]
-    open_book(rules, state.level, book, orders)
-    _book_swaps(rules, book, orders, sent[hour])
-    _book_releases(rules, book, orders, instance.sparing[hour], schedule.source, carried[hour])
-    close_book(rules, book, orders)
-    for station in range(rules.n_stations):
-        first, end = rules.first_bay[station], rules.first_bay[station + 1]
+    open_book(params, state.level, book, orders)
+    _book_swaps(params, book, orders, sent[hour])
+    _book_releases(params, book, orders, instance.sparing[hour], schedule.source, carried[hour])
+    close_book(params, book, orders)
+    for station in range(params.n_stations):
+        first, end = params.first_bay[station], params.first_bay[station + 1]
         _set_due(sent, carried, schedule.source, station, hour, road.due_by_rank[: end - first])
         trading = station == schedule.source and hour + 1 < len(sent)
         for bay in range(first, end):
@@ -108,45 +113,50 @@ def book_hour(
             due = road.due[bay] = road.due_by_rank[rank]
             emptier = end - first - 1 - rank
             needed = (
-                _needed(rules.distance, carried[hour + 1], station, emptier) if trading else NOBODY
+                _needed(params.distance, carried[hour + 1], station, emptier) if trading else NOBODY
             )
             road.to_trade[bay] = needed != NOBODY
-            to_needed = min(max(needed - level, 0), rules.fastest, rules.top - level)
+            to_needed = min(max(needed - level, 0), params.fastest, params.top - level)
             orders.power[bay] = to_needed if road.to_trade[bay] else pace[due, level]
 
 
 @inner
-def _book_swaps(rules: Rules, book: Book, orders: Orders, sent: np.ndarray) -> None:
+def _book_swaps(params: Params, book: Book, orders: Orders, sent: np.ndarray) -> None:
     """EVs whose station has run out go to the nearest in their range that has not."""
     for kind in range(len(sent)):
         left = 0
         for second_choice in (False, True):
-            for station in range(rules.in_range[kind]):
+            for station in range(params.in_range[kind]):
                 wanted = left if second_choice else sent[kind, station]
                 booked = min(wanted, book.stations[station].stock)
                 left += -booked if second_choice else wanted - booked
-                brought = rules.needing_level[kind] - rules.distance[station]
+                brought = params.needing_level[kind] - params.distance[station]
                 book_swaps(book, orders, book.stations[station], kind, brought, booked)
 
 
 @inner
 def _book_releases(
-    rules: Rules, book: Book, orders: Orders, sparing: np.ndarray, source: int, carried: np.ndarray
+    params: Params,
+    book: Book,
+    orders: Orders,
+    sparing: np.ndarray,
+    source: int,
+    carried: np.ndarray,
 ) -> None:
     """The fullest sparing EVs first, and the farthest stations."""
     kind, used = len(sparing) - 1, 0
-    for there in range(rules.n_stations - 1, source, -1):
+    for there in range(params.n_stations - 1, source, -1):
         for _ in range(carried[there]):
             while kind >= 0 and used >= sparing[kind]:
                 kind, used = kind - 1, 0
-            if kind < 0 or not rules.may_release or book.stations[there].stock == 0:
+            if kind < 0 or not params.may_release or book.stations[there].stock == 0:
                 break
-            needed = rules.distance[there] - rules.distance[source]
-            brought = rules.sparing_level[kind] - rules.distance[source]
-            taken = emptiest(book.stations[source], needed, min(brought, rules.ready))
+            needed = params.distance[there] - params.distance[source]
+            brought = params.sparing_level[kind] - params.distance[source]
+            taken = emptiest(book.stations[source], needed, min(brought, params.ready))
             if taken == NOBODY:
                 break
-            book_release(rules, book, orders, kind, source, taken, there)
+            book_release(params, book, orders, kind, source, taken, there)
             used += 1
 
 

@@ -13,17 +13,17 @@ from baselines.expressway.swarm.middle import assign
 from baselines.solving import replay
 from bss_env import InputError
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv
-from bss_env.expressway.control import Wishes, write_full
-from bss_env.expressway.params import Rules
+from bss_env.expressway.control import Decisions, write_full
+from bss_env.expressway.params import Params
 from tests.baselines.expressway.small_roads import small_road
 from tests.laws import baseline, check_replay, play
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_assignment_is_the_best_of_all_permutations(seed):
-    random = np.random.default_rng(seed)
-    costs, parts = random.normal(size=(6, 9)), random.integers(0, 9, 6)
-    forbidden = random.random(costs.shape) < 0.3
+    rng = np.random.default_rng(seed)
+    costs, parts = rng.normal(size=(6, 9)), rng.integers(0, 9, 6)
+    forbidden = rng.random(costs.shape) < 0.3
     forbidden[np.arange(6), parts] = False
     costs[forbidden] = np.inf
     given, cost = assign(costs, np.sort(parts))
@@ -115,9 +115,9 @@ def test_a_bad_option_is_named(make, message):
 def test_matches_and_the_energy_price_follow_the_papers_equations():
     env = ExpresswayEnv(control="full", n_batteries=[4], prices=[0.2], wear_scale=100)
     env.reset(options={"day": ExpresswayDay([0.2], [[0, 0]], [[0, 0]], [0.8, 0.3, 0.8, 0.3])})
-    rules = Rules.of(env.scenario)
-    env.step(write_full(rules, Wishes.idle(4)._replace(power=np.array([-5, 3, -4, 17]))))
-    matches = accounts.matches(rules, env.trace())[["from_bay", "to_bay", "power_kw"]]
+    params = Params.of(env.scenario)
+    env.step(write_full(params, Decisions.idle(4)._replace(power=np.array([-5, 3, -4, 17]))))
+    matches = accounts.matches(params, env.trace())[["from_bay", "to_bay", "power_kw"]]
     assert matches.to_numpy().tolist() == [[0, 1, 3], [0, 3, 2], [2, 3, 4]]
     wear = 100 * (0.2336e-8 * (5**5 + 4**5) + 2 * 0.01024 * 0.2**5)
     price = accounts.energy_prices(env.scenario, env.day.prices, env.trace()).iloc[0]

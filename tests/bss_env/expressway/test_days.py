@@ -60,8 +60,10 @@ def test_a_log_is_scaled_hour_by_hour_and_sets_the_forecast(log):
         assert day.needing.sum(axis=1).tolist() == [0] * 8 + [15] + [0] * 11 + [5, 0, 0, 0]
         assert np.ptp(day.needing[8]) == 1
     env = ExpresswayEnv(arrivals=log, arrival_scale=5)
-    seen = dict(zip(env.observation_names, env.reset(seed=0)[0], strict=True))
-    assert (seen["expected_in_4h"], seen["expected_in_8h"]) == pytest.approx((0, 15 / 8 / 30))
+    features = dict(zip(env.observation_names, env.reset(seed=0)[0], strict=True))
+    assert (features["expected_in_4h"], features["expected_in_8h"]) == pytest.approx(
+        (0, 15 / 8 / 30)
+    )
 
 
 def test_a_logged_charge_counts_as_the_nearest_kind():
@@ -92,7 +94,7 @@ def test_each_feature_is_where_its_name_says(control):
     env = ExpresswayEnv(control=control, n_batteries=[4, 2], prices=[0, 0, 0], foresight=True)
     stock = [0.8, 0.7, 0.4, 0.2, 0.75, 0.5]
     day = ExpresswayDay([0.09, 0.18, 0.36], [[3, 0], [0, 6], [0, 0]], [[0, 9]] * 3, stock)
-    seen = dict(zip(env.observation_names, env.reset(options={"day": day})[0], strict=True))
+    features = dict(zip(env.observation_names, env.reset(options={"day": day})[0], strict=True))
     expected = {
         "day_left": 1,
         "closing": 0.25,
@@ -110,7 +112,7 @@ def test_each_feature_is_where_its_name_says(control):
         "over_three_quarters_at_1": 0.5,
         "stock_at_1": (44 + 24) / 88,
     } | ({"charge_of_bay_5": 24 / 44} if control == "full" else {})
-    assert {name: seen[name] for name in expected} == pytest.approx(expected)
+    assert {name: features[name] for name in expected} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("keys", [{"n_stations": 1}, {"n_stations": 12, "prices": [0.1]}])

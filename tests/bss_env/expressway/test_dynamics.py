@@ -12,9 +12,9 @@ from bss_env.expressway.booking import (
     open_book,
     rank_of,
 )
-from bss_env.expressway.control import Wishes, write_full
+from bss_env.expressway.control import Decisions, write_full
 from bss_env.expressway.dynamics import no_orders
-from bss_env.expressway.params import Rules
+from bss_env.expressway.params import Params
 
 
 def road(kwh, needing=(0, 0), sparing=(0, 0), hours=2, **keys):
@@ -27,11 +27,11 @@ def road(kwh, needing=(0, 0), sparing=(0, 0), hours=2, **keys):
     return env
 
 
-def step(env, **wished):
-    wishes = Wishes.idle(6)
-    for name, by_bay in wished.items():
-        getattr(wishes, name)[list(by_bay)] = list(by_bay.values())
-    _, reward, _, _, info = env.step(write_full(Rules.of(env.scenario), wishes))
+def step(env, **requested):
+    decisions = Decisions.idle(6)
+    for name, by_bay in requested.items():
+        getattr(decisions, name)[list(by_bay)] = list(by_bay.values())
+    _, reward, _, _, info = env.step(write_full(Params.of(env.scenario), decisions))
     return (env.known.soc * 80).round().tolist(), reward, info
 
 
@@ -150,21 +150,23 @@ def test_each_battery_pays_for_what_it_lacks_at_the_end(price, paid):
     "keys", [{}, {"leg_km": [0, 35, 120, 10], "n_batteries": [3, 9, 1, 6], "power_step_kw": 2}]
 )
 def test_whatever_is_done_energy_and_batteries_are_conserved_and_no_station_exports(control, keys):
-    env, random = ExpresswayEnv(control=control, **keys), np.random.default_rng(0)
-    rules, released = Rules.of(env.scenario), 0
+    env, rng = ExpresswayEnv(control=control, **keys), np.random.default_rng(0)
+    params, released = Params.of(env.scenario), 0
     for seed in range(4):
         env.reset(seed=seed)
         for _ in range(24):
-            info = env.step(random.uniform(-1, 1.2, env.action_space.shape))[4]
+            info = env.step(rng.uniform(-1, 1.2, env.action_space.shape))[4]
         trace = env.trace()
-        level = np.rint((trace["soc"] - 0.2) / rules.soc_per_step).astype(int)
-        assert level.min() >= 0 and level.max() <= rules.top
+        level = np.rint((trace["soc"] - 0.2) / params.soc_per_step).astype(int)
+        assert level.min() >= 0 and level.max() <= params.top
         for hour in range(24):
             done = {name: rows[hour + 1] for name, rows in trace.items()}
-            power = np.rint(done["power_kw"] / rules.step_kwh).astype(int)
-            held = _exchange(rules, level[hour], done, env.day.needing[hour], env.day.sparing[hour])
+            power = np.rint(done["power_kw"] / params.step_kwh).astype(int)
+            held = _exchange(
+                params, level[hour], done, env.day.needing[hour], env.day.sparing[hour]
+            )
             np.testing.assert_array_equal(held + power, level[hour + 1])
-            assert np.add.reduceat(power, rules.first_bay[:-1]).min() >= 0
+            assert np.add.reduceat(power, params.first_bay[:-1]).min() >= 0
         bill = env.day.prices @ trace["power_kw"][1:].sum(axis=1)
         assert info["ledger"]["energy"] == pytest.approx(-bill)
         assert info["served"] == np.count_nonzero(trace["swap"] >= 0)
@@ -175,18 +177,18 @@ def test_whatever_is_done_energy_and_batteries_are_conserved_and_no_station_expo
     assert released > 0
 
 
-def _exchange(rules, level, done, needing, sparing):
+def _exchange(params, level, done, needing, sparing):
     """Follow each battery that changes hands, and check that every EV can make its drive."""
-    held, used = level.copy(), rules.distance[rules.station_of]
+    held, used = level.copy(), params.distance[params.station_of]
     trading, swapping = np.flatnonzero(done["release"] >= 0), np.flatnonzero(done["swap"] >= 0)
     onward = done["onward"][trading]
-    held[trading] = rules.sparing_level[done["release"][trading]] - used[trading]
+    held[trading] = params.sparing_level[done["release"][trading]] - used[trading]
     assert (held[trading] > level[trading]).all()
-    assert (rules.station_of[onward] > rules.station_of[trading]).all()
+    assert (params.station_of[onward] > params.station_of[trading]).all()
     serving = np.concatenate([onward, swapping])
-    assert len(set(serving)) == len(serving) and (held[serving] >= rules.ready).all()
+    assert len(set(serving)) == len(serving) and (held[serving] >= params.ready).all()
     held[onward] = level[trading] - (used[onward] - used[trading])
-    held[swapping] = rules.needing_level[done["swap"][swapping]] - used[swapping]
+    held[swapping] = params.needing_level[done["swap"][swapping]] - used[swapping]
     assert held.min() >= 0
     assert (np.bincount(done["swap"][swapping], minlength=2) <= needing).all()
     assert (np.bincount(done["release"][trading], minlength=2) <= sparing).all()
@@ -277,14 +279,14 @@ def test_no_swap_or_release_of_compact_control_is_ever_cut():
 
 
 def test_once_evs_are_booked_the_ranks_sort_each_station_fullest_first():
-    rules = Rules.of(ExpresswayEnv(n_batteries=5).scenario)
+    params = Params.of(ExpresswayEnv(n_batteries=5).scenario)
     level = np.array([8, 44, 8, 48, 40, 44, 0, 44, 3, 44, *[44] * 5], dtype=np.int16)
-    book, orders = Book.empty(rules), no_orders().view(np.recarray)[0]
+    book, orders = Book.empty(params), no_orders().view(np.recarray)[0]
     book = book._replace(stations=book.stations.view(np.recarray))
-    open_book(rules, level, book, orders)
+    open_book(params, level, book, orders)
     book_swaps(book, orders, book.stations[0], 1, 8, 1)
-    book_release(rules, book, orders, 1, 0, 8, 1)
-    close_book(rules, book, orders)
+    book_release(params, book, orders, 1, 0, 8, 1)
+    close_book(params, book, orders)
     for station, levels in enumerate(([48, 40, 40, 8, 8], [44, 44, 3, 0, 0])):
         bays = range(5 * station, 5 * station + 5)
         ranked = {rank_of(book, book.stations[station], bay): book.level[bay] for bay in bays}
