@@ -1,7 +1,7 @@
 """Zeng et al.'s Tables 3 and 4 and Figures 5–7, on one fixed day of the preset `paper`."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.expressway import accounts
 from baselines.expressway.plots import convergence, hourly
+from baselines.expressway.swarm.hierarchy import SwarmPlan
 from baselines.solution import Solution
 from baselines.solving import replay, solve
 from bss_env.core.simulator import Trace
@@ -71,7 +72,7 @@ def reproduce(say: Callable[[str], None]) -> Exhibits:
             Plot("power", "Power bought (Figure 5)", _hourly(runs, _power_kw, "Power bought (kW)")),
             Plot("cost", "Its cost (Figure 6)", _hourly(runs, _energy_cost, "Cost of power ($)")),
             Plot("wear", "Wear (Figure 7)", _hourly(runs, _wear_cost, "Wear ($)")),
-            Plot("convergence", "The swarms in M3", convergence(swarm.solution.plan.history)),
+            Plot("convergence", "The swarms in M3", convergence(_swarm_plan(swarm).history)),
         ],
         [
             "M1 only swaps, M2 adds battery-to-battery exchange, and M3 adds release by EVs.",
@@ -79,6 +80,10 @@ def reproduce(say: Callable[[str], None]) -> Exhibits:
             "With Table 2's ranges no needing EV reaches station 2, which the paper calls BSS3.",
         ],
     )
+
+
+def _swarm_plan(run: _Run) -> SwarmPlan:
+    return cast(SwarmPlan, run.solution.plan)
 
 
 def _costs(run: _Run) -> _Costs:
@@ -135,7 +140,7 @@ def _findings(costs: dict[str, dict[str, _Costs]], runs: dict[str, dict[str, _Ru
 def _table_4(scenario: ExpresswayScenario, run: _Run) -> Table:
     columns = ["slot", "soc_brought", "soc_taken", "released_kwh", "reward"]
     paper = pd.DataFrame(_PAPER_RELEASES, columns=columns)
-    ours = accounts.releases(scenario, run.trace, run.solution.plan.savings)
+    ours = accounts.releases(scenario, run.trace, _swarm_plan(run).savings)
     picked = ours.iloc[np.unique(np.linspace(0, len(ours) - 1, len(paper)).astype(int))]
     frame = pd.concat({"paper": paper, "pso": picked[columns]}, names=["source"])
     return Table(
