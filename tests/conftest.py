@@ -1,4 +1,6 @@
+import functools
 import os
+import re
 import secrets
 import signal
 import threading
@@ -29,3 +31,16 @@ def pytest_xdist_make_scheduler(config, log):
     from xdist.scheduler import WorkStealingScheduling
 
     return WorkStealingScheduling(config, log) if config.getvalue("dist") == "load" else None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """CI runs these files again once the extras beyond the README's are installed."""
+    for item in items:
+        if _needs_extra(item.path):
+            item.add_marker("extra")
+
+
+@functools.cache
+def _needs_extra(path):
+    return re.search(r'importorskip\("(ray|minari)|tests\.cluster', path.read_text("utf-8"))

@@ -144,9 +144,10 @@ def test_every_dependency_has_a_lower_bound_for_ci_to_try():
 
 
 @pytest.mark.skipif(not (ROOT / ".ci").exists(), reason="An sdist has no .ci.")
-def test_ci_installs_every_extra_and_calls_the_readmes_test_command():
-    script = (ROOT / ".ci/run").read_text()
-    (command,) = re.findall(r"^pip .*pytest.*", (ROOT / "README.md").read_text("utf-8"), re.M)
-    assert f"\n{command} ||" in script
-    installed = re.findall(r'"\.\[([\w,]+)\]" "pulp<4"', script)[0].split(",")
+def test_ci_runs_the_readmes_commands_before_it_installs_any_other_extra():
+    script, readme = (ROOT / ".ci/run").read_text(), (ROOT / "README.md").read_text("utf-8")
+    on_3_11 = script.partition("enter_venv 3.11")[2]
+    *first, last = re.findall(r"^(pip install .*?) \|\|", on_3_11, re.M)
+    assert first == re.findall(r"^pip install .*", readme, re.M)
+    installed = re.findall(r"\[([\w,]+)\]", last)[0].split(",")
     assert sorted(installed) == sorted(PROJECT["project"]["optional-dependencies"])

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from docs.key_tables import with_current_tables
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -16,20 +18,41 @@ def programs(page):
     return [block for block in blocks if block.startswith(("import ", "from "))]
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if programs(page)], ids=lambda page: page.name
-)
-def test_a_pages_programs_run(page, tmp_path, monkeypatch):
+_NEEDS = {"agents": "stable_baselines3", "export_dataset": "minari", "ray=": "ray"}
+"""The library that a program needs if it has this word"""
+
+
+def cases():
+    for page in PAGES:
+        for number, program in enumerate(programs(page)):
+            needs = [library for word, library in _NEEDS.items() if word in program]
+            marks = [pytest.mark.extra] * bool({"minari", "ray"} & set(needs))
+            yield pytest.param(program, needs, id=f"{page.name}-{number}", marks=marks)
+
+
+@pytest.mark.parametrize(("program", "needs"), list(cases()))
+def test_a_pages_programs_run(program, needs, tmp_path, monkeypatch):
+    for library in needs:
+        pytest.importorskip(library)
     monkeypatch.chdir(tmp_path)
     hours = "".join(f"2024-03-13 {hour}:00,50\n" for hour in range(24))
     Path("prices.csv").write_text(f"time,Deutschland EUR/MWh\n{hours}")
     Path("demand.csv").write_text(f"time,demand\n{hours}")
     Path("logs").mkdir()
     Path("logs/day.dat").write_text("2024-03-13 8:06:46\n")
-    for program in programs(page):
-        if "agents" in program:
-            pytest.importorskip("stable_baselines3")
-        exec(compile(program, page.name, "exec"), {})
+    exec(compile(program, "the manual", "exec"), {})
+
+
+@every_page
+def test_a_pages_tables_of_keys_are_current(page):
+    """If not, run `python docs/key_tables.py`."""
+    text = page.read_text(encoding="utf-8")
+    assert with_current_tables(text) == text
+
+
+def test_a_stale_table_of_keys_is_made_again():
+    stale = "<!-- keys: bss_env.station:StationScenario -->\nold\n<!-- end -->"
+    assert "| `capacity_kwh` | kWh | 50 |" in with_current_tables(stale)
 
 
 @every_page

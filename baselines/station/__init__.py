@@ -1,4 +1,4 @@
-"""The station's solvers and rules."""
+"""The station's solvers and heuristics."""
 
 from baselines.catalog import Catalog
 from baselines.policy import Random

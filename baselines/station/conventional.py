@@ -1,13 +1,12 @@
 """A conventional charging station for the same customers (Zaher et al., eqs. 34–41)."""
 
 import dataclasses
-from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from baselines.catalog import unwrapped
 from bss_env import InputError
+from bss_env.core.types import Env
 from bss_env.station import StationDay, StationScenario
 
 _EMPTY_KWH = 1e-9
@@ -37,14 +36,18 @@ class ChargingDay:
         return sum(self.ledger.values())
 
 
-def charging_station(env: gym.Env[Any, Any], limit_kw: float | None = None) -> ChargingDay:
+def charging_station(env: Env, limit_kw: float | None = None) -> ChargingDay:
     """Charge each customer of the environment's day to full, first come, first served.
 
     It has a charger for each bay, and sells energy at the swap price. Charging that runs past the
     end of the day meets the same prices again.
 
     Args:
+        env: A station that has been reset.
         limit_kw: The most that it draws. The default is the grid limit.
+
+    Returns:
+        Its money, powers and waits.
     """
     scenario, day = unwrapped(env).scenario, unwrapped(env).day
     if not isinstance(scenario, StationScenario):

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from baselines.milp import Model
-from bss_env.station.dynamics import Rules
+from bss_env.station.dynamics import Params
 from bss_env.station.scenario import PriceBand
 
 
-def limit_grid_draw(model: Model, rules: Rules, draws_kw: Sequence[Any]) -> None:
+def limit_grid_draw(model: Model, params: Params, draws_kw: Sequence[Any]) -> None:
     """Stay within the connection (Zaher et al., eq. 24), and pay for a new peak (eqs. 4–6)."""
-    free_kw = min(rules.historical_peak_kw, rules.grid_limit_kw)
-    excess_kw = model.amount("excess_kw", 0, rules.grid_limit_kw - free_kw)
-    model.earn(-rules.demand_price * excess_kw)
+    free_kw = min(params.historical_peak_kw, params.grid_limit_kw)
+    excess_kw = model.amount("excess_kw", 0, params.grid_limit_kw - free_kw)
+    model.earn(-params.demand_price * excess_kw)
     for draw_kw in draws_kw:
         model.require(draw_kw - excess_kw <= free_kw)
 

@@ -1,4 +1,4 @@
-"""The station's rules of thumb. Both are causal."""
+"""The station's heuristics. Both are causal."""
 
 import functools
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from baselines.tuning import tune
 from bss_env.core.single import SingleEnv
 from bss_env.station import StationScenario, StationVectorEnv
 from bss_env.station.control import CHARGE_ALL
-from bss_env.station.dynamics import Rules
+from bss_env.station.dynamics import Params
 from bss_env.station.observation import feature_names, unsquashed
 from bss_env.station.outlook import PRICE_HOURS
 
@@ -24,7 +24,7 @@ class Greedy(Baseline):
         return np.array(GREEDY_ACTION)
 
 
-class Knobs(NamedTuple):
+class Thresholds(NamedTuple):
     """Prices are in units of the swap price, and energies in batteries."""
 
     ahead_hours: int = 3  # The price is compared with the cheapest within this time.
@@ -51,57 +51,57 @@ _CHOICES = {
 }
 
 
-class _Rule:
+class _Heuristic:
     """The threshold rule as a function of many observations."""
 
     def __init__(self, scenario: StationScenario) -> None:
-        self._rules, self._shown = Rules.of(scenario), scenario.queue_shown
+        self._params, self._shown = Params.of(scenario), scenario.queue_shown
         self._at = {name: at for at, name in enumerate(feature_names(scenario, "compact"))}
         self._mean_need = 1 - sum(scenario.arrival_soc) / 2
 
-    def __call__(self, knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+    def __call__(self, knobs: Thresholds, observations: np.ndarray) -> np.ndarray:
         waits, sells = self._timing(knobs, observations)
         charge = np.where(waits, -1.0, CHARGE_ALL + knobs.over_peak * (1 - CHARGE_ALL))
         closing = observations[:, self._at["closing"]] > 0
         focus = np.where(sells, -1.0, np.where(closing, knobs.closing_focus, knobs.focus))
         return np.column_stack([charge, sells, self._accept(knobs, observations), focus])
 
-    def _timing(self, knobs: Knobs, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _timing(self, knobs: Thresholds, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whether to stop charging, and whether to sell."""
-        rules, see = self._rules, observations.T
+        params, see = self._params, observations.T
         at = self._at["price_in_0h"]
         price, cheapest = (
             see[at],
             see[at + 1 : at + min(knobs.ahead_hours + 1, PRICE_HOURS)].min(axis=0),
         )
-        expected = see[self._at["expected_in_rest"]] * rules.n_batteries * self._mean_need
+        expected = see[self._at["expected_in_rest"]] * params.n_batteries * self._mean_need
         slot_of_charge = (
-            rules.compact_limit_kw * rules.efficiency * rules.slot_hours / rules.capacity_kwh
+            params.compact_limit_kw * params.efficiency * params.slot_hours / params.capacity_kwh
         )
         slack = unsquashed(see[self._at["refill_slack_if_served"]]) - slot_of_charge
         in_time = (slack > knobs.least_slack * expected) & (see[self._at["bay_slack"]] > 0.2)
         cheap_shortfall = see[self._at["shortfall_price"]] < 1
         can_wait = (see[self._at["ready"]] > knobs.least_ready) & (in_time | cheap_shortfall)
-        sells = price * rules.efficiency - cheapest / rules.efficiency > knobs.sell_above
+        sells = price * params.efficiency - cheapest / params.efficiency > knobs.sell_above
         return can_wait & (sells | (price - cheapest > knobs.wait_above)), can_wait & sells
 
-    def _accept(self, knobs: Knobs, observations: np.ndarray) -> np.ndarray:
+    def _accept(self, knobs: Thresholds, observations: np.ndarray) -> np.ndarray:
         """Take the queue from its fullest end, while the day leaves time to refill for it."""
-        rules, see, at = self._rules, observations.T, self._at["need_0"]
+        params, see, at = self._params, observations.T, self._at["need_0"]
         queue = np.rint(see[self._at["queue"]] * self._shown)
         need = see[at : at + self._shown]
         need_from = see[self._at["queue_need"]] * self._shown - np.cumsum(need, axis=0) + need
-        slots_after = see[self._at["day_left"]] * rules.n_slots - 1
-        one_bay = slots_after * rules.slot_hours * rules.charger_kw / rules.capacity_kwh
-        spare = 1 - rules.initial_kwh / rules.capacity_kwh + knobs.overdraft
+        slots_after = see[self._at["day_left"]] * params.n_slots - 1
+        one_bay = slots_after * params.slot_hours * params.charger_kw / params.capacity_kwh
+        spare = 1 - params.initial_kwh / params.capacity_kwh + knobs.overdraft
         slack = unsquashed(see[self._at["refill_slack"]])
         refused = ((need > one_bay + spare) | (need_from > slack + spare)) & (need > 0)
         return -refused.sum(axis=0) / np.maximum(queue, 1)
 
 
 @functools.lru_cache(maxsize=16)
-def _tuned(scenario: StationScenario) -> Knobs:
-    return tune(StationVectorEnv, scenario, _Rule(scenario), Knobs(), _CHOICES)
+def _tuned(scenario: StationScenario) -> Thresholds:
+    return tune(StationVectorEnv, scenario, _Heuristic(scenario), Thresholds(), _CHOICES)
 
 
 class Threshold(Baseline):
@@ -112,8 +112,8 @@ class Threshold(Baseline):
 
     def __init__(self, env: SingleEnv) -> None:
         super().__init__(env)
-        self._rule = _Rule(env.scenario)
+        self._heuristic = _Heuristic(env.scenario)
         self.knobs = _tuned(env.scenario.for_training().replace(foresight=False))
 
     def act(self, observation: np.ndarray) -> np.ndarray:
-        return self._rule(self.knobs, observation[None])[0]
+        return self._heuristic(self.knobs, observation[None])[0]

@@ -1,8 +1,7 @@
 """Plots of the kinds that the paper shows, from environments that have played a day."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
@@ -16,12 +15,12 @@ def _hours(env: SingleEnv, slots: int | None = None) -> np.ndarray:
     return np.arange((slots or env.scenario.n_slots) + 1) * env.scenario.slot_hours
 
 
-def _by_hour(axes: Any, end: float = 24) -> None:
+def _by_hour(axes: Axes, end: float = 24) -> None:
     axes.set(xlabel="Hour", xlim=(0, end))
     axes.xaxis.set_major_locator(MultipleLocator(3))
 
 
-def _draw_price(axes: Any, env: SingleEnv) -> None:
+def _draw_price(axes: Axes, env: SingleEnv) -> None:
     axes.stairs(100 * env.day.prices, _hours(env), baseline=None, color=GREY)
     axes.set_ylabel("¢/kWh")
     _by_hour(axes)

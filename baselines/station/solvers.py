@@ -60,11 +60,11 @@ def _solve(instance: Instance, settings: Settings) -> Answer:
     negative price or below the floor. A solver that the user names gets the whole MILP.
     """
     ours = milp.solver_name(settings.solver) == "HiGHS"
-    slack_kwh = instance.rules.tolerance_kwh
+    slack_kwh = instance.params.tolerance_kwh
     if settings.write_model:
         StayMilp(instance, slack_kwh).model.write(settings.write_model)
     search = Search(instance, settings, _simple_plan(instance))
-    size = (instance.rules.n_batteries + len(instance.customer_exit)) * len(instance.hours)
+    size = (instance.params.n_batteries + len(instance.customer_exit)) * len(instance.hours)
     if ours:
         search.run(_NODES_BEFORE_SMALL_MILP if size <= _SMALL_MILP / 4 else math.inf)
     else:

@@ -2,6 +2,7 @@
 
 from bss_env.station.day import StationDay
 from bss_env.station.env import StationEnv, StationVectorEnv
+from bss_env.station.known import Known
 from bss_env.station.scenario import StationScenario
 
-__all__ = ["StationDay", "StationEnv", "StationScenario", "StationVectorEnv"]
+__all__ = ["Known", "StationDay", "StationEnv", "StationScenario", "StationVectorEnv"]

@@ -1,9 +1,10 @@
 """One day at the station: its prices and its customers."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bss_env.errors import InputError
 
@@ -28,7 +29,11 @@ class StationDay:
     price_rise: np.ndarray
 
     def __init__(
-        self, prices: Any, arrival_slot: Any = (), arrival_soc: Any = (), price_rise: Any = None
+        self,
+        prices: ArrayLike,
+        arrival_slot: ArrayLike = (),
+        arrival_soc: ArrayLike = (),
+        price_rise: ArrayLike | None = None,
     ) -> None:
         prices = _numbers("prices", prices)
         rise = np.zeros_like(prices) if price_rise is None else _numbers("price_rise", price_rise)
@@ -54,7 +59,7 @@ class StationDay:
             np.array_equal(mine, getattr(other, name)) for name, mine in vars(self).items()
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return StationDay, tuple(vars(self).values())
 
     @property
@@ -63,7 +68,7 @@ class StationDay:
         return np.searchsorted(self.arrival_slot, np.arange(len(self.prices) + 1))
 
 
-def _numbers(name: str, values: Any) -> np.ndarray:
+def _numbers(name: str, values: ArrayLike) -> np.ndarray:
     try:
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):

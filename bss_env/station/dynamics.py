@@ -25,7 +25,7 @@ LEDGER_LINES = (
 _SWAP_INCOME, _BOUGHT, _SOLD, _DEVIATION, _DEMAND_CHARGE, _WEAR, _SHORTFALL = range(7)
 
 
-class Rules(NamedTuple):
+class Params(NamedTuple):
     n_batteries: int
     n_slots: int
     lanes: int
@@ -47,7 +47,7 @@ class Rules(NamedTuple):
     shortfall_price: float  # Negative where it is the cost of refilling
 
     @classmethod
-    def of(cls, scenario: StationScenario) -> "Rules":
+    def of(cls, scenario: StationScenario) -> "Params":
         capacity_kwh, lanes = scenario.capacity_kwh, scenario.swaps_per_slot
         free_kw, compact_limit_kw = _limits_kw(scenario)
         return cls(
@@ -95,7 +95,7 @@ class State(NamedTuple):
     served: np.ndarray
     shortfall_price: np.ndarray
     ledger: np.ndarray  # [line]
-    # A control writes its wishes to these two, and the slot cuts them to what was done.
+    # A control writes its requests to these two, and the slot cuts them to what was done.
     power_kw: np.ndarray  # [bay], positive into the battery
     customer: np.ndarray  # [bay], who gets its battery, or NOBODY
 
@@ -115,48 +115,50 @@ class State(NamedTuple):
 
 
 @kernel
-def shortfall_price(rules: Rules, price: np.ndarray) -> float:
-    if rules.shortfall_price >= 0:
-        return rules.shortfall_price
-    return refill_price(rules, price)
+def shortfall_price(params: Params, price: np.ndarray) -> float:
+    if params.shortfall_price >= 0:
+        return params.shortfall_price
+    return refill_price(params, price)
 
 
 @inner
-def refill_price(rules: Rules, price: np.ndarray) -> float:
+def refill_price(params: Params, price: np.ndarray) -> float:
     """The cost of putting a kWh back at the day's mean price."""
-    return max(total(price) / len(price), 0.0) / rules.efficiency + rules.wear_per_kwh
+    return max(total(price) / len(price), 0.0) / params.efficiency + params.wear_per_kwh
 
 
 @inner
-def start_day(rules: Rules, days: Days, state: State, i: int) -> None:
+def start_day(params: Params, days: Days, state: State, i: int) -> None:
     state.slot[i] = state.served[i] = 0
     state.peak_kw[i] = 0.0
-    state.shortfall_price[i] = shortfall_price(rules, days.price[i])
+    state.shortfall_price[i] = shortfall_price(params, days.price[i])
     state.ledger[i, :] = 0.0
-    for bay in range(rules.n_batteries):
-        state.energy_kwh[i, bay] = rules.initial_kwh
+    for bay in range(params.n_batteries):
+        state.energy_kwh[i, bay] = params.initial_kwh
         state.fullest[i, bay] = bay
         state.power_kw[i, bay] = 0.0
         state.customer[i, bay] = NOBODY
 
 
 @inner
-def play_slot(rules: Rules, days: Days, state: State, i: int) -> tuple[float, float, int]:
-    """Carry out the wishes in `state`. Returns the reward, and the kW and the swaps cut."""
-    income, cut_swaps = _swap(rules, days, state, i)
-    in_kw, out_kw, cut_kw = _limit_power(rules, state, i)
-    reward = income + _move_energy(rules, days, state, i, in_kw, out_kw)
-    reward += _charge_for_peak(rules, state, i, min(in_kw / rules.efficiency, rules.grid_limit_kw))
+def play_slot(params: Params, days: Days, state: State, i: int) -> tuple[float, float, int]:
+    """Carry out the requests in `state`. Returns the reward, and the kW and the swaps cut."""
+    income, cut_swaps = _swap(params, days, state, i)
+    in_kw, out_kw, cut_kw = _limit_power(params, state, i)
+    reward = income + _move_energy(params, days, state, i, in_kw, out_kw)
+    reward += _charge_for_peak(
+        params, state, i, min(in_kw / params.efficiency, params.grid_limit_kw)
+    )
     state.slot[i] += 1
-    if state.slot[i] == rules.n_slots:
-        reward += _settle(rules, state, i)
+    if state.slot[i] == params.n_slots:
+        reward += _settle(params, state, i)
     return reward, cut_kw, cut_swaps
 
 
 @inner
-def may_go_out(rules: Rules, energy_kwh: float, brought_kwh: float) -> bool:
+def may_go_out(params: Params, energy_kwh: float, brought_kwh: float) -> bool:
     """A battery must hold the hand-over charge, and no less than the one brought (eqs. 20–21)."""
-    return energy_kwh >= max(rules.handover_kwh, brought_kwh) - rules.tolerance_kwh
+    return energy_kwh >= max(params.handover_kwh, brought_kwh) - params.tolerance_kwh
 
 
 @inner
@@ -166,17 +168,17 @@ def _book(state: State, i: int, line: int, amount: float) -> float:
 
 
 @inner
-def _swap(rules: Rules, days: Days, state: State, i: int) -> tuple[float, int]:
+def _swap(params: Params, days: Days, state: State, i: int) -> tuple[float, int]:
     """The customer pays for the difference in energy (eqs. 2, 15–17). Lower bays go first."""
     customer, energy_kwh = state.customer[i], state.energy_kwh[i]
     sold_kwh, swaps, cut = 0.0, 0, 0
     if days.first[i, state.slot[i]] == days.first[i, state.slot[i] + 1]:
         return sold_kwh, cut
-    for bay in range(rules.n_batteries):
+    for bay in range(params.n_batteries):
         if customer[bay] == NOBODY:
             continue
-        brought_kwh = days.soc[i, customer[bay]] * rules.capacity_kwh
-        allowed = swaps < rules.lanes and may_go_out(rules, energy_kwh[bay], brought_kwh)
+        brought_kwh = days.soc[i, customer[bay]] * params.capacity_kwh
+        allowed = swaps < params.lanes and may_go_out(params, energy_kwh[bay], brought_kwh)
         if allowed and not _served_by_lower_bay(customer, bay):
             sold_kwh += energy_kwh[bay] - brought_kwh
             energy_kwh[bay] = brought_kwh
@@ -185,7 +187,7 @@ def _swap(rules: Rules, days: Days, state: State, i: int) -> tuple[float, int]:
             customer[bay] = NOBODY
             cut += 1
     state.served[i] += swaps
-    return _book(state, i, _SWAP_INCOME, rules.swap_price * sold_kwh), cut
+    return _book(state, i, _SWAP_INCOME, params.swap_price * sold_kwh), cut
 
 
 @inner
@@ -197,26 +199,26 @@ def _served_by_lower_bay(customer: np.ndarray, bay: int) -> bool:
 
 
 @inner
-def _limit_power(rules: Rules, state: State, i: int) -> tuple[float, float, float]:
+def _limit_power(params: Params, state: State, i: int) -> tuple[float, float, float]:
     """Cut each power to its battery's limits (eqs. 13, 18–19), then all to the grid's (eq. 24).
 
     Returns the kW into the batteries, out of them, and cut.
     """
-    power_kw, per_hour = state.power_kw[i], 1 / rules.slot_hours
+    power_kw, per_hour = state.power_kw[i], 1 / params.slot_hours
     charge_kw = discharge_kw = cut_kw = 0.0
-    for bay in range(rules.n_batteries):
+    for bay in range(params.n_batteries):
         energy_kwh = state.energy_kwh[i, bay]
-        most_kw = max(rules.capacity_kwh - energy_kwh, 0.0) * per_hour
-        least_kw = min(rules.floor_kwh - energy_kwh, 0.0) * per_hour
+        most_kw = max(params.capacity_kwh - energy_kwh, 0.0) * per_hour
+        least_kw = min(params.floor_kwh - energy_kwh, 0.0) * per_hour
         swapping = state.customer[i, bay] != NOBODY
         allowed_kw = 0.0 if swapping else min(max(power_kw[bay], least_kw), most_kw)
         cut_kw += abs(power_kw[bay] - allowed_kw)
         power_kw[bay] = allowed_kw
         charge_kw += max(allowed_kw, 0.0)
         discharge_kw -= min(allowed_kw, 0.0)
-    limit_kw = rules.grid_limit_kw * rules.efficiency
+    limit_kw = params.grid_limit_kw * params.efficiency
     if charge_kw > limit_kw:
-        for bay in range(rules.n_batteries):
+        for bay in range(params.n_batteries):
             power_kw[bay] = min(power_kw[bay], power_kw[bay] * (limit_kw / charge_kw))
         return limit_kw, discharge_kw, cut_kw + charge_kw - limit_kw
     return charge_kw, discharge_kw, cut_kw
@@ -224,36 +226,36 @@ def _limit_power(rules: Rules, state: State, i: int) -> tuple[float, float, floa
 
 @inner
 def _move_energy(
-    rules: Rules, days: Days, state: State, i: int, in_kw: float, out_kw: float
+    params: Params, days: Days, state: State, i: int, in_kw: float, out_kw: float
 ) -> float:
     """Charging buys P/η and wears the battery; discharging sells P·η (eqs. 7–8, 28)."""
     energy_kwh, power_kw = state.energy_kwh[i], state.power_kw[i]
-    for bay in range(rules.n_batteries):
-        energy_kwh[bay] += power_kw[bay] * rules.slot_hours
-    in_kwh, out_kwh = in_kw * rules.slot_hours, out_kw * rules.slot_hours
-    slot, bought_kwh = state.slot[i], in_kwh / rules.efficiency
+    for bay in range(params.n_batteries):
+        energy_kwh[bay] += power_kw[bay] * params.slot_hours
+    in_kwh, out_kwh = in_kw * params.slot_hours, out_kw * params.slot_hours
+    slot, bought_kwh = state.slot[i], in_kwh / params.efficiency
     return (
         _book(state, i, _BOUGHT, -days.price[i, slot] * bought_kwh)
         + _book(state, i, _DEVIATION, -days.rise[i, slot] * bought_kwh)
-        + _book(state, i, _SOLD, days.price[i, slot] * out_kwh * rules.efficiency)
-        + _book(state, i, _WEAR, -rules.wear_per_kwh * in_kwh)
+        + _book(state, i, _SOLD, days.price[i, slot] * out_kwh * params.efficiency)
+        + _book(state, i, _WEAR, -params.wear_per_kwh * in_kwh)
     )
 
 
 @inner
-def _charge_for_peak(rules: Rules, state: State, i: int, draw_kw: float) -> float:
+def _charge_for_peak(params: Params, state: State, i: int, draw_kw: float) -> float:
     """Each kW of a new peak above the historical one is paid when it is set (eqs. 3–6)."""
-    excess_kw = max(draw_kw - max(state.peak_kw[i], rules.historical_peak_kw), 0.0)
+    excess_kw = max(draw_kw - max(state.peak_kw[i], params.historical_peak_kw), 0.0)
     state.peak_kw[i] = max(state.peak_kw[i], draw_kw)
-    return _book(state, i, _DEMAND_CHARGE, -rules.demand_price * excess_kw)
+    return _book(state, i, _DEMAND_CHARGE, -params.demand_price * excess_kw)
 
 
 @inner
-def _settle(rules: Rules, state: State, i: int) -> float:
+def _settle(params: Params, state: State, i: int) -> float:
     """Each battery pays for what it lacks of the charge that the day began with."""
     lacking_kwh = 0.0
-    for bay in range(rules.n_batteries):
-        lacking_kwh += max(rules.initial_kwh - state.energy_kwh[i, bay], 0.0)
+    for bay in range(params.n_batteries):
+        lacking_kwh += max(params.initial_kwh - state.energy_kwh[i, bay], 0.0)
     return _book(state, i, _SHORTFALL, -state.shortfall_price[i] * lacking_kwh)
 
 

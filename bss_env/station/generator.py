@@ -11,6 +11,7 @@ from bss_env.core.compiled import inner, kernel
 from bss_env.core.market import Market, draw_prices
 from bss_env.core.rng import below, normal, open_stream, uniform
 from bss_env.core.sources import Log, arrival_log, is_inline, is_recorded, price_table
+from bss_env.core.types import Split
 from bss_env.errors import DataWarning
 from bss_env.station.day import Days
 from bss_env.station.scenario import StationScenario
@@ -19,7 +20,7 @@ _PRICES, _ARRIVALS, _RISES = range(3)
 _MOST_DEVIATIONS = 4.0  # The day's count is cut off here, so that its arrays have a fixed size.
 
 
-class Crowd(NamedTuple):
+class Arrivals(NamedTuple):
     """Where customers come from: the days of a log, or if it has none, a profile."""
 
     log_first: np.ndarray
@@ -34,7 +35,7 @@ class Crowd(NamedTuple):
 
 class Source(NamedTuple):
     market: Market
-    crowd: Crowd
+    arrivals: Arrivals
     band_rises: np.ndarray  # One entry for each slot that deviates
 
 
@@ -47,13 +48,13 @@ class Forecast:
     socs: np.ndarray  # Equally likely states of charge
 
 
-def make_source(scenario: StationScenario, split: str) -> Source:
+def make_source(scenario: StationScenario, split: Split) -> Source:
     surcharge = 0.0 if is_inline(scenario.prices) else scenario.energy_surcharge
     table = price_table(scenario, scenario.slot_minutes, split)
     market = Market(table, scenario.mean_price, surcharge, scenario.slot_minutes)
     log = _log(scenario, split)
     rates = _profile_rates(scenario)
-    crowd = Crowd(
+    arrivals = Arrivals(
         log.first.astype(np.int64),
         (log.minute // scenario.slot_minutes).astype(np.int64),
         log.soc.astype(np.float64),
@@ -64,13 +65,15 @@ def make_source(scenario: StationScenario, split: str) -> Source:
     )
     bands = scenario.price_bands if scenario.prices_deviate else ()
     rises = [band.rise for band in bands for _ in range(min(band.slots, scenario.n_slots))]
-    return Source(market, crowd, np.array(sorted(rises, reverse=True)[: scenario.n_slots], float))
+    return Source(
+        market, arrivals, np.array(sorted(rises, reverse=True)[: scenario.n_slots], float)
+    )
 
 
-def most_customers(crowd: Crowd) -> int:
-    if len(crowd.log_first) > 1:
-        return int(np.diff(crowd.log_first).max())
-    return math.ceil(crowd.mean_count * math.exp(_MOST_DEVIATIONS * crowd.log_spread)) + 1
+def most_customers(arrivals: Arrivals) -> int:
+    if len(arrivals.log_first) > 1:
+        return int(np.diff(arrivals.log_first).max())
+    return math.ceil(arrivals.mean_count * math.exp(_MOST_DEVIATIONS * arrivals.log_spread)) + 1
 
 
 def forecast(scenario: StationScenario) -> Forecast:
@@ -100,7 +103,7 @@ def _by_slot(hourly: np.ndarray, scenario: StationScenario) -> np.ndarray:
     return np.maximum(np.diff(days * before[-1] + np.interp(hours, np.arange(25), before)), 0.0)
 
 
-def _log(scenario: StationScenario, split: str) -> Log:
+def _log(scenario: StationScenario, split: Split) -> Log:
     if scenario.arrivals is None:
         return Log(np.zeros(1), np.zeros(0), np.zeros(0))
     if is_inline(scenario.arrivals):
@@ -125,38 +128,40 @@ def draw_days(
             open_stream(stream, keys[i], _PRICES)
             draw_prices(source.market, stream, days.price[i])
             open_stream(stream, keys[i], _ARRIVALS)
-            _draw_customers(source.crowd, stream, days.first[i], days.soc[i])
+            _draw_customers(source.arrivals, stream, days.first[i], days.soc[i])
             open_stream(stream, keys[i], _RISES)
             _draw_rises(source.band_rises, stream, days.price[i], days.rise[i])
 
 
 @inner
-def _draw_customers(crowd: Crowd, stream: np.ndarray, first: np.ndarray, soc: np.ndarray) -> None:
+def _draw_customers(
+    arrivals: Arrivals, stream: np.ndarray, first: np.ndarray, soc: np.ndarray
+) -> None:
     first[:] = 0
     logged = -1
-    if len(crowd.log_first) > 1:
-        day = below(stream, len(crowd.log_first) - 1)
-        logged = crowd.log_first[day]
-        for row in range(logged, crowd.log_first[day + 1]):
-            if crowd.log_slot[row] < len(first) - 1:
-                first[crowd.log_slot[row] + 1] += 1
+    if len(arrivals.log_first) > 1:
+        day = below(stream, len(arrivals.log_first) - 1)
+        logged = arrivals.log_first[day]
+        for row in range(logged, arrivals.log_first[day + 1]):
+            if arrivals.log_slot[row] < len(first) - 1:
+                first[arrivals.log_slot[row] + 1] += 1
     else:
-        for _ in range(_draw_count(crowd, stream)):
-            first[_slot_at(crowd.share_before, uniform(stream)) + 1] += 1
+        for _ in range(_draw_count(arrivals, stream)):
+            first[_slot_at(arrivals.share_before, uniform(stream)) + 1] += 1
     for slot in range(len(first) - 1):
         first[slot + 1] += first[slot]
         for customer in range(first[slot], first[slot + 1]):
-            charge = crowd.least_soc + (crowd.most_soc - crowd.least_soc) * uniform(stream)
-            if logged >= 0 and not math.isnan(crowd.log_soc[logged + customer]):
-                charge = crowd.log_soc[logged + customer]
+            charge = arrivals.least_soc + (arrivals.most_soc - arrivals.least_soc) * uniform(stream)
+            if logged >= 0 and not math.isnan(arrivals.log_soc[logged + customer]):
+                charge = arrivals.log_soc[logged + customer]
             _join_queue(soc, first[slot], customer, charge)
 
 
 @inner
-def _draw_count(crowd: Crowd, stream: np.ndarray) -> int:
+def _draw_count(arrivals: Arrivals, stream: np.ndarray) -> int:
     deviations = min(normal(stream), _MOST_DEVIATIONS)
-    factor = math.exp(crowd.log_spread * deviations - crowd.log_spread**2 / 2)
-    return int(crowd.mean_count * factor + uniform(stream))
+    factor = math.exp(arrivals.log_spread * deviations - arrivals.log_spread**2 / 2)
+    return int(arrivals.mean_count * factor + uniform(stream))
 
 
 @inner

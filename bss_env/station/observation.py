@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from bss_env.core.compiled import inner
+from bss_env.core.types import Control
 from bss_env.station.day import Days
-from bss_env.station.dynamics import Rules, State, may_go_out
+from bss_env.station.dynamics import Params, State, may_go_out
 from bss_env.station.outlook import LEVELS, PRICE_HOURS, RATE_HOURS, Outlook, limited, need_of
 from bss_env.station.scenario import StationScenario
 
@@ -14,7 +15,7 @@ _CLOCK_FEATURES = 3 + len(RATE_HOURS)
 _MOST_BUSY = 3.0
 
 
-def feature_names(scenario: StationScenario, control: str) -> tuple[str, ...]:
+def feature_names(scenario: StationScenario, control: Control) -> tuple[str, ...]:
     soc = "soc_of_bay" if control == "full" else "soc_of_rank"
     coming = range(1, scenario.n_slots) if scenario.foresight else ()
     return (
@@ -33,17 +34,17 @@ def feature_names(scenario: StationScenario, control: str) -> tuple[str, ...]:
 
 @inner
 def observe(
-    rules: Rules, outlook: Outlook, days: Days, state: State, i: int, out: np.ndarray
+    params: Params, outlook: Outlook, days: Days, state: State, i: int, out: np.ndarray
 ) -> None:
     slot = max(state.slot[i], 0)  # So the compiler knows that no index counts from the end.
-    at = _see_clock(rules, outlook, days, i, slot, out)
+    at = _see_clock(params, outlook, days, i, slot, out)
     at = _see_prices(outlook, i, slot, state.shortfall_price[i], out, at)
-    at, slack_kwh = _see_batteries(rules, outlook, state, i, out, at)
-    at = _see_queue(rules, outlook, days, i, slot, slack_kwh, out, at)
+    at, slack_kwh = _see_batteries(params, outlook, state, i, out, at)
+    at = _see_queue(params, outlook, days, i, slot, slack_kwh, out, at)
     if outlook.foresight:
-        _foresee_counts(rules, outlook, days, i, slot, out)
-        for ahead in range(1, rules.n_slots):
-            head, end = _queue(rules, days, i, slot + ahead)
+        _foresee_counts(params, outlook, days, i, slot, out)
+        for ahead in range(1, params.n_slots):
+            head, end = _queue(params, days, i, slot + ahead)
             out[at], out[at + 1] = limited(end - head), limited(need_of(days, i, head, end))
             at += 2
 
@@ -61,26 +62,26 @@ def unsquashed(feature: np.ndarray) -> np.ndarray:
 
 @inner
 def _see_clock(
-    rules: Rules, outlook: Outlook, days: Days, i: int, slot: int, out: np.ndarray
+    params: Params, outlook: Outlook, days: Days, i: int, slot: int, out: np.ndarray
 ) -> int:
-    head, end = _queue(rules, days, i, slot)
+    head, end = _queue(params, days, i, slot)
     busy = max(outlook.pace[slot, 0] + outlook.pace[slot, 1] * end, 0.0)
     out[0], out[1] = outlook.clock[slot, 0], outlook.clock[slot, 1]
     for at in range(2, _CLOCK_FEATURES):
         out[at] = limited(outlook.clock[slot, at] * busy)
-    out[_CLOCK_FEATURES] = limited(head / rules.n_batteries)
+    out[_CLOCK_FEATURES] = limited(head / params.n_batteries)
     out[_CLOCK_FEATURES + 1] = min(busy, _MOST_BUSY)
     return _CLOCK_FEATURES + 2
 
 
 @inner
 def _foresee_counts(
-    rules: Rules, outlook: Outlook, days: Days, i: int, slot: int, out: np.ndarray
+    params: Params, outlook: Outlook, days: Days, i: int, slot: int, out: np.ndarray
 ) -> None:
     """Put the customers who will come in the place of those expected."""
-    seen, coming = _queue(rules, days, i, slot)[1], 0.0
+    seen, coming = _queue(params, days, i, slot)[1], 0.0
     for span, slots in enumerate(outlook.spans):
-        coming = (_queue(rules, days, i, slot + slots)[1] - seen) / rules.n_batteries
+        coming = (_queue(params, days, i, slot + slots)[1] - seen) / params.n_batteries
         out[2 + span] = limited(coming)
     usual = outlook.clock[slot, _CLOCK_FEATURES - 1]
     out[_CLOCK_FEATURES + 1] = min(coming / usual, _MOST_BUSY) if usual > 0 else 1.0
@@ -102,45 +103,45 @@ def _see_prices(
 
 @inner
 def _see_batteries(
-    rules: Rules, outlook: Outlook, state: State, i: int, out: np.ndarray, at: int
+    params: Params, outlook: Outlook, state: State, i: int, out: np.ndarray, at: int
 ) -> tuple[int, float]:
-    bays, per_kwh = max(rules.n_batteries, 1), 1 / rules.capacity_kwh
+    bays, per_kwh = max(params.n_batteries, 1), 1 / params.capacity_kwh
     socs, stored_kwh, fullest = out[at:], state.energy_kwh[i], state.fullest[i]
     for place in range(bays):
         socs[place] = stored_kwh[place if outlook.by_bay else np.int64(fullest[place])] * per_kwh
     stock_kwh = lacking_kwh = 0.0
-    ready, emptiest_kwh = 0, rules.capacity_kwh
+    ready, emptiest_kwh = 0, params.capacity_kwh
     for bay in range(bays):
         stock_kwh += stored_kwh[bay]
         emptiest_kwh = min(emptiest_kwh, stored_kwh[bay])
-        lacking_kwh += max(rules.initial_kwh - stored_kwh[bay], 0.0)
-        ready += may_go_out(rules, stored_kwh[bay], 0.0)
+        lacking_kwh += max(params.initial_kwh - stored_kwh[bay], 0.0)
+        ready += may_go_out(params, stored_kwh[bay], 0.0)
     at += bays
-    hours_left = (rules.n_slots - state.slot[i]) * rules.slot_hours
-    slack_kwh = hours_left * rules.compact_limit_kw * rules.efficiency - lacking_kwh
+    hours_left = (params.n_slots - state.slot[i]) * params.slot_hours
+    slack_kwh = hours_left * params.compact_limit_kw * params.efficiency - lacking_kwh
     out[at], out[at + 1] = stock_kwh * per_kwh / bays, ready / bays
-    out[at + 2] = max(state.peak_kw[i], rules.historical_peak_kw) / max(rules.grid_limit_kw, 1e-9)
+    out[at + 2] = max(state.peak_kw[i], params.historical_peak_kw) / max(params.grid_limit_kw, 1e-9)
     out[at + 2] = min(out[at + 2], 1.0)
     out[at + 3] = _squashed(slack_kwh * per_kwh)
-    out[at + 4] = _bay_slack(rules, hours_left, emptiest_kwh)
+    out[at + 4] = _bay_slack(params, hours_left, emptiest_kwh)
     return at + 5, slack_kwh
 
 
 @inner
-def _bay_slack(rules: Rules, hours: float, energy_kwh: float) -> float:
+def _bay_slack(params: Params, hours: float, energy_kwh: float) -> float:
     """What one charger could add in `hours`, beyond what the battery lacks."""
-    spare_kwh = hours * rules.charger_kw - (rules.initial_kwh - energy_kwh)
-    return min(limited(spare_kwh / rules.capacity_kwh), 1.0)
+    spare_kwh = hours * params.charger_kw - (params.initial_kwh - energy_kwh)
+    return min(limited(spare_kwh / params.capacity_kwh), 1.0)
 
 
 @inner
-def _queue(rules: Rules, days: Days, i: int, slot: int) -> tuple[int, int]:
-    return days.first[i, min(slot, rules.n_slots)], days.first[i, min(slot + 1, rules.n_slots)]
+def _queue(params: Params, days: Days, i: int, slot: int) -> tuple[int, int]:
+    return days.first[i, min(slot, params.n_slots)], days.first[i, min(slot + 1, params.n_slots)]
 
 
 @inner
 def _see_queue(
-    rules: Rules,
+    params: Params,
     outlook: Outlook,
     days: Days,
     i: int,
@@ -149,7 +150,7 @@ def _see_queue(
     out: np.ndarray,
     at: int,
 ) -> int:
-    head, end = _queue(rules, days, i, slot)
+    head, end = _queue(params, days, i, slot)
     needs, need = out[at:], 0.0
     for place in range(outlook.queue_shown):
         needs[place] = 0.0
@@ -162,9 +163,9 @@ def _see_queue(
         limited((end - head) / outlook.queue_shown),
         limited(need / outlook.queue_shown),
     )
-    out[at + 2] = _squashed(slack_kwh / rules.capacity_kwh - need)
+    out[at + 2] = _squashed(slack_kwh / params.capacity_kwh - need)
     out[at + 3] = 1.0
     if end > head:
-        hours_after = (rules.n_slots - slot - 1) * rules.slot_hours
-        out[at + 3] = _bay_slack(rules, hours_after, days.soc[i, head] * rules.capacity_kwh)
+        hours_after = (params.n_slots - slot - 1) * params.slot_hours
+        out[at + 3] = _bay_slack(params, hours_after, days.soc[i, head] * params.capacity_kwh)
     return at + 4

@@ -9,8 +9,9 @@ import numpy as np
 
 from bss_env.core.compiled import inner
 from bss_env.core.simulator import OBSERVATION_LIMIT
+from bss_env.core.types import Control
 from bss_env.station.day import Days
-from bss_env.station.dynamics import Rules
+from bss_env.station.dynamics import Params
 from bss_env.station.generator import forecast
 from bss_env.station.scenario import StationScenario
 
@@ -41,7 +42,7 @@ class Outlook(NamedTuple):
     work: np.ndarray  # [3, lane]
 
     @classmethod
-    def of(cls, scenario: StationScenario, size: int, control: str) -> "Outlook":
+    def of(cls, scenario: StationScenario, size: int, control: Control) -> "Outlook":
         slots, expected = scenario.n_slots, forecast(scenario)
         slots_left = np.arange(slots, -1, -1)
         price_slots, price_starts = _price_layout(slots, scenario.slot_minutes)
@@ -118,7 +119,9 @@ def show_prices(outlook: Outlook, i: int, price: np.ndarray, shortfall_price: fl
 
 
 @inner
-def find_levels(rules: Rules, outlook: Outlook, days: Days, i: int, shortfall_price: float) -> None:
+def find_levels(
+    params: Params, outlook: Outlook, days: Days, i: int, shortfall_price: float
+) -> None:
     """The stock at which one more kWh is worth just what it costs, or fetches, in each slot.
 
     That is the stock which expected customers, dearer sales and the day's end would use up before
@@ -128,30 +131,30 @@ def find_levels(rules: Rules, outlook: Outlook, days: Days, i: int, shortfall_pr
     """
     price = days.price[i]
     worth, crowd, level = outlook.work[0], outlook.work[1], outlook.work[2]
-    usable_kwh = rules.n_batteries * max(rules.capacity_kwh - rules.floor_kwh, 1e-9)
-    at_end = max(rules.initial_kwh - rules.floor_kwh, 0.0) * rules.n_batteries / usable_kwh
+    usable_kwh = params.n_batteries * max(params.capacity_kwh - params.floor_kwh, 1e-9)
+    at_end = max(params.initial_kwh - params.floor_kwh, 0.0) * params.n_batteries / usable_kwh
     lanes = 0
     for slot in range(len(price)):
         if slot == 0 or price[slot] != price[slot - 1]:
-            cost, income = _cost_and_income(rules, price[slot])
+            cost, income = _cost_and_income(params, price[slot])
             for kind in range(_KINDS):
                 own = cost if kind < len(_CROWDS) else income
                 worth[lanes + kind] = own
-                crowd[lanes + kind] = _CROWDS[kind % len(_CROWDS)] * (own < rules.swap_price)
+                crowd[lanes + kind] = _CROWDS[kind % len(_CROWDS)] * (own < params.swap_price)
                 level[lanes + kind] = at_end * (own < shortfall_price)
             lanes += _KINDS
-    per_kw, none, whole = rules.slot_hours / usable_kwh, np.float32(0), np.float32(1)
-    bought = np.float32(rules.free_kw * rules.efficiency * per_kw)
-    sold = np.float32(rules.n_batteries * rules.charger_kw * per_kw)
+    per_kw, none, whole = params.slot_hours / usable_kwh, np.float32(0), np.float32(1)
+    bought = np.float32(params.free_kw * params.efficiency * per_kw)
+    sold = np.float32(params.n_batteries * params.charger_kw * per_kw)
     for slot in range(len(price) - 1, -1, -1):
         for kind in range(_KINDS):
             outlook.levels[slot, i, kind] = level[np.uint64(lanes - _KINDS + kind)]
         if slot == 0 or price[slot] != price[slot - 1]:
             lanes -= _KINDS
-        (cost, income), need = _cost_and_income(rules, price[slot]), outlook.need[slot]
+        (cost, income), need = _cost_and_income(params, price[slot]), outlook.need[slot]
         if outlook.foresight:
             wanted = need_of(days, i, days.first[i, slot], days.first[i, slot + 1])
-            need = np.float32(wanted * rules.capacity_kwh / usable_kwh)
+            need = np.float32(wanted * params.capacity_kwh / usable_kwh)
         for lane in range(lanes):
             change = (sold if income > worth[lane] else none) - (
                 bought if cost < worth[lane] else none
@@ -162,7 +165,7 @@ def find_levels(rules: Rules, outlook: Outlook, days: Days, i: int, shortfall_pr
 
 
 @inner
-def _cost_and_income(rules: Rules, price: float) -> tuple[np.float32, np.float32]:
+def _cost_and_income(params: Params, price: float) -> tuple[np.float32, np.float32]:
     """Of a kWh in a battery."""
-    cost = price / rules.efficiency + rules.wear_per_kwh
-    return np.float32(cost), np.float32(price * rules.efficiency)
+    cost = price / params.efficiency + params.wear_per_kwh
+    return np.float32(cost), np.float32(price * params.efficiency)

@@ -8,20 +8,20 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above, new_figure
 from bss_env.core.simulator import Trace
 from bss_env.station.day import StationDay
-from bss_env.station.dynamics import NOBODY, Rules
+from bss_env.station.dynamics import NOBODY, Params
 
 
-def picture(rules: Rules, day: StationDay, trace: Trace) -> Figure:
+def picture(params: Params, day: StationDay, trace: Trace) -> Figure:
     figure = new_figure(8, 8)
     charge, power, price, customers = figure.subplots(
         4, sharex=True, height_ratios=[3, 2, 1.3, 1.3]
     )
-    hours = np.arange(rules.n_slots + 1) * rules.slot_hours
+    hours = np.arange(params.n_slots + 1) * params.slot_hours
     played = hours[: len(trace["energy_kwh"])]
     served = np.count_nonzero(trace["customer"][1:] != NOBODY, axis=1)
     lost = np.diff(day.first)[: len(served)] - served
-    _draw_charge(charge, rules, played, trace)
-    _draw_power(power, rules, played, trace["power_kw"][1:])
+    _draw_charge(charge, params, played, trace)
+    _draw_power(power, params, played, trace["power_kw"][1:])
     _draw_price(price, hours, played, day)
     _draw_customers(customers, played, served, lost)
     customers.set(xlim=(0, hours[-1]), xlabel="Hour")
@@ -34,34 +34,34 @@ def picture(rules: Rules, day: StationDay, trace: Trace) -> Figure:
     return figure
 
 
-def _draw_charge(axes: Axes, rules: Rules, hours: np.ndarray, trace: Trace) -> None:
+def _draw_charge(axes: Axes, params: Params, hours: np.ndarray, trace: Trace) -> None:
     """A slot shows the charge at its end. Before the first, the charge at the start shows."""
-    soc = 100 * trace["energy_kwh"] / rules.capacity_kwh
-    shown, end = (soc[1:], hours[-1]) if len(soc) > 1 else (soc, rules.slot_hours)
-    extent = (0, end, rules.n_batteries - 0.5, -0.5)
+    soc = 100 * trace["energy_kwh"] / params.capacity_kwh
+    shown, end = (soc[1:], hours[-1]) if len(soc) > 1 else (soc, params.slot_hours)
+    extent = (0, end, params.n_batteries - 0.5, -0.5)
     image = axes.imshow(
         shown.T, aspect="auto", extent=extent, vmin=0, vmax=100, interpolation="nearest"
     )
     axes.figure.colorbar(image, ax=axes, label="Charge (%)", pad=0.01)
     slots, bays = np.nonzero(trace["customer"][1:] != NOBODY)
-    size = min(4.0, 80 / rules.n_batteries)
-    middles = (slots + 0.5) * rules.slot_hours
+    size = min(4.0, 80 / params.n_batteries)
+    middles = (slots + 0.5) * params.slot_hours
     axes.plot(middles, bays, "o", color="white", mec="black", mew=size / 6, ms=size, label="swap")
     axes.set_ylabel("Bay")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     legend_above(axes)
 
 
-def _draw_power(axes: Axes, rules: Rules, hours: np.ndarray, power_kw: np.ndarray) -> None:
-    bought_kw = np.maximum(power_kw, 0).sum(axis=1) / rules.efficiency
-    sold_kw = np.minimum(power_kw, 0).sum(axis=1) * rules.efficiency
+def _draw_power(axes: Axes, params: Params, hours: np.ndarray, power_kw: np.ndarray) -> None:
+    bought_kw = np.maximum(power_kw, 0).sum(axis=1) / params.efficiency
+    sold_kw = np.minimum(power_kw, 0).sum(axis=1) * params.efficiency
     if len(power_kw):
         axes.stairs(bought_kw, hours, fill=True, color=BLUE, label="bought")
         axes.stairs(sold_kw, hours, fill=True, color=GREEN, label="sold")
-    reach_kw = 1.5 * rules.n_batteries * rules.charger_kw / rules.efficiency
+    reach_kw = 1.5 * params.n_batteries * params.charger_kw / params.efficiency
     for limit_kw, name, colour, line in (
-        (rules.grid_limit_kw, "grid limit", RED, "-"),
-        (rules.historical_peak_kw, "historical peak", ORANGE, "--"),
+        (params.grid_limit_kw, "grid limit", RED, "-"),
+        (params.historical_peak_kw, "historical peak", ORANGE, "--"),
     ):
         if limit_kw <= reach_kw:
             axes.axhline(limit_kw, color=colour, linestyle=line, label=name)

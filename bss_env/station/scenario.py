@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import pydantic
 from pydantic import Field
 
+from bss_env.core.keys import key
 from bss_env.core.scenario import Strict
 from bss_env.core.sources import SourcedScenario, is_inline, source_of
 from bss_env.errors import InputError
@@ -43,13 +44,13 @@ _PRESENT_DAY = {
 class Arrival(Strict):
     """A customer, by slot or by the time of day."""
 
-    slot: int | None = Field(None, ge=0)
-    time: dt.time | None = None
-    soc: Share
+    slot: int | None = key(None, "", "The slot in which the customer comes, from 0.", ge=0)
+    time: dt.time | None = key(None, "", 'In place of `slot`, a time such as "08:15".')
+    soc: Share = Field(description="The charge of the battery that the customer brings.")
 
     @pydantic.field_validator("time", mode="before")
     @classmethod
-    def _read_clock(cls, value: Any) -> Any:
+    def _read_clock(cls, value: object) -> object:
         if isinstance(value, int | float):
             raise InputError('Write a time as text, such as "08:15".')
         return f"0{value}" if isinstance(value, str) and value[1:2] == ":" else value
@@ -69,14 +70,14 @@ class Arrival(Strict):
 class PriceBand(Strict):
     """In up to `slots` slots, energy bought costs `rise` × |price| more (eqs. 31–33)."""
 
-    rise: Amount
-    slots: int = Field(ge=0)
+    rise: Amount = Field(description="The extra cost, as a share of the price's size.")
+    slots: int = Field(ge=0, description="The most slots in which it is charged.")
 
 
 class StationScenario(SourcedScenario):
-    """A station and its days. `docs/station.md` explains each key."""
+    """A station, and how its days are drawn."""
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Mapping[str, Mapping[str, object]]] = {
         "paper": {},
         "urban": {
             **_PRESENT_DAY,
@@ -100,43 +101,90 @@ class StationScenario(SourcedScenario):
 
     observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "queue_shown")
 
-    n_batteries: int = Field(13, ge=1, le=2000)
-    capacity_kwh: Size = 50.0
-    charger_kw: Size = 10.0
-    efficiency: float = Field(0.8, ge=0.01, le=1)
-    min_soc: Share = 0.2
-    handover_soc: Share = 0.9
-    initial_soc: Share = 1.0
-    slot_minutes: int = Field(15, ge=1, le=1440)
-    swaps_per_slot: int | None = Field(None, ge=0, le=MAX_CUSTOMERS)
-    grid_limit_kw: Amount = 60.0
-    historical_peak_kw: Amount = 50.0
-
-    swap_price: Amount = 0.25
-    demand_price: Amount = 9.1
-    shortfall_price: Amount | Literal["refill"] = 1.0
-    wear_price: Amount = 0.0
-    cycles_at_start: float = Field(0.0, ge=0, le=100_000)
-
-    mean_price: Amount = 0.035
-    energy_surcharge: float = Field(0.0305, ge=-1e9, le=1e9)
-    price_bands: tuple[PriceBand, ...] = Field(
-        (PriceBand(rise=0.1, slots=24), PriceBand(rise=0.15, slots=12)), max_length=20
+    n_batteries: int = key(13, "", "Batteries, each in its own bay. Up to 2,000.", ge=1, le=2000)
+    capacity_kwh: Size = key(50.0, "kWh", "Each battery's capacity.")
+    charger_kw: Size = key(10.0, "kW", "A charger's power either way, measured at the battery.")
+    efficiency: float = key(
+        0.8, "share", "η: charging at P draws P/η, and discharging delivers P·η.", ge=0.01, le=1
     )
-    prices_deviate: bool = False
+    min_soc: Share = key(0.2, "share", "No battery is discharged below this charge.")
+    handover_soc: Share = key(0.9, "share", "The least charge with which a battery may go out.")
+    initial_soc: Share = key(1.0, "share", "Every battery's charge at the start.")
+    slot_minutes: int = key(15, "minutes", "The length of a step.", ge=1, le=1440)
+    swaps_per_slot: int | None = key(
+        None, "", "The most customers served in a slot.", shown="no limit", ge=0, le=MAX_CUSTOMERS
+    )
+    grid_limit_kw: Amount = key(60.0, "kW", "The most that can be drawn from the grid.")
+    historical_peak_kw: Amount = key(50.0, "kW", "A draw up to this has no demand charge.")
 
-    arrivals: Annotated[Any, source_of(Arrival, MAX_CUSTOMERS)] = None
-    customers_per_day: float = Field(30.0, ge=0, le=10_000)
-    customers_spread: float = Field(0.0, ge=0, le=1)
-    arrival_profile: tuple[Amount, ...] = Field(_PAPER_PROFILE, min_length=24, max_length=24)
-    arrival_soc: tuple[Share, Share] = (0.3, 0.72)
+    swap_price: Amount = key(0.25, "per kWh", "What a customer pays for the energy gained.")
+    demand_price: Amount = key(
+        9.1, "per kW", "Paid on the episode's peak above the historical one."
+    )
+    shortfall_price: Amount | Literal["refill"] = key(
+        1.0,
+        "per kWh",
+        'Paid at the end on what each battery lacks of its bay\'s first charge. "refill" is the '
+        "episode's mean price over η, plus wear.",
+    )
+    wear_price: Amount = key(0.0, "per 1%", "The cost of a battery's losing 1% of its capacity.")
+    cycles_at_start: float = key(
+        0.0, "cycles", "The batteries' age, at which eq. 27's slope is read.", ge=0, le=100_000
+    )
 
-    foresight: bool = False
-    queue_shown: int = Field(5, ge=1, le=1000)
+    mean_price: Amount = key(0.035, "per kWh", "The mean of generated prices, without surcharge.")
+    energy_surcharge: float = key(
+        0.0305,
+        "per kWh",
+        "Added to generated prices and to a file's, but never to a list.",
+        ge=-1e9,
+        le=1e9,
+    )
+    price_bands: tuple[PriceBand, ...] = key(
+        (PriceBand(rise=0.1, slots=24), PriceBand(rise=0.15, slots=12)),
+        "",
+        "A list of {rise, slots}: in up to that many slots, energy bought may cost rise × |price| "
+        "more. The solver `robust` plans for them.",
+        max_length=20,
+    )
+    prices_deviate: bool = key(
+        False, "", "Charge the bands' rises, in random slots that no causal policy knows."
+    )
+
+    arrivals: Annotated[Any, source_of(Arrival, MAX_CUSTOMERS)] = key(
+        None,
+        "",
+        'Logs, a pandas table, or a list of up to 100,000 {slot, soc} or {time = "08:15", soc}.',
+        shown="generated",
+    )
+    customers_per_day: float = key(
+        30.0, "", "The mean number of generated customers, up to 10,000.", ge=0, le=10_000
+    )
+    customers_spread: float = key(
+        0.0, "share", "The standard deviation of a day's number, over its mean.", ge=0, le=1
+    )
+    arrival_profile: tuple[Amount, ...] = key(
+        _PAPER_PROFILE,
+        "",
+        "24 weights, by which customers are shared among the hours.",
+        shown="mostly early",
+        min_length=24,
+        max_length=24,
+    )
+    arrival_soc: tuple[Share, Share] = key(
+        (0.3, 0.72),
+        "share",
+        "The range from which customers' charges are drawn evenly, also for a log that has none.",
+    )
+
+    foresight: bool = key(False, "", "Show the coming customers, which gives a policy hindsight.")
+    queue_shown: int = key(5, "", "How many of the queue the observation lists.", ge=1, le=1000)
 
     @pydantic.field_validator("shortfall_price", mode="wrap")
     @classmethod
-    def _explain_shortfall(cls, value: Any, validate: Any) -> Any:
+    def _explain_shortfall(
+        cls, value: object, validate: pydantic.ValidatorFunctionWrapHandler
+    ) -> object:
         try:
             return validate(value)
         except pydantic.ValidationError:

@@ -1,8 +1,7 @@
 """The station as a batch: joins its generator, control, dynamics and observation."""
 
-import dataclasses
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,11 +17,12 @@ from bss_env.station.control import (
     write_full,
 )
 from bss_env.station.day import Days, StationDay
-from bss_env.station.dynamics import LEDGER_LINES, Rules, State, play_slot, rank_bays, start_day
+from bss_env.station.dynamics import LEDGER_LINES, Params, State, play_slot, rank_bays, start_day
 from bss_env.station.generator import draw_days, make_source, most_customers
+from bss_env.station.known import Known
 from bss_env.station.observation import feature_names, observe
 from bss_env.station.outlook import Outlook, find_levels, show_prices
-from bss_env.station.potential import stock_worth
+from bss_env.station.potential import potentials
 from bss_env.station.scenario import StationScenario
 
 if TYPE_CHECKING:
@@ -32,23 +32,23 @@ _SIZED_FROM = 1024  # Environments
 
 
 @kernel
-def _start(rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.ndarray) -> None:
+def _start(params: Params, outlook: Outlook, days: Days, state: State, mask: np.ndarray) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            start_day(rules, days, state, i)
+            start_day(params, days, state, i)
             show_prices(outlook, i, days.price[i], state.shortfall_price[i])
-            find_levels(rules, outlook, days, i, state.shortfall_price[i])
+            find_levels(params, outlook, days, i, state.shortfall_price[i])
 
 
 @kernel
-def _translate(rules: Rules, days: Days, state: State, i: int, action: np.ndarray) -> None:
+def _translate(params: Params, days: Days, state: State, i: int, action: np.ndarray) -> None:
     rank_bays(state, i)
-    read_compact(rules, days, state, i, action)
+    read_compact(params, days, state, i, action)
 
 
 @kernel
 def _step(
-    rules: Rules,
+    params: Params,
     outlook: Outlook,
     days: Days,
     state: State,
@@ -59,15 +59,15 @@ def _step(
     for i in range(len(mask)):
         if mask[i]:
             if outlook.by_bay:
-                read_full(rules, days, state, i, actions[i])
+                read_full(params, days, state, i, actions[i])
             else:
-                read_compact(rules, days, state, i, actions[i])
-            reward, cut_kw, cut_swaps = play_slot(rules, days, state, i)
+                read_compact(params, days, state, i, actions[i])
+            reward, cut_kw, cut_swaps = play_slot(params, days, state, i)
             if not outlook.by_bay:
                 rank_bays(state, i)
-            outcome.reward[i], outcome.done[i] = reward, state.slot[i] == rules.n_slots
+            outcome.reward[i], outcome.done[i] = reward, state.slot[i] == params.n_slots
             outcome.cut[i, 0], outcome.cut[i, 1] = cut_kw, cut_swaps
-            observe(rules, outlook, days, state, i, outcome.observation[i])
+            observe(params, outlook, days, state, i, outcome.observation[i])
 
 
 @functools.cache
@@ -75,7 +75,7 @@ def _sized_step(bays: int, queue_shown: int, by_bay: bool, foresight: bool) -> F
     """`_step` with these as constants. It is a tenth faster, for another second of compiling."""
 
     def step(
-        rules: Rules,
+        params: Params,
         outlook: Outlook,
         days: Days,
         state: State,
@@ -83,7 +83,7 @@ def _sized_step(bays: int, queue_shown: int, by_bay: bool, foresight: bool) -> F
         mask: np.ndarray,
         outcome: Outcome,
     ) -> None:
-        sized = Rules(bays, *rules[1:]), Outlook(queue_shown, by_bay, foresight, *outlook[3:])
+        sized = Params(bays, *params[1:]), Outlook(queue_shown, by_bay, foresight, *outlook[3:])
         _step(sized[0], sized[1], days, state, actions, mask, outcome)
 
     # Each gets a file of its own in the cache, where two processes could otherwise mix them up.
@@ -93,31 +93,19 @@ def _sized_step(bays: int, queue_shown: int, by_bay: bool, foresight: bool) -> F
 
 @kernel
 def _observe(
-    rules: Rules, outlook: Outlook, days: Days, state: State, mask: np.ndarray, out: np.ndarray
+    params: Params, outlook: Outlook, days: Days, state: State, mask: np.ndarray, out: np.ndarray
 ) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            observe(rules, outlook, days, state, i, out[i])
+            observe(params, outlook, days, state, i, out[i])
 
 
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
 _call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
-_call_translate, _call_worth = FixedCall(_translate), FixedCall(stock_worth)
+_call_translate, _call_potentials = FixedCall(_translate), FixedCall(potentials)
 
 
-@dataclasses.dataclass(frozen=True)
-class Known:
-    """What the operator knows at the start of a slot."""
-
-    slot: int
-    prices: np.ndarray  # As announced, for the whole day
-    energy_kwh: np.ndarray  # By bay
-    peak_kw: float
-    queue_soc: np.ndarray  # This slot's customers, the emptiest first
-    arrived: int  # Customers of earlier slots
-
-
-class StationSimulator(Simulator):
+class StationSimulator(Simulator[StationDay, Known]):
     problem = "station"
     scenario_type = StationScenario
     ledger_lines = LEDGER_LINES
@@ -128,11 +116,11 @@ class StationSimulator(Simulator):
     ) -> None:
         self.observation_names = feature_names(scenario, control)
         self.action_names = action_names(control, scenario.n_batteries)
-        self._rules = Rules.of(scenario)
+        self._params = Params.of(scenario)
         self._outlook = Outlook.of(scenario, size, control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
-        self._days = Days.empty(size, scenario.n_slots, most_customers(self._source.crowd))
+        self._days = Days.empty(size, scenario.n_slots, most_customers(self._source.arrivals))
         self._state = State.empty(size, scenario.n_batteries)
         self.ledger = self._state.ledger
 
@@ -142,9 +130,9 @@ class StationSimulator(Simulator):
     def put_day(self, index: int, day: StationDay) -> None:
         if not isinstance(day, StationDay):
             raise InputError(f"The day must be a StationDay, not a {type(day).__name__}.")
-        if len(day.prices) != self._rules.n_slots:
+        if len(day.prices) != (slots := self._params.n_slots):
             raise InputError(
-                f"The day has {len(day.prices)} slots, but the scenario has {self._rules.n_slots}. "
+                f"The day has {len(day.prices)} slots, but the scenario has {slots}. "
                 "Change its slot_minutes, or give it a list of prices of the day's length."
             )
         if (more := len(day.arrival_soc) - self._days.soc.shape[1]) > 0:
@@ -155,29 +143,29 @@ class StationSimulator(Simulator):
         return self._days.get(index)
 
     def start(self, mask: np.ndarray) -> None:
-        _call_start(self._rules, self._outlook, self._days, self._state, mask)
+        _call_start(self._params, self._outlook, self._days, self._state, mask)
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
-        _call_observe(self._rules, self._outlook, self._days, self._state, mask, observations)
+        _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        rules, outlook, step = self._rules, self._outlook, _call_step
+        params, outlook, step = self._params, self._outlook, _call_step
         if len(mask) >= _SIZED_FROM:
             step = _sized_step(
-                rules.n_batteries, outlook.queue_shown, outlook.by_bay, outlook.foresight
+                params.n_batteries, outlook.queue_shown, outlook.by_bay, outlook.foresight
             )
-        step(rules, outlook, self._days, self._state, actions, mask, outcome)
+        step(params, outlook, self._days, self._state, actions, mask, outcome)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
         state = self._state
         if action.shape != (len(COMPACT_ACTIONS),) or not np.isfinite(action).all():
             raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
-        if state.slot[index] == self._rules.n_slots:
+        if state.slot[index] == self._params.n_slots:
             raise InputError("The day has ended, so no action is left to translate.")
-        _call_translate(self._rules, self._days, state, int(index), np.array(action, np.float32))
+        _call_translate(self._params, self._days, state, int(index), np.array(action, np.float32))
         head, end = self._queue(index)
         power_kw, customer = state.power_kw[index], state.customer[index]
-        return write_full(self._rules.charger_kw, power_kw, customer, head, end - head)
+        return write_full(self._params.charger_kw, power_kw, customer, head, end - head)
 
     def service(self) -> dict[str, np.ndarray]:
         state, customers = self._state, self._days.first[:, -1]
@@ -190,7 +178,7 @@ class StationSimulator(Simulator):
 
     def worth(self) -> np.ndarray:
         worth = np.empty(len(self.ledger))
-        _call_worth(self._rules, self._days, self._state, worth)
+        _call_potentials(self._params, self._days, self._state, worth)
         return worth
 
     def known(self, index: int) -> Known:
@@ -204,15 +192,15 @@ class StationSimulator(Simulator):
             arrived=head,
         )
 
-    def snapshot(self, index: int) -> dict[str, Any]:
+    def snapshot(self, index: int) -> dict[str, np.ndarray]:
         names = ("energy_kwh", "power_kw", "customer", "ledger")
         return {name: getattr(self._state, name)[index].copy() for name in names}
 
     def picture(self, day: StationDay, trace: Trace) -> "Figure":
         from bss_env.station.rendering import picture
 
-        return picture(self._rules, day, trace)
+        return picture(self._params, day, trace)
 
     def _queue(self, index: int) -> tuple[int, int]:
         slot, first = self._state.slot[index], self._days.first[index]
-        return int(first[slot]), int(first[min(slot + 1, self._rules.n_slots)])
+        return int(first[slot]), int(first[min(slot + 1, self._params.n_slots)])

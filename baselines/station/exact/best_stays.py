@@ -46,7 +46,7 @@ class _Scratch(NamedTuple):
 class Best(NamedTuple):
     """The best stay of each kind."""
 
-    worth: np.ndarray  # At the prices given. Minus infinity if no exit is open to it.
+    profit: np.ndarray  # At the prices given. Minus infinity if no exit is open to it.
     exit: np.ndarray
     out_kwh: np.ndarray
     moved_kwh: np.ndarray  # [period]
@@ -56,15 +56,15 @@ class StayFinder:
     """Thresholds are lowered by the environment's tolerance, so that the bound covers it."""
 
     def __init__(self, instance: Instance) -> None:
-        rules = instance.rules
+        params = instance.params
         self._terms = _Terms(
-            instance.hours * rules.charger_kw + _ROUNDING_KWH,
+            instance.hours * params.charger_kw + _ROUNDING_KWH,
             instance.discharge_gain,
             instance.exit_period,
-            instance.exit_kwh - rules.tolerance_kwh,
-            rules.floor_kwh,
-            rules.initial_kwh,
-            rules.swap_price,
+            instance.exit_kwh - params.tolerance_kwh,
+            params.floor_kwh,
+            params.initial_kwh,
+            params.swap_price,
             instance.shortfall_price,
         )
         self.kinds = _kinds(instance, self._terms.exit_kwh[:-1])
@@ -73,7 +73,7 @@ class StayFinder:
             np.empty((2, levels)), np.empty((periods, levels), np.int32), np.empty(levels, np.int32)
         )
 
-    def find(self, charge_cost: np.ndarray, exit_toll: np.ndarray, open_exits: np.ndarray) -> Best:
+    def find(self, charge_cost: np.ndarray, exit_price: np.ndarray, open_exits: np.ndarray) -> Best:
         count = len(self.kinds.customer)
         best = Best(
             np.full(count, -np.inf),
@@ -81,23 +81,23 @@ class StayFinder:
             np.zeros(count),
             np.zeros((count, len(charge_cost))),
         )
-        _find_all(self._terms, self.kinds, charge_cost, exit_toll, open_exits, self._scratch, best)
+        _find_all(self._terms, self.kinds, charge_cost, exit_price, open_exits, self._scratch, best)
         return best
 
 
 def _kinds(instance: Instance, thresholds_kwh: np.ndarray) -> Kinds:
-    rules = instance.rules
+    params = instance.params
     customers = [*range(len(instance.customer_exit)), *[STOCK] * (instance.day_end + 1)]
-    step_kwh = rules.charger_kw * rules.slot_hours
-    most_steps = min(rules.n_slots, int(rules.capacity_kwh / step_kwh) + 1)
+    step_kwh = params.charger_kw * params.slot_hours
+    most_steps = min(params.n_slots, int(params.capacity_kwh / step_kwh) + 1)
     steps_kwh = np.arange(-most_steps, most_steps + 1) * step_kwh
-    limits = np.unique([rules.capacity_kwh, rules.floor_kwh, rules.initial_kwh, *thresholds_kwh])
+    limits = np.unique([params.capacity_kwh, params.floor_kwh, params.initial_kwh, *thresholds_kwh])
     shared = np.add.outer(limits, steps_kwh).ravel()
     periods, starts, levels = [], [], []
     for customer in customers:
         period, energy_kwh = instance.entry(customer)
         own = np.sort(np.concatenate([shared, energy_kwh + steps_kwh]))
-        own = own[(own >= min(energy_kwh, rules.floor_kwh)) & (own <= rules.capacity_kwh)]
+        own = own[(own >= min(energy_kwh, params.floor_kwh)) & (own <= params.capacity_kwh)]
         own = own[np.diff(own, prepend=-1.0) > _ROUNDING_KWH / 100]
         periods.append(period)
         starts.append(np.abs(own - energy_kwh).argmin())
@@ -113,7 +113,7 @@ def _find_all(
     terms: _Terms,
     kinds: Kinds,
     charge_cost: np.ndarray,
-    exit_toll: np.ndarray,
+    exit_price: np.ndarray,
     open_exits: np.ndarray,
     scratch: _Scratch,
     best: Best,
@@ -124,7 +124,7 @@ def _find_all(
         value, after = scratch.value[0], scratch.value[1]
         value[:] = -np.inf
         value[kinds.start_level[kind]] = 0.0
-        for exit in range(len(exit_toll)):
+        for exit in range(len(exit_price)):
             if not open_exits[kind, exit]:
                 continue
             while period < terms.exit_period[exit]:
@@ -132,10 +132,10 @@ def _find_all(
                 _discharge(terms, period, level_kwh, value, after, scratch)
                 value, after = after, value
                 period += 1
-            worth, level = _leave(terms, exit, level_kwh, value)
-            if worth - exit_toll[exit] > best.worth[kind]:
-                best.worth[kind], best.exit[kind], last = worth - exit_toll[exit], exit, level
-        if best.worth[kind] > -np.inf:
+            profit, level = _leave(terms, exit, level_kwh, value)
+            if profit - exit_price[exit] > best.profit[kind]:
+                best.profit[kind], best.exit[kind], last = profit - exit_price[exit], exit, level
+        if best.profit[kind] > -np.inf:
             best.out_kwh[kind] = level_kwh[last]
             end = terms.exit_period[best.exit[kind]]
             for period in range(end - 1, kinds.start_period[kind] - 1, -1):
@@ -192,9 +192,9 @@ def _discharge(
         while level_kwh[window[head]] - level_kwh[level] > terms.reach_kwh[period]:
             head += 1
         source = window[head]
-        worth = value[source] + gain * (level_kwh[source] - level_kwh[level])
-        if worth > after[level]:
-            after[level] = worth
+        profit = value[source] + gain * (level_kwh[source] - level_kwh[level])
+        if profit > after[level]:
+            after[level] = profit
             scratch.parent[period, level] = source
 
 

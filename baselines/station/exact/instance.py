@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.station.plan import StationPlan
 from bss_env.station import StationDay, StationScenario
-from bss_env.station.dynamics import NOBODY, Rules, shortfall_price
+from bss_env.station.dynamics import NOBODY, Params, shortfall_price
 from bss_env.station.scenario import PriceBand
 
 STOCK = -1
@@ -36,7 +36,7 @@ class Instance:
 
     scenario: StationScenario
     day: StationDay
-    rules: Rules
+    params: Params
     bands: tuple[PriceBand, ...]
     shortfall_price: float
     edges: np.ndarray  # [period + 1], its first slot
@@ -50,23 +50,23 @@ class Instance:
     def of(
         cls, scenario: StationScenario, day: StationDay, bands: tuple[PriceBand, ...] = ()
     ) -> "Instance":
-        rules = Rules.of(scenario)
-        charge_cost = (day.prices + day.price_rise) / rules.efficiency + rules.wear_per_kwh
-        discharge_gain = day.prices * rules.efficiency
-        starts = np.zeros(rules.n_slots + 1, dtype=bool)
+        params = Params.of(scenario)
+        charge_cost = (day.prices + day.price_rise) / params.efficiency + params.wear_per_kwh
+        discharge_gain = day.prices * params.efficiency
+        starts = np.zeros(params.n_slots + 1, dtype=bool)
         starts[[0, -1]] = starts[day.arrival_slot] = starts[day.arrival_slot + 1] = True
         starts[1:-1] |= (np.diff(day.prices) != 0) | (np.diff(charge_cost) != 0)
         starts[:-1] |= charge_cost < discharge_gain  # Here cycling pays, so each slot counts.
         edges = np.flatnonzero(starts)
-        least_kwh = np.maximum(rules.handover_kwh, day.arrival_soc * rules.capacity_kwh)
+        least_kwh = np.maximum(params.handover_kwh, day.arrival_soc * params.capacity_kwh)
         wanted = np.column_stack([np.searchsorted(edges, day.arrival_slot), least_kwh])
         exits, customer_exit = np.unique(wanted, axis=0, return_inverse=True)
         return cls(
             scenario,
             day,
-            rules,
+            params,
             bands,
-            shortfall_price(rules, day.prices.copy()),
+            shortfall_price(params, day.prices.copy()),
             edges,
             charge_cost[edges[:-1]],
             discharge_gain[edges[:-1]],
@@ -81,7 +81,7 @@ class Instance:
 
     @property
     def hours(self) -> np.ndarray:
-        return self.slots * self.rules.slot_hours
+        return self.slots * self.params.slot_hours
 
     @property
     def day_end(self) -> int:
@@ -90,21 +90,21 @@ class Instance:
     @property
     def spent_per_kw(self) -> np.ndarray:
         """[period], |price| × the energy that a kW of draw buys in one slot."""
-        return np.abs(self.day.prices[self.edges[:-1]]) * self.rules.slot_hours
+        return np.abs(self.day.prices[self.edges[:-1]]) * self.params.slot_hours
 
     def entry(self, customer: int) -> tuple[int, float]:
         """The first period in which a battery can take power, and its energy then."""
         if customer == STOCK:
-            return 0, self.rules.initial_kwh
+            return 0, self.params.initial_kwh
         period = int(self.exit_period[self.customer_exit[customer]]) + 1
-        return period, float(self.day.arrival_soc[customer] * self.rules.capacity_kwh)
+        return period, float(self.day.arrival_soc[customer] * self.params.capacity_kwh)
 
     def reachable(self, customer: int) -> np.ndarray:
         """[exit], whether the battery could be ready for it with a charger to itself."""
         period, energy_kwh = self.entry(customer)
         slots = self.edges[self.exit_period] - self.edges[period]
-        most_kwh = energy_kwh + slots * self.rules.slot_hours * self.rules.charger_kw
-        return (slots >= 0) & (most_kwh >= self.exit_kwh - self.rules.tolerance_kwh)
+        most_kwh = energy_kwh + slots * self.params.slot_hours * self.params.charger_kw
+        return (slots >= 0) & (most_kwh >= self.exit_kwh - self.params.tolerance_kwh)
 
     def routes(self, customer: np.ndarray) -> list[Route]:
         """The routes of a plan that gives `customer[slot, bay]` the bay's battery."""
@@ -118,7 +118,7 @@ class Instance:
     def plan(self, stays: list[Stay]) -> StationPlan:
         """Put the stays into bays: a customer's battery takes the bay of the one they get."""
         plan = StationPlan.idle(self.scenario, self.day)
-        free_bays = iter(range(self.rules.n_batteries))
+        free_bays = iter(range(self.params.n_batteries))
         vacated: dict[int, list[int]] = {exit: [] for exit in range(self.day_end + 1)}
         for stay in sorted(stays, key=lambda stay: stay.customer):
             if stay.customer == STOCK:

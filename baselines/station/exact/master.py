@@ -27,7 +27,7 @@ class Prices(NamedTuple):
 
     peak: np.ndarray  # [period], per kW of draw
     rise: np.ndarray  # [period], per kW of draw, under a mix of the bands' cases
-    toll: np.ndarray  # [exit], per battery
+    exit_price: np.ndarray  # [exit], per battery
 
 
 class Mix(NamedTuple):
@@ -46,7 +46,7 @@ class Master:
             self._highs.setOptionValue(option, value)
         periods, exits, count = len(instance.hours), instance.day_end, len(kinds.customer)
         self._draw_rows = self._add_rows(periods, 0.0, 0.0)
-        free_kw = min(instance.rules.historical_peak_kw, instance.rules.grid_limit_kw)
+        free_kw = min(instance.params.historical_peak_kw, instance.params.grid_limit_kw)
         self._peak_rows = self._add_rows(periods, -np.inf, free_kw)
         self._exit_rows = self._add_rows(exits, 0.0, 0.0)
         self._kind_rows = self._add_rows(count, 0.0, 0.0)
@@ -54,7 +54,7 @@ class Master:
             -1, periods
         )
         self._counts = self._add_counts()
-        self._add_grid(instance.rules.grid_limit_kw - free_kw)
+        self._add_grid(instance.params.grid_limit_kw - free_kw)
         self._stand_ins = self._add_stand_ins()
         self._first_stay = self._highs.getNumCol()
         self._stay_kind = self._stay_exit = np.zeros(0, dtype=np.int64)
@@ -70,14 +70,14 @@ class Master:
 
     def add(self, best: Best, kinds: np.ndarray, only_better: bool = True) -> int:
         """Add these kinds' stays where they would raise the LP's value. Returns how many."""
-        instance, rules = self._instance, self._instance.rules
+        instance, params = self._instance, self._instance.params
         moved_kwh, exit, out_kwh = best.moved_kwh[kinds], best.exit[kinds], best.out_kwh[kinds]
         in_kwh = np.maximum(moved_kwh, 0)
         profit = (in_kwh - moved_kwh) @ instance.discharge_gain - in_kwh @ instance.charge_cost
         swaps = exit != instance.day_end
-        shortfall = instance.shortfall_price * np.maximum(rules.initial_kwh - out_kwh, 0)
-        profit += np.where(swaps, rules.swap_price * out_kwh, -shortfall)
-        draw_kw = in_kwh / (instance.hours * rules.efficiency)
+        shortfall = instance.shortfall_price * np.maximum(params.initial_kwh - out_kwh, 0)
+        profit += np.where(swaps, params.swap_price * out_kwh, -shortfall)
+        draw_kw = in_kwh / (instance.hours * params.efficiency)
         stay, period = np.nonzero(draw_kw > 1e-9)
         number = np.arange(len(kinds))
         rows = np.concatenate(
@@ -147,13 +147,13 @@ class Master:
 
     def _add_counts(self) -> np.ndarray:
         """How many batteries there are of each kind. A customer's takes another one out."""
-        instance, rules = self._instance, self._instance.rules
+        instance, params = self._instance, self._instance.params
         stock = self._kinds.customer == STOCK
-        stock_row = self._add_rows(1, rules.n_batteries, rules.n_batteries)
+        stock_row = self._add_rows(1, params.n_batteries, params.n_batteries)
         slots, slot = np.unique(instance.day.arrival_slot, return_inverse=True)
-        lane_rows = self._add_rows(len(slots), -np.inf, rules.lanes)
+        lane_rows = self._add_rows(len(slots), -np.inf, params.lanes)
         kinds = np.arange(len(stock))
-        brought = -rules.swap_price * rules.capacity_kwh * instance.day.arrival_soc
+        brought = -params.swap_price * params.capacity_kwh * instance.day.arrival_soc
         rows = [
             self._kind_rows,
             self._exit_rows[instance.customer_exit],
@@ -174,16 +174,16 @@ class Master:
             self._add_column(0.0, rows, [-1.0, 1.0, *(rises * spent)], least=-np.inf)
             if instance.bands:
                 self._add_column(-instance.slots[period], self._band_rows[:, period], -1.0)
-        self._add_column(-instance.rules.demand_price, self._peak_rows, -1.0, most=most_excess_kw)
+        self._add_column(-instance.params.demand_price, self._peak_rows, -1.0, most=most_excess_kw)
         for band, band_rows in zip(instance.bands, self._band_rows, strict=True):
             self._add_column(-band.slots, band_rows, -1.0)
 
     def _add_stand_ins(self) -> np.ndarray:
         """Batteries from or to nowhere, at a high cost, keep the LP feasible in every node."""
-        instance, rules = self._instance, self._instance.rules
-        per_kwh = rules.swap_price + instance.shortfall_price + np.abs(instance.charge_cost).max()
+        instance, params = self._instance, self._instance.params
+        per_kwh = params.swap_price + instance.shortfall_price + np.abs(instance.charge_cost).max()
         rows = np.concatenate([self._exit_rows, self._kind_rows])
-        profit = np.full(len(rows), -20 * (per_kwh * rules.capacity_kwh + 1e-3))
+        profit = np.full(len(rows), -20 * (per_kwh * params.capacity_kwh + 1e-3))
         return self._add_columns(profit, rows, np.arange(len(rows)), np.ones(len(rows)))
 
     def _add_rows(self, count: int, least: float, most: float) -> np.ndarray:

@@ -32,18 +32,20 @@ class Relaxation:
         self._master = Master(instance, self.kinds)
         self._stock = self.kinds.customer == STOCK
         self._brought = (
-            instance.rules.swap_price * instance.rules.capacity_kwh * instance.day.arrival_soc
+            instance.params.swap_price * instance.params.capacity_kwh * instance.day.arrival_soc
         )
 
     def root(self) -> Relaxed:
         """The whole search, with the bound of a grid that has no limit."""
-        instance, rules = self._instance, self._instance.rules
+        instance, params = self._instance, self._instance.params
         open_exits = np.array([instance.reachable(customer) for customer in self.kinds.customer])
         open_exits[self._stock] &= np.eye(instance.day_end + 1, dtype=bool)
-        most = np.where(self._stock, float(rules.n_batteries), 1.0) * open_exits.any(axis=1)
+        most = np.where(self._stock, float(params.n_batteries), 1.0) * open_exits.any(axis=1)
         node = Node(np.zeros(len(most)), most, open_exits)
-        toll = np.append(np.full(instance.day_end, rules.swap_price * rules.capacity_kwh), 0.0)
-        prices = Prices(np.zeros(len(instance.hours)), np.zeros(len(instance.hours)), toll)
+        exit_price = np.append(
+            np.full(instance.day_end, params.swap_price * params.capacity_kwh), 0.0
+        )
+        prices = Prices(np.zeros(len(instance.hours)), np.zeros(len(instance.hours)), exit_price)
         return Relaxed(node, self._lagrangian(node, prices)[0], prices, None)
 
     def solve(self, node: Node, parent: Relaxed, cutoff: float, precision: float) -> Relaxed:
@@ -54,7 +56,7 @@ class Relaxation:
             return Relaxed(node, bound, centre, None)
         master.restrict(node)
         master.add(
-            best, np.flatnonzero(np.isfinite(best.worth)), only_better=parent.mix is not None
+            best, np.flatnonzero(np.isfinite(best.profit)), only_better=parent.mix is not None
         )
         while self._settings.seconds_left > 0 and (
             solved := master.solve(self._settings.seconds_left)
@@ -73,7 +75,7 @@ class Relaxation:
                 proven, best = self._lagrangian(node, prices)
                 if proven < bound:
                     bound, centre = proven, prices
-                added = master.add(best, np.flatnonzero(np.isfinite(best.worth)))
+                added = master.add(best, np.flatnonzero(np.isfinite(best.profit)))
             if bound <= cutoff:
                 break
             if not added:
@@ -82,32 +84,34 @@ class Relaxation:
 
     def _lagrangian(self, node: Node, prices: Prices) -> tuple[float, Best]:
         """The most that the node could earn if the grid and the exits were bought at `prices`."""
-        instance, rules = self._instance, self._instance.rules
+        instance, params = self._instance, self._instance.params
         cost = instance.charge_cost + (prices.peak + prices.rise) / (
-            instance.hours * rules.efficiency
+            instance.hours * params.efficiency
         )
-        best = self._finder.find(cost, prices.toll, node.open_exits & (node.most > 0)[:, None])
-        worth = best.worth.copy()
-        worth[~self._stock] += prices.toll[instance.customer_exit] - self._brought
-        free_kw = min(rules.historical_peak_kw, rules.grid_limit_kw)
+        best = self._finder.find(
+            cost, prices.exit_price, node.open_exits & (node.most > 0)[:, None]
+        )
+        profit = best.profit.copy()
+        profit[~self._stock] += prices.exit_price[instance.customer_exit] - self._brought
+        free_kw = min(params.historical_peak_kw, params.grid_limit_kw)
         per_kw = float(prices.peak.sum())
-        grid = per_kw * free_kw + max(per_kw - rules.demand_price, 0) * (
-            rules.grid_limit_kw - free_kw
+        grid = per_kw * free_kw + max(per_kw - params.demand_price, 0) * (
+            params.grid_limit_kw - free_kw
         )
-        return grid + self._best_counts(node, worth), best
+        return grid + self._best_counts(node, profit), best
 
-    def _best_counts(self, node: Node, worth: np.ndarray) -> float:
+    def _best_counts(self, node: Node, profit: np.ndarray) -> float:
         """The whole stock must be used, and each slot's lanes may be. The best kinds go first."""
-        rules = self._instance.rules
-        group = np.full(len(worth), rules.n_slots)
+        params = self._instance.params
+        group = np.full(len(profit), params.n_slots)
         group[~self._stock] = self._instance.day.arrival_slot
-        room = np.append(np.full(rules.n_slots, rules.lanes), rules.n_batteries)
+        room = np.append(np.full(params.n_slots, params.lanes), params.n_batteries)
         room = room - np.bincount(group, node.least, len(room))
-        wanted = np.where(self._stock, np.isfinite(worth), worth > 0) * (node.most - node.least)
-        order = np.lexsort((-worth, group))
+        wanted = np.where(self._stock, np.isfinite(profit), profit > 0) * (node.most - node.least)
+        order = np.lexsort((-profit, group))
         before = np.cumsum(wanted[order]) - wanted[order]
         before -= before[np.searchsorted(group[order], group[order])]
         count = node.least[order] + np.clip(room[group[order]] - before, 0, wanted[order])
-        if room.min() < 0 or count[self._stock[order]].sum() < rules.n_batteries:
+        if room.min() < 0 or count[self._stock[order]].sum() < params.n_batteries:
             return -np.inf
-        return float(count[count > 0] @ worth[order][count > 0])
+        return float(count[count > 0] @ profit[order][count > 0])

@@ -20,7 +20,7 @@ def polish(
     instance: Instance, routes: Sequence[Route], gap: float, seconds: float
 ) -> Answer | None:
     """The best powers for known swaps. The plan leans on the tolerance only if it must."""
-    for slack_kwh in (0.0, instance.rules.tolerance_kwh / 2):
+    for slack_kwh in (0.0, instance.params.tolerance_kwh / 2):
         milp = StayMilp(instance, slack_kwh, routes)
         value = milp.model.solve(gap, seconds).value
         if value is not None:

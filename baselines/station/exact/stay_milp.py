@@ -32,7 +32,7 @@ class StayMilp:
     def __init__(
         self, instance: Instance, slack_kwh: float, routes: Sequence[Route] | None = None
     ) -> None:
-        self.instance, self.rules, self._slack_kwh = instance, instance.rules, slack_kwh
+        self.instance, self.params, self._slack_kwh = instance, instance.params, slack_kwh
         self.model = Model("station_stays")
         self._hours = instance.hours.tolist()
         if routes is None:
@@ -63,7 +63,7 @@ class StayMilp:
         """Each battery leaves once, and as many leave by an exit as it serves (eqs. 16–17)."""
         model, instance = self.model, self.instance
         served = [model.whole(f"served_{c}") for c in range(len(instance.customer_exit))]
-        origins = [(STOCK, 1)] * self.rules.n_batteries + list(enumerate(served))
+        origins = [(STOCK, 1)] * self.params.n_batteries + list(enumerate(served))
         batteries, leaving = [], collections.defaultdict(list)
         for number, (customer, comes) in enumerate(origins):
             exits = np.flatnonzero(instance.reachable(customer)).tolist()
@@ -76,8 +76,8 @@ class StayMilp:
             customers = np.flatnonzero(instance.customer_exit == exit)
             model.require(pulp.lpSum(leaving[exit]) == pulp.lpSum(served[c] for c in customers))
         first = instance.day.first
-        for slot in np.flatnonzero(np.diff(first) > self.rules.lanes):
-            model.require(pulp.lpSum(served[first[slot] : first[slot + 1]]) <= self.rules.lanes)
+        for slot in np.flatnonzero(np.diff(first) > self.params.lanes):
+            model.require(pulp.lpSum(served[first[slot] : first[slot + 1]]) <= self.params.lanes)
         return batteries
 
     def _follow(self, battery: _Battery) -> None:
@@ -85,7 +85,7 @@ class StayMilp:
         model, instance = self.model, self.instance
         start, brought_kwh = instance.entry(battery.customer)
         if battery.customer != STOCK:
-            model.earn(-self.rules.swap_price * brought_kwh * battery.comes)
+            model.earn(-self.params.swap_price * brought_kwh * battery.comes)
         exits = collections.defaultdict(list)
         for exit in battery.leaves:
             exits[instance.exit_period[exit]].append(exit)
@@ -101,45 +101,45 @@ class StayMilp:
 
     def _leave(self, battery: _Battery, exit: int) -> Any:
         """The energy that leaves by an exit: sold (eqs. 2, 20), or counted at the day's end."""
-        model, rules, leaves = self.model, self.rules, battery.leaves[exit]
+        model, params, leaves = self.model, self.params, battery.leaves[exit]
         out_kwh = model.amount(f"{battery.name}_out_{exit}")
-        model.require(out_kwh <= rules.capacity_kwh * leaves)
+        model.require(out_kwh <= params.capacity_kwh * leaves)
         if exit == self.instance.day_end:
             lacking_kwh = model.amount(f"{battery.name}_lacking")
-            model.require(lacking_kwh >= rules.initial_kwh * leaves - out_kwh)
+            model.require(lacking_kwh >= params.initial_kwh * leaves - out_kwh)
             model.earn(-self.instance.shortfall_price * lacking_kwh)
         else:
             model.require(out_kwh >= float(self.instance.exit_kwh[exit] - self._slack_kwh) * leaves)
-            model.earn(rules.swap_price * out_kwh)
+            model.earn(params.swap_price * out_kwh)
         return out_kwh
 
     def _move(
         self, battery: _Battery, period: int, here: Any, before_kwh: Any, brought_kwh: float
     ) -> Any:
         """Charge or discharge within the charger's and the battery's limits (eqs. 7, 11–13)."""
-        model, rules, name = self.model, self.rules, f"{battery.name}_{period}"
+        model, params, name = self.model, self.params, f"{battery.name}_{period}"
         most_kwh, least_kwh = (
-            rules.charger_kw * self._hours[period],
-            min(brought_kwh, rules.floor_kwh),
+            params.charger_kw * self._hours[period],
+            min(brought_kwh, params.floor_kwh),
         )
         cost = float(self.instance.charge_cost[period])
         gain = float(self.instance.discharge_gain[period])
         certain = isinstance(here, int)
         charge_kwh = battery.charge_kwh[period] = model.amount(f"{name}_in", 0, most_kwh)
         discharge_kwh = battery.discharge_kwh[period] = model.amount(f"{name}_back", 0, most_kwh)
-        energy_kwh = model.amount(f"{name}_kwh", least_kwh * certain, rules.capacity_kwh)
+        energy_kwh = model.amount(f"{name}_kwh", least_kwh * certain, params.capacity_kwh)
         model.earn(gain * discharge_kwh - cost * charge_kwh)
         model.require(energy_kwh == before_kwh + charge_kwh - discharge_kwh)
         if not certain:
             model.require(charge_kwh + discharge_kwh <= most_kwh * here)
-            model.require(energy_kwh <= rules.capacity_kwh * here)
+            model.require(energy_kwh <= params.capacity_kwh * here)
             model.require(energy_kwh >= least_kwh * here)
-        if cost < gain or least_kwh < rules.floor_kwh:
+        if cost < gain or least_kwh < params.floor_kwh:
             # Only here could doing both at once pay, or a discharge end below the floor.
             sells = model.whole(f"{name}_sells")
             model.require(discharge_kwh <= most_kwh * sells)
             model.require(charge_kwh <= most_kwh * (here - sells))
-            model.require(energy_kwh >= least_kwh * here + (rules.floor_kwh - least_kwh) * sells)
+            model.require(energy_kwh >= least_kwh * here + (params.floor_kwh - least_kwh) * sells)
         return energy_kwh
 
     def _share_grid(self) -> None:
@@ -148,9 +148,9 @@ class StayMilp:
             for period, charge_kwh in battery.charge_kwh.items():
                 charging[period].append(charge_kwh)
         draws_kw = [
-            pulp.lpSum(charging[period]) * (1 / (hours * self.rules.efficiency))
+            pulp.lpSum(charging[period]) * (1 / (hours * self.params.efficiency))
             for period, hours in enumerate(self._hours)
         ]
-        limit_grid_draw(self.model, self.rules, draws_kw)
+        limit_grid_draw(self.model, self.params, draws_kw)
         spent = [a * b for a, b in zip(self.instance.spent_per_kw.tolist(), draws_kw, strict=True)]
         pay_worst_rises(self.model, self.instance.bands, spent, self.instance.slots)

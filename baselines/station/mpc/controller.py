@@ -11,10 +11,10 @@ from baselines.station.mpc.rollout import Schedule, roll
 from bss_env.core.compiled import FixedCall
 from bss_env.core.single import SingleEnv
 from bss_env.core.validation import check_whole
+from bss_env.station import Known
 from bss_env.station.control import write_full
-from bss_env.station.dynamics import Rules, State, shortfall_price
+from bss_env.station.dynamics import Params, State, shortfall_price
 from bss_env.station.generator import forecast
-from bss_env.station.simulator import Known
 
 _WORK = 8_000_000  # Futures × bays × slots², which a day's time grows with
 _BLOCKS = 24
@@ -32,50 +32,50 @@ class Mpc(Baseline):
 
     def __init__(self, env: SingleEnv, futures: int | None = None, seed: int = 0) -> None:
         super().__init__(env)
-        self._rules = rules = Rules.of(env.scenario)
+        self._params = params = Params.of(env.scenario)
         self._forecast, self._seed = forecast(env.scenario), seed
         if futures is None:
-            futures = int(np.clip(_WORK / (rules.n_batteries * rules.n_slots**2), 12, 64))
+            futures = int(np.clip(_WORK / (params.n_batteries * params.n_slots**2), 12, 64))
         check_whole("futures", futures, 1, 10_000)
         self._now, self._then, self._end = (
-            State.empty(futures, rules.n_batteries) for _ in range(3)
+            State.empty(futures, params.n_batteries) for _ in range(3)
         )
-        self._block = math.ceil(rules.n_slots / _BLOCKS)
-        self._free_kw = min(rules.historical_peak_kw, rules.grid_limit_kw)
+        self._block = math.ceil(params.n_slots / _BLOCKS)
+        self._free_kw = min(params.historical_peak_kw, params.grid_limit_kw)
 
     def begin(self) -> None:
         """The first schedule is `greedy`'s."""
-        rules = self._rules
+        params = self._params
         self._random = np.random.default_rng(self._seed)
-        start = Schedule(rules.n_batteries, 0, rules.n_batteries, self._free_kw, np.inf, -1)  # type: ignore[arg-type]
-        self._schedule = Schedule(*(np.full(rules.n_slots, float(value)) for value in start))
+        start = Schedule(params.n_batteries, 0, params.n_batteries, self._free_kw, np.inf, -1)  # type: ignore[arg-type]
+        self._schedule = Schedule(*(np.full(params.n_slots, float(value)) for value in start))
 
     def act(self, observation: np.ndarray) -> np.ndarray:
-        known, rules = self.env.known, self._rules
+        known, params = self.env.known, self._params
         self._days = sample_futures(self._forecast, known, len(self._now.slot), self._random)
         self._take(known)
         if known.slot % self._block == 0:
             for _ in range(1 if known.slot else 4):
                 self._improve_day(known.slot)
         self._improve_slot(known)
-        _roll(rules, self._schedule, self._days, self._now, self._end, known.slot + 1)
+        _roll(params, self._schedule, self._days, self._now, self._end, known.slot + 1)
         power_kw, customer = self._end.power_kw[0], self._end.customer[0]
-        return write_full(rules.charger_kw, power_kw, customer, 0, len(known.queue_soc))
+        return write_full(params.charger_kw, power_kw, customer, 0, len(known.queue_soc))
 
     def _take(self, known: Known) -> None:
         now = self._now
         now.slot[:], now.peak_kw[:], now.energy_kwh[:] = known.slot, known.peak_kw, known.energy_kwh
         now.fullest[:] = np.argsort(-known.energy_kwh, kind="stable")
-        now.shortfall_price[:] = shortfall_price(self._rules, known.prices)
+        now.shortfall_price[:] = shortfall_price(self._params, known.prices)
 
     def _improve_day(self, slot: int) -> None:
         """One pass over the day's blocks, each changed in one thing at a time."""
-        rules, schedule, rest = self._rules, self._schedule, slice(slot, None)
-        overdrafts = [*(rules.capacity_kwh * np.array([0, 0.05, 0.1, 0.2])), np.inf]
+        params, schedule, rest = self._params, self._schedule, slice(slot, None)
+        overdrafts = [*(params.capacity_kwh * np.array([0, 0.05, 0.1, 0.2])), np.inf]
         self._choose(self._now, rest, [(schedule.overdraft_kwh, overdrafts), self._limits(slot)])
         state = self._now
-        for first in range(slot, rules.n_slots, self._block):
-            _roll(rules, schedule, self._days, state, self._then, first)
+        for first in range(slot, params.n_slots, self._block):
+            _roll(params, schedule, self._days, state, self._then, first)
             state = self._then
             choices = [*self._counts(first), (schedule.accepted, [-1.0, 0.0])]
             self._choose(state, slice(first, first + self._block), choices)
@@ -87,7 +87,7 @@ class Mpc(Baseline):
         self._choose(self._now, slice(slot, slot + 1), choices)
 
     def _counts(self, slot: int) -> list[tuple[np.ndarray, list[float]]]:
-        schedule, bays = self._schedule, self._rules.n_batteries
+        schedule, bays = self._schedule, self._params.n_batteries
         return [
             (schedule.charged, _near(schedule.charged[slot], bays)),
             (schedule.sold, _near(schedule.sold[slot], bays)),
@@ -96,8 +96,8 @@ class Mpc(Baseline):
 
     def _limits(self, slot: int) -> tuple[np.ndarray, list[float]]:
         most_kw = min(
-            self._rules.grid_limit_kw,
-            self._rules.n_batteries * self._rules.charger_kw / self._rules.efficiency,
+            self._params.grid_limit_kw,
+            self._params.n_batteries * self._params.charger_kw / self._params.efficiency,
         )
         room_kw = max(most_kw - self._free_kw, 0.0)
         return self._schedule.limit_kw, [
@@ -119,8 +119,8 @@ class Mpc(Baseline):
             array[slots] = kept
 
     def _earned(self, state: State) -> float:
-        rules = self._rules
-        return float(_roll(rules, self._schedule, self._days, state, self._end, rules.n_slots))
+        params = self._params
+        return float(_roll(params, self._schedule, self._days, state, self._end, params.n_slots))
 
 
 def _near(count: float, most: int) -> list[float]:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import gammaln
 
+from bss_env.station import Known
 from bss_env.station.day import Days
 from bss_env.station.generator import Forecast
-from bss_env.station.simulator import Known
 
 _LEAST_DEVIATION = 0.3  # Of the day's count, so that a day with more than was forecast is possible
 

@@ -11,7 +11,7 @@ import numpy as np
 from bss_env.core.compiled import inner, kernel
 from bss_env.station.control import serve
 from bss_env.station.day import Days
-from bss_env.station.dynamics import NOBODY, Rules, State, play_slot, rank_bays
+from bss_env.station.dynamics import NOBODY, Params, State, play_slot, rank_bays
 
 
 class Schedule(NamedTuple):
@@ -27,48 +27,48 @@ class Schedule(NamedTuple):
 
 @kernel
 def roll(
-    rules: Rules, schedule: Schedule, days: Days, start: State, end: State, until: int
+    params: Params, schedule: Schedule, days: Days, start: State, end: State, until: int
 ) -> float:
     """The mean earned from `start` up to the slot `until`. The two states may be the same."""
     earned = 0.0
     for i in range(len(start.slot)):
         end.slot[i], end.peak_kw[i] = start.slot[i], start.peak_kw[i]
         end.shortfall_price[i] = start.shortfall_price[i]
-        for bay in range(rules.n_batteries):
+        for bay in range(params.n_batteries):
             end.energy_kwh[i, bay], end.fullest[i, bay] = (
                 start.energy_kwh[i, bay],
                 start.fullest[i, bay],
             )
         while end.slot[i] < until:
-            _wish(rules, schedule, days, end, i)
-            earned += play_slot(rules, days, end, i)[0]
+            _request(params, schedule, days, end, i)
+            earned += play_slot(params, days, end, i)[0]
             rank_bays(end, i)
     return earned / len(start.slot)
 
 
 @inner
-def _wish(rules: Rules, schedule: Schedule, days: Days, state: State, i: int) -> None:
+def _request(params: Params, schedule: Schedule, days: Days, state: State, i: int) -> None:
     slot = state.slot[i]
-    limit_kw = max(schedule.limit_kw[slot], state.peak_kw[i]) * rules.efficiency
+    limit_kw = max(schedule.limit_kw[slot], state.peak_kw[i]) * params.efficiency
     accepted = int(schedule.accepted[slot])
     if accepted < 0:
-        accepted = _refillable(rules, days, state, i, limit_kw, schedule.overdraft_kwh[slot])
-    serve(rules, days, state, i, accepted)
+        accepted = _refillable(params, days, state, i, limit_kw, schedule.overdraft_kwh[slot])
+    serve(params, days, state, i, accepted)
     state.power_kw[i, :] = 0.0
-    kept = rules.n_batteries - int(schedule.sold[slot])
+    kept = params.n_batteries - int(schedule.sold[slot])
     charged = min(int(schedule.charged[slot]), kept)
     late_kwh = -np.inf
-    if state.shortfall_price[i] > rules.swap_price:
+    if state.shortfall_price[i] > params.swap_price:
         # A battery below this could not be refilled unless it charges now.
-        later_hours = (rules.n_slots - slot - 1) * rules.slot_hours
-        late_kwh = rules.initial_kwh - later_hours * rules.charger_kw
-    for rank in range(rules.n_batteries - 1, -1, -1):
+        later_hours = (params.n_slots - slot - 1) * params.slot_hours
+        late_kwh = params.initial_kwh - later_hours * params.charger_kw
+    for rank in range(params.n_batteries - 1, -1, -1):
         bay = state.fullest[i, rank]
         if state.energy_kwh[i, bay] < late_kwh:
-            limit_kw -= _charge(rules, state, i, bay, limit_kw)
+            limit_kw -= _charge(params, state, i, bay, limit_kw)
         elif rank >= kept and state.customer[i, bay] == NOBODY:
             spare_kwh = state.energy_kwh[i, bay] - late_kwh
-            state.power_kw[i, bay] = -min(rules.charger_kw, spare_kwh / rules.slot_hours)
+            state.power_kw[i, bay] = -min(params.charger_kw, spare_kwh / params.slot_hours)
         elif rank < kept:
             break
     focused = min(int(schedule.focused[slot]), charged)
@@ -76,34 +76,34 @@ def _wish(rules: Rules, schedule: Schedule, days: Days, state: State, i: int) ->
         if limit_kw <= 0:
             break
         rank = turn if turn < focused else charged - 1 - (turn - focused)
-        limit_kw -= _charge(rules, state, i, state.fullest[i, rank], limit_kw)
+        limit_kw -= _charge(params, state, i, state.fullest[i, rank], limit_kw)
 
 
 @inner
-def _charge(rules: Rules, state: State, i: int, bay: int, left_kw: float) -> float:
+def _charge(params: Params, state: State, i: int, bay: int, left_kw: float) -> float:
     if state.customer[i, bay] != NOBODY or state.power_kw[i, bay] != 0:
         return 0.0
-    room_kw = (rules.capacity_kwh - state.energy_kwh[i, bay]) / rules.slot_hours
-    state.power_kw[i, bay] = max(min(rules.charger_kw, room_kw, left_kw), 0.0)
+    room_kw = (params.capacity_kwh - state.energy_kwh[i, bay]) / params.slot_hours
+    state.power_kw[i, bay] = max(min(params.charger_kw, room_kw, left_kw), 0.0)
     return state.power_kw[i, bay]
 
 
 @inner
 def _refillable(
-    rules: Rules, days: Days, state: State, i: int, limit_kw: float, overdraft_kwh: float
+    params: Params, days: Days, state: State, i: int, limit_kw: float, overdraft_kwh: float
 ) -> int:
     """How many of the queue, from its fullest end, the day leaves time to refill for."""
     slot = state.slot[i]
     head, end = days.first[i, slot], days.first[i, slot + 1]
     if head == end:
         return 0
-    hours = (rules.n_slots - slot) * rules.slot_hours
+    hours = (params.n_slots - slot) * params.slot_hours
     slack_kwh = hours * limit_kw + overdraft_kwh
-    for bay in range(rules.n_batteries):
-        slack_kwh -= max(rules.initial_kwh - state.energy_kwh[i, bay], 0.0)
-    one_bay_kwh = (hours - rules.slot_hours) * rules.charger_kw + overdraft_kwh
+    for bay in range(params.n_batteries):
+        slack_kwh -= max(params.initial_kwh - state.energy_kwh[i, bay], 0.0)
+    one_bay_kwh = (hours - params.slot_hours) * params.charger_kw + overdraft_kwh
     for customer in range(end - 1, head - 1, -1):
-        need_kwh = rules.initial_kwh - days.soc[i, customer] * rules.capacity_kwh
+        need_kwh = params.initial_kwh - days.soc[i, customer] * params.capacity_kwh
         slack_kwh -= need_kwh
         if slack_kwh < 0 or need_kwh > one_bay_kwh:
             return end - 1 - customer
