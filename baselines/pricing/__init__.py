@@ -1,4 +1,4 @@
-"""The pricing game's solvers and rules."""
+"""The pricing game's solvers and heuristics."""
 
 from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.pricing.elasticity import ITERATIONS, TOLERANCE
+from baselines.pricing.cno_aem import ITERATIONS, TOLERANCE
 from baselines.solution import Settings
 from bss_env.pricing.control import cap_tariffs
 from bss_env.pricing.dynamics import Game
-from bss_env.pricing.response import Turns, relative_change
+from bss_env.pricing.response import DampedResponses, relative_change
 
 TRIALS = 5
 PENALTY = 0.2
@@ -62,7 +62,7 @@ def algorithm_1(
     scenario, random = game.scenario, np.random.default_rng(seed)
     history: list[Iterate] = []
 
-    def play(tariff: np.ndarray, turns: Turns) -> None:
+    def play(tariff: np.ndarray, turns: DampedResponses) -> None:
         game.tariff[0] = cap_tariffs(scenario, tariff)
         turns.take(game.everyone)
         history.append(Iterate.posted(game))
@@ -70,8 +70,8 @@ def algorithm_1(
     low, high = scenario.tariff_range
     for _ in range(trials):
         trial = random.uniform(low, min(high, scenario.mean_tariff_cap), game.tariff[0].shape)
-        play(trial, Turns(game, scenario.players))
-    converged, turns = False, Turns(game, scenario.players)
+        play(trial, DampedResponses(game, scenario.players))
+    converged, turns = False, DampedResponses(game, scenario.players)
     for _ in range(iterations):
         if converged or settings.seconds_left <= 0:
             break

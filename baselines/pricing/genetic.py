@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from baselines.pricing.local_search import Best
 from baselines.pricing.objectives import Objective
-from baselines.pricing.search import Best
 from baselines.solution import Settings
 
 POPULATION, ELITE = 20, 3
@@ -22,19 +22,19 @@ def evolve(
 ) -> Best:
     """Tournaments of three, blend crossover, and a Gaussian mutation that shrinks to nothing."""
     shape = (POPULATION - ELITE, len(start))
-    people = objective.allowed(
+    population = objective.allowed(
         np.vstack([start, random.uniform(-1, 1, (POPULATION - 1, shape[1]))])
     )
-    fitness = objective(people)
+    fitness = objective(population)
     for generation in range(generations):
         if settings.seconds_left <= 0:
             break
         ranks = np.argsort(-fitness, kind="stable")
-        people, fitness = people[ranks], fitness[ranks]
-        mother, father = people[random.integers(POPULATION, size=(2, shape[0], 3)).min(axis=2)]
+        population, fitness = population[ranks], fitness[ranks]
+        mother, father = population[random.integers(POPULATION, size=(2, shape[0], 3)).min(axis=2)]
         children = mother + random.uniform(-_BLEND, 1 + _BLEND, shape) * (father - mother)
-        spread = _MUTATION * (1 - generation / generations)
-        children += (random.random(shape) < 1.5 / shape[1]) * random.normal(0, spread, shape)
-        people[ELITE:] = objective.allowed(children)
-        fitness[ELITE:] = objective(people[ELITE:])
-    return Best(people[fitness.argmax()], float(fitness.max()))
+        sigma = _MUTATION * (1 - generation / generations)
+        children += (random.random(shape) < 1.5 / shape[1]) * random.normal(0, sigma, shape)
+        population[ELITE:] = objective.allowed(children)
+        fitness[ELITE:] = objective(population[ELITE:])
+    return Best(population[fitness.argmax()], float(fitness.max()))

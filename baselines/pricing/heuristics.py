@@ -1,16 +1,16 @@
-"""The game's rule of thumb. It is causal."""
+"""The game's heuristic. It is causal."""
 
 import numpy as np
 
 from baselines.policy import Baseline
 from bss_env.pricing import PricingDay, PricingScenario
-from bss_env.pricing.control import Seat
+from bss_env.pricing.control import Player
 
 
 def greedy_action(scenario: PricingScenario, day: PricingDay) -> np.ndarray:
-    seat = Seat.of_agent(scenario)
+    player = Player.of_agent(scenario)
     at_cap = scenario.mean_tariff_cap - float(day.prices.mean())
-    return seat.markup_action(at_cap if seat.is_dso else scenario.markup)
+    return player.markup_action(at_cap if player.is_dso else scenario.markup)
 
 
 class Greedy(Baseline):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from baselines.pricing import search
+from baselines.pricing import local_search
 from baselines.pricing.algorithm1 import Iterate
 from baselines.pricing.objectives import OperatorProfit, game_on
 from baselines.solution import Settings
 from bss_env.pricing import PricingDay, PricingScenario
-from bss_env.pricing.control import Seat
+from bss_env.pricing.control import Player
 
 _STARTS = 6
 _CUTS = np.linspace(0.01, 0.3, 30)
@@ -26,11 +26,15 @@ def deviation_gains(
     gains = []
     for stations in scenario.players:
         settings = Settings(time_limit=seconds / len(scenario.players))
-        objective = OperatorProfit(Seat(scenario, stations), day)
+        objective = OperatorProfit(Player(scenario, stations), day)
         objective.face(state.tariff, state.price)
-        now = search.exactly(objective, objective.seat.to_levels(state.price[stations]).ravel())
-        starts = [now.levels, *search.random_starts(objective, _STARTS, seed=0)]
-        gains.append(max(search.many_starts(objective, starts, settings).value - now.value, 0.0))
+        now = local_search.evaluate(
+            objective, objective.player.to_levels(state.price[stations]).ravel()
+        )
+        starts = [now.levels, *local_search.random_starts(objective, _STARTS, seed=0)]
+        gains.append(
+            max(local_search.multi_start(objective, starts, settings).value - now.value, 0.0)
+        )
     return np.array(gains)
 
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bss_env.pricing.control import Seat, cap_tariffs
+from bss_env.pricing.control import Player, cap_tariffs
 from bss_env.pricing.day import PricingDay
 from bss_env.pricing.dynamics import Game
 from bss_env.pricing.response import answer, respond
@@ -27,10 +27,10 @@ def game_on(scenario: PricingScenario, day: PricingDay, size: int = 1) -> Game:
 class Objective(ABC):
     """A function of *levels*: a player's prices as full actions, a row for each trial."""
 
-    def __init__(self, seat: Seat, day: PricingDay) -> None:
-        self.seat = seat
-        groups = len(Game(seat.scenario, 1).traffic.network.groups.trips)
-        self.game = Game(seat.scenario, min(max(_MOST_GROUPS // groups, 1), _MOST_TRIALS))
+    def __init__(self, player: Player, day: PricingDay) -> None:
+        self.player = player
+        groups = len(Game(player.scenario, 1).traffic.network.groups.trips)
+        self.game = Game(player.scenario, min(max(_MOST_GROUPS // groups, 1), _MOST_TRIALS))
         self.game.days.put(slice(None), day)
 
     @property
@@ -44,7 +44,7 @@ class Objective(ABC):
     def __call__(self, levels: np.ndarray) -> np.ndarray:
         values = []
         for first in range(0, len(levels), self.batch):
-            prices = self.seat.read_full(levels[first : first + self.batch])
+            prices = self.player.read_full(levels[first : first + self.batch])
             mask = np.arange(self.batch) < len(prices)
             values.append(self._evaluate(prices, mask, first == 0)[mask])
         return np.concatenate(values)
@@ -68,7 +68,7 @@ class OperatorProfit(Objective):
         self.game.tariff[:], self._price, self._next_price = tariff, price, next_price
 
     def _evaluate(self, prices: np.ndarray, mask: np.ndarray, leads: bool) -> np.ndarray:
-        game, own = self.game, self.seat.stations
+        game, own = self.game, self.player.stations
         game.price[:] = self._price
         game.price[: len(prices), own] = prices
         game.post(mask)
@@ -89,8 +89,8 @@ class GridProfit(Objective):
     """
 
     def allowed(self, levels: np.ndarray) -> np.ndarray:
-        tariff = cap_tariffs(self.seat.scenario, self.seat.read_full(levels))
-        return self.seat.to_levels(tariff).reshape(levels.shape)
+        tariff = cap_tariffs(self.player.scenario, self.player.read_full(levels))
+        return self.player.to_levels(tariff).reshape(levels.shape)
 
     def _evaluate(self, prices: np.ndarray, mask: np.ndarray, leads: bool) -> np.ndarray:
         game = self.game

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from baselines.pricing.algorithm1 import Course
-from bss_env.pricing import PricingDay, PricingEnv, PricingScenario
-from bss_env.pricing.control import Seat
-from bss_env.pricing.simulator import Known
+from bss_env.pricing import Known, PricingDay, PricingEnv, PricingScenario
+from bss_env.pricing.control import Player
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,9 +19,10 @@ class PricingPlan:
     """What a method decided.
 
     Attributes:
+        scenario: The scenario that was solved.
         actions: One full action for each round.
         solves: The traffic equilibria that the method solved to decide.
-        converged: Whether its iteration came to rest. None if it has no such test.
+        converged: Whether its iteration converged. None if it has no such test.
         course: The iterations of `best-response` and `algorithm-1`.
     """
 
@@ -35,9 +35,10 @@ class PricingPlan:
     @property
     def prices(self) -> np.ndarray:
         """[round, own station, period], per kWh. For the DSO they are tariffs."""
-        return Seat.of_agent(self.scenario).read_full(self.actions)
+        return Player.of_agent(self.scenario).read_full(self.actions)
 
     def table(self) -> "pd.DataFrame":
+        """`prices`, with a row for each round, station and period."""
         import pandas as pd
 
         turn, own, period = np.indices(self.prices.shape).reshape(3, -1)

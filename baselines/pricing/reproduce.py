@@ -9,13 +9,13 @@ import pandas as pd
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.pricing import genetic, nash
 from baselines.pricing.algorithm1 import Course, Iterate
-from baselines.pricing.elasticity import ITERATIONS
+from baselines.pricing.cno_aem import ITERATIONS
 from baselines.pricing.objectives import OperatorProfit, game_on
 from baselines.pricing.plots import course_figure
 from baselines.solution import Settings, Solution
 from baselines.solving import solve
 from bss_env.pricing import PricingDay, PricingEnv, PricingScenario, dispatch
-from bss_env.pricing.control import Seat
+from bss_env.pricing.control import Player
 
 PAPER = PricingScenario.load(
     prices=(0.058, 0.064, 0.061, 0.058, 0.068, 0.061), demand_spread=0, period_spread=0, rounds=1
@@ -63,7 +63,7 @@ def reproduce(progress: Callable[[str], None]) -> Exhibits:
 
 
 def _table_2() -> Table:
-    runs: tuple[tuple[Any, ...], ...] = (
+    runs: tuple[tuple[str, str, dict[str, int], int | None, int | None], ...] = (
         ("aem", "aem", {}, 8570, 16),
         ("ga, 30 generations", "ga", {"generations": 30}, 8566, 516),
         ("ga, 200 generations", "ga", {}, 8580, 3440),
@@ -92,7 +92,7 @@ def _table_3() -> Table:
         ("aem", run.plan.course, run.plan.solves, (7554, 7033, 10, 51), _CALIBRATED),
         ("ga", by_ga, solves, (7585, 7008, 50, 860), _PREDICTED),
     )
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[object, ...]] = []
     for method, course, count, paper, kind in results:
         ours = (*nash.profits(PAPER, course.last), len(course.iterates) - 1, count)
         names = ("CNO 1's profit", "CNO 2's profit", "iterations", "equilibrium solves")
@@ -110,17 +110,17 @@ def _table_3() -> Table:
 
 def _nash_by_ga(scenario: PricingScenario, day: PricingDay) -> tuple[Course, int]:
     game, random = game_on(scenario, day), np.random.default_rng(0)
-    objectives = [OperatorProfit(Seat(scenario, stations), day) for stations in scenario.players]
+    objectives = [OperatorProfit(Player(scenario, stations), day) for stations in scenario.players]
     iterates, converged = [Iterate.posted(game)], False
     while not converged and len(iterates) <= ITERATIONS:
         converged = True
         for objective in objectives:
-            seat = objective.seat
+            player = objective.player
             objective.face(game.tariff[0], game.price[0])
-            start = seat.write_full(game.price[0, seat.stations])
+            start = player.write_full(game.price[0, player.stations])
             best = genetic.evolve(objective, start, _GENERATIONS_OF_A_REPLY, random, Settings())
-            converged &= bool(best.value < (1 + _LEAST_GAIN) * game.profit(seat.stations)[0])
-            game.price[0, seat.stations] = seat.read_full(best.levels)
+            converged &= bool(best.value < (1 + _LEAST_GAIN) * game.profit(player.stations)[0])
+            game.price[0, player.stations] = player.read_full(best.levels)
             game.post(game.everyone)
         iterates.append(Iterate.posted(game))
     solves = game.traffic.solves + sum(objective.solves for objective in objectives)

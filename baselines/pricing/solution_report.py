@@ -9,8 +9,7 @@ from baselines.pricing.plan import PricingPlan
 from baselines.pricing.plots import course_figure
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
-from bss_env.pricing import Dispatch, PricingDay, PricingScenario, dispatch
-from bss_env.pricing.simulator import Known
+from bss_env.pricing import Dispatch, Known, PricingDay, PricingScenario, dispatch
 
 _SECONDS_FOR_EPSILON = 30.0
 

@@ -1,25 +1,24 @@
 """The game's solvers. None proves a bound, and only `best-known` foresees the rivals' prices."""
 
 import warnings
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from baselines.pricing import algorithm1, elasticity, genetic
+from baselines.pricing import algorithm1, cno_aem, genetic
 from baselines.pricing.algorithm1 import Course, Iterate
-from baselines.pricing.elasticity import reprice
+from baselines.pricing.best_known import search_prices, search_tariffs
+from baselines.pricing.cno_aem import optimise_prices
+from baselines.pricing.dso_aem import optimise_tariffs
 from baselines.pricing.heuristics import greedy_action
-from baselines.pricing.hindsight import search_prices, search_tariffs
 from baselines.pricing.objectives import GridProfit, OperatorProfit, game_on
 from baselines.pricing.plan import PricingPlan, play, repeat
-from baselines.pricing.tangents import retariff
 from baselines.solution import NO_BOUND, Answer, Settings
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
-from bss_env.pricing import NotConvergedWarning, PricingDay, PricingEnv, PricingScenario
-from bss_env.pricing.control import Seat
+from bss_env.pricing import Known, NotConvergedWarning, PricingDay, PricingEnv, PricingScenario
+from bss_env.pricing.control import Player
 from bss_env.pricing.response import best_response_dynamics
-from bss_env.pricing.simulator import Known
 
 STARTS = 6
 
@@ -29,26 +28,30 @@ def aem(
     day: PricingDay,
     settings: Settings,
     *,
-    tolerance: float = elasticity.TOLERANCE,
-    iterations: int = elasticity.ITERATIONS,
+    tolerance: float = cno_aem.TOLERANCE,
+    iterations: int = cno_aem.ITERATIONS,
 ) -> Answer:
     """Each round, the best answer to the last one by elasticity matrices (eqs. 29–34)."""
     _check_stop(settings, tolerance, iterations)
-    seat, game, rested = Seat.of_agent(scenario), game_on(scenario, day), []
+    player, game, converged = Player.of_agent(scenario), game_on(scenario, day), []
 
     def reply(known: Known) -> np.ndarray:
         if known.round:
             game.price[0] = known.price
             game.post(game.everyone)
         stop = (tolerance, iterations, settings)
-        price, at_rest = (
-            retariff(game, *stop) if seat.is_dso else reprice(game, seat.stations, *stop)
+        price, stopped = (
+            optimise_tariffs(game, *stop)
+            if player.is_dso
+            else optimise_prices(game, player.stations, *stop)
         )
-        rested.append(at_rest)
-        return seat.write_full(price)
+        converged.append(stopped)
+        return player.write_full(price)
 
     actions, value = play(scenario, day, reply)
-    return _answer("aem", PricingPlan(scenario, actions, game.traffic.solves, all(rested)), value)
+    return _answer(
+        "aem", PricingPlan(scenario, actions, game.traffic.solves, all(converged)), value
+    )
 
 
 def ga(
@@ -63,13 +66,13 @@ def ga(
     _refuse_milp_options(settings)
     check_whole("generations", generations, 1, 10**6)
     check_whole("seed", seed, 0, 2**63)
-    seat, random = Seat.of_agent(scenario), np.random.default_rng(seed)
-    objective = GridProfit(seat, day) if seat.is_dso else OperatorProfit(seat, day)
+    player, random = Player.of_agent(scenario), np.random.default_rng(seed)
+    objective = GridProfit(player, day) if player.is_dso else OperatorProfit(player, day)
 
     def reply(known: Known) -> np.ndarray:
         if isinstance(objective, OperatorProfit):
             objective.face(known.tariff, known.price)
-        start = seat.write_full(known.tariff if seat.is_dso else known.price[seat.stations])
+        start = player.write_full(known.tariff if player.is_dso else known.price[player.stations])
         return genetic.evolve(objective, start, generations, random, settings).levels
 
     actions, value = play(scenario, day, reply)
@@ -81,14 +84,14 @@ def best_response(
     day: PricingDay,
     settings: Settings,
     *,
-    tolerance: float = elasticity.TOLERANCE,
-    iterations: int = elasticity.ITERATIONS,
+    tolerance: float = cno_aem.TOLERANCE,
+    iterations: int = cno_aem.ITERATIONS,
 ) -> Answer:
-    """The agent's prices where the CNOs' best responses come to rest, posted in every round."""
+    """The agent's prices where the CNOs' best responses converge, posted in every round."""
     if scenario.role == "dso":
         raise InputError('"best-response" is for CNOs, but role is "dso". Use "algorithm-1".')
     _check_stop(settings, tolerance, iterations)
-    seat, game = Seat.of_agent(scenario), game_on(scenario, day)
+    player, game = Player.of_agent(scenario), game_on(scenario, day)
     iterates = [Iterate.posted(game)]
     turns = best_response_dynamics(game, scenario.players, game.everyone, tolerance, iterations)
     for moving in turns:
@@ -96,7 +99,7 @@ def best_response(
         course = Course(iterates, not moving[0], tolerance)
         if settings.seconds_left <= 0:
             break
-    actions, value = repeat(scenario, day, seat.write_full(course.last.price[seat.stations]))
+    actions, value = repeat(scenario, day, player.write_full(course.last.price[player.stations]))
     plan = PricingPlan(scenario, actions, game.traffic.solves, course.converged, course)
     return _answer("best-response", plan, value)
 
@@ -106,8 +109,8 @@ def algorithm_1(
     day: PricingDay,
     settings: Settings,
     *,
-    tolerance: float = elasticity.TOLERANCE,
-    iterations: int = elasticity.ITERATIONS,
+    tolerance: float = cno_aem.TOLERANCE,
+    iterations: int = cno_aem.ITERATIONS,
     trials: int = algorithm1.TRIALS,
     penalty: float = algorithm1.PENALTY,
     seed: int = 0,
@@ -123,11 +126,16 @@ def algorithm_1(
     check_whole("seed", seed, 0, 2**63)
     _check_number("penalty", penalty, 0, 1e6)
     game = game_on(scenario, day)
-    stop: dict[str, Any] = {"tolerance": tolerance, "iterations": iterations}
     course = algorithm1.algorithm_1(
-        game, settings, trials=trials, penalty=penalty, seed=seed, **stop
+        game,
+        settings,
+        tolerance=tolerance,
+        iterations=iterations,
+        trials=trials,
+        penalty=penalty,
+        seed=seed,
     )
-    actions, value = repeat(scenario, day, Seat.of_agent(scenario).write_full(course.last.tariff))
+    actions, value = repeat(scenario, day, Player.of_agent(scenario).write_full(course.last.tariff))
     plan = PricingPlan(scenario, actions, game.traffic.solves, course.converged, course)
     return _answer("algorithm-1", plan, value)
 
@@ -145,18 +153,20 @@ def best_known(
     check_whole("seed", seed, 0, 2**63)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", '"(aem|algorithm-1)"', NotConvergedWarning)
-        others: list[Any] = [aem(scenario, day, settings)]
+        others = [aem(scenario, day, settings)]
         if scenario.role == "dso":
             others.append(algorithm_1(scenario, day, settings))
+    plans = [cast(PricingPlan, other.plan) for other in others]
     env = PricingEnv(scenario)
     env.reset(options={"day": day})
     greedy = env.to_full(greedy_action(scenario, day))
-    known_starts = [*(other.plan.actions[0] for other in others), greedy]
+    known_starts = [*(plan.actions[0] for plan in plans), greedy]
     find = search_tariffs if scenario.role == "dso" else search_prices
     actions, value, solves = find(scenario, day, settings, known_starts, starts, seed)
-    plans = [(actions, value), *((other.plan.actions, other.value) for other in others)]
-    actions, value = max(*plans, repeat(scenario, day, greedy), key=lambda plan: plan[1])
-    solves += sum(other.plan.solves for other in others)
+    found = [(plan.actions, other.value) for plan, other in zip(plans, others, strict=True)]
+    candidates = [(actions, value), *found, repeat(scenario, day, greedy)]
+    actions, value = max(candidates, key=lambda candidate: candidate[1])
+    solves += sum(plan.solves for plan in plans)
     return Answer(PricingPlan(scenario, actions, solves), value, NO_BOUND)
 
 
@@ -182,6 +192,6 @@ def _check_stop(settings: Settings, tolerance: float, iterations: int) -> None:
     check_whole("iterations", iterations, 1, 10_000)
 
 
-def _check_number(name: str, value: Any, least: float, most: float) -> None:
+def _check_number(name: str, value: object, least: float, most: float) -> None:
     if not isinstance(value, int | float) or not least <= value <= most:
         raise InputError(f"{name} is {value!r}, but it must be from {least:g} to {most:g}.")

@@ -1,9 +1,10 @@
-"""Turns an action into a price, or a tariff, for each of a player's stations in each period."""
+"""DampedResponses an action into a price, or a tariff, for each of a player's stations and periods."""
 
 import dataclasses
 
 import numpy as np
 
+from bss_env.core.types import Control
 from bss_env.pricing.dynamics import Game
 from bss_env.pricing.generator import usual_price
 from bss_env.pricing.scenario import PricingScenario
@@ -15,15 +16,15 @@ _FINE = 0.5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Seat:
-    """A player's place in the game: what it prices, and within which limits."""
+class Player:
+    """A CNO, the cartel or the DSO: what it prices, and within which limits."""
 
     scenario: PricingScenario
     stations: np.ndarray
     is_dso: bool = False
 
     @classmethod
-    def of_agent(cls, scenario: PricingScenario) -> "Seat":
+    def of_agent(cls, scenario: PricingScenario) -> "Player":
         return cls(scenario, scenario.own_stations, scenario.role == "dso")
 
     @property
@@ -44,14 +45,14 @@ class Seat:
             return usual_price(scenario)
         return float(np.mean(scenario.tariff))
 
-    def action_names(self, control: str) -> tuple[str, ...]:
+    def action_names(self, control: Control) -> tuple[str, ...]:
         if control == "compact":
             return (*_COMPACT_ACTIONS, *(f"offset_{station}" for station in self.stations))
         word, periods = "tariff" if self.is_dso else "price", range(self.scenario.n_periods)
         return tuple(f"{word}_{station}_in_{t}" for station in self.stations for t in periods)
 
-    def read(self, game: Game, control: str, actions: np.ndarray) -> np.ndarray:
-        """The prices that the actions wish for, [environment, own station, period]."""
+    def read(self, game: Game, control: Control, actions: np.ndarray) -> np.ndarray:
+        """The prices that the actions request, [environment, own station, period]."""
         if control == "compact":
             actions = self.to_full(game, actions)
         return self.read_full(actions)

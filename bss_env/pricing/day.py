@@ -1,12 +1,13 @@
 """One day of the pricing game: its wholesale prices and its demand for travel."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bss_env.errors import InputError
-from bss_env.pricing.scenario import MAX_PRICE
+from bss_env.pricing.sites import MAX_PRICE
 
 MAX_DEMAND = 1e4
 
@@ -25,13 +26,15 @@ class PricingDay:
     ev_demand: np.ndarray
     petrol_demand: np.ndarray
 
-    def __init__(self, prices: Any, ev_demand: Any, petrol_demand: Any = None) -> None:
+    def __init__(
+        self, prices: ArrayLike, ev_demand: ArrayLike, petrol_demand: ArrayLike | None = None
+    ) -> None:
         self._keep("prices", prices, -MAX_PRICE, MAX_PRICE)
         self._keep("ev_demand", ev_demand, 0, MAX_DEMAND)
         petrol_demand = ev_demand if petrol_demand is None else petrol_demand
         self._keep("petrol_demand", petrol_demand, 0, MAX_DEMAND)
 
-    def _keep(self, name: str, values: Any, least: float, most: float) -> None:
+    def _keep(self, name: str, values: ArrayLike, least: float, most: float) -> None:
         try:
             array = np.array(values, dtype=np.float64)
         except (TypeError, ValueError):
@@ -48,7 +51,7 @@ class PricingDay:
             return False
         return np.array_equal(dataclasses.astuple(self), dataclasses.astuple(other))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return PricingDay, dataclasses.astuple(self)
 
 

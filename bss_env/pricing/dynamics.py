@@ -8,7 +8,7 @@ import numpy as np
 from bss_env.data.networks import read_roads
 from bss_env.pricing.day import Days
 from bss_env.pricing.scenario import PricingScenario
-from bss_env.pricing.traffic.equilibrium import Ask, Traffic
+from bss_env.pricing.traffic.equilibrium import Query, Traffic
 from bss_env.pricing.traffic.network import ELECTRIC, Stops, Travel
 from bss_env.pricing.traffic.nguyen_dupuis import nguyen_dupuis
 from bss_env.pricing.traffic.routes import Routes
@@ -26,9 +26,9 @@ def travelling_share(scenario: PricingScenario, price: np.ndarray) -> np.ndarray
     return np.maximum(1 - scenario.price_sensitivity * deviation, 0.0)
 
 
-def total(figure: np.ndarray) -> np.ndarray:
+def total(values: np.ndarray) -> np.ndarray:
     """The sum over stations and periods, rounded alike in a batch of any size."""
-    return np.ascontiguousarray(figure).reshape(*figure.shape[:-2], -1).sum(axis=-1)
+    return np.ascontiguousarray(values).reshape(*values.shape[:-2], -1).sum(axis=-1)
 
 
 class Game:
@@ -82,16 +82,18 @@ class Game:
         """Those of the profile's own demand at one price, from which every day starts."""
         scenario, traffic = self.scenario, Traffic(self.roads, self._stops(), self._travel())
         demand = np.array([[scenario.demand_profile] * 2], dtype=np.float64)
-        toll, mask = np.zeros_like(self.price[:1]), np.ones(1, dtype=np.bool_)
-        traffic.settle(Ask(demand, toll, mask, _ROUNDING_GAP, scenario.traffic_tolerance))
+        charge_cost, mask = np.zeros_like(self.price[:1]), np.ones(1, dtype=np.bool_)
+        traffic.solve(Query(demand, charge_cost, mask, _ROUNDING_GAP, scenario.traffic_tolerance))
         return traffic.routes_of(0)
 
     def loads_at(self, price: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """The kWh that each station would sell (eqs. 8–10). Only the masked rows are of use."""
         scenario, demand = self.scenario, self.days.demand.copy()
         demand[:, ELECTRIC] *= travelling_share(scenario, price)
-        toll = np.multiply(price, scenario.charge_kwh, order="C")
-        self.traffic.settle(Ask(demand, toll, mask, _ROUNDING_GAP, scenario.traffic_tolerance))
+        charge_cost = np.multiply(price, scenario.charge_kwh, order="C")
+        self.traffic.solve(
+            Query(demand, charge_cost, mask, _ROUNDING_GAP, scenario.traffic_tolerance)
+        )
         return self.traffic.station_flow * (scenario.charge_kwh * scenario.period_hours)
 
     def post(self, mask: np.ndarray) -> None:

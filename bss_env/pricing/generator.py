@@ -9,6 +9,7 @@ from bss_env.core.compiled import inner, kernel
 from bss_env.core.market import Market, draw_prices
 from bss_env.core.rng import normal, open_stream
 from bss_env.core.sources import is_inline, price_table
+from bss_env.core.types import Split
 from bss_env.pricing.day import Days
 from bss_env.pricing.scenario import PricingScenario
 
@@ -25,7 +26,7 @@ class Source(NamedTuple):
     period_spread: float
 
 
-def make_source(scenario: PricingScenario, split: str) -> Source:
+def make_source(scenario: PricingScenario, split: Split) -> Source:
     inline, minutes = is_inline(scenario.prices), scenario.period_minutes
     table = price_table(scenario, minutes, split)
     return Source(
@@ -48,13 +49,13 @@ def usual_price(scenario: PricingScenario) -> float:
 
 @kernel
 def draw_days(
-    source: Source, keys: np.ndarray, mask: np.ndarray, stream: np.ndarray, days: Days
+    source: Source, seeds: np.ndarray, mask: np.ndarray, stream: np.ndarray, days: Days
 ) -> None:
-    for i in range(len(keys)):
+    for i in range(len(seeds)):
         if mask[i]:
-            open_stream(stream, keys[i], _PRICES)
+            open_stream(stream, seeds[i], _PRICES)
             draw_prices(source.market, stream, source.whole_day)
-            open_stream(stream, keys[i], _DEMAND)
+            open_stream(stream, seeds[i], _DEMAND)
             level = _factor(stream, source.demand_spread)
             for period in range(len(source.profile)):
                 days.price[i, period] = source.whole_day[source.first_period + period]
@@ -64,7 +65,7 @@ def draw_days(
 
 
 @inner
-def _factor(stream: np.ndarray, spread: float) -> float:
+def _factor(stream: np.ndarray, sigma: float) -> float:
     """Log-normal, with a mean of about one."""
     deviations = min(max(normal(stream), -_MOST_DEVIATIONS), _MOST_DEVIATIONS)
-    return math.exp(spread * deviations - spread * spread / 2)
+    return math.exp(sigma * deviations - sigma * sigma / 2)

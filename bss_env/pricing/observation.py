@@ -3,7 +3,7 @@
 import numpy as np
 
 from bss_env.core.simulator import OBSERVATION_LIMIT
-from bss_env.pricing.control import Seat
+from bss_env.pricing.control import Player
 from bss_env.pricing.dynamics import Game
 from bss_env.pricing.generator import usual_price
 from bss_env.pricing.scenario import PricingScenario
@@ -20,7 +20,7 @@ def feature_names(scenario: PricingScenario) -> tuple[str, ...]:
 
 
 def observe(game: Game, played: np.ndarray) -> np.ndarray:
-    """Each figure is measured from its usual value. Prices are in halves of the price range."""
+    """Each feature is measured from its usual value. Prices are in halves of the price range."""
     scenario, size = game.scenario, len(played)
     low, high = scenario.price_range
     half, demand = (high - low) / 2, np.mean(scenario.demand_profile)
@@ -29,7 +29,7 @@ def observe(game: Game, played: np.ndarray) -> np.ndarray:
         1 - played / scenario.rounds,
         (game.days.price - usual_price(scenario)) / half,
         game.days.demand / demand - 1,
-        (game.tariff - Seat(scenario, scenario.own_stations).usual_cost) / half,
+        (game.tariff - Player(scenario, scenario.own_stations).usual_cost) / half,
         (game.price - low) / half - 1,
         game.load_kwh / usual_kwh - 1,
     )

@@ -2,76 +2,82 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
+from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv  # type: ignore[import-untyped]
 
+from bss_env.core.scenario import ScenarioSource
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control, RenderMode, Split
 from bss_env.errors import InputError
-from bss_env.pricing.control import Seat
+from bss_env.pricing.control import Player
+from bss_env.pricing.day import PricingDay
 from bss_env.pricing.scenario import PricingScenario
-from bss_env.pricing.simulator import PricingSimulator
+from bss_env.pricing.simulator import Known, PricingSimulator
 
-_ByAgent = dict[str, Any]
+_Value = TypeVar("_Value")
+_Observations = dict[str, np.ndarray]
+_Infos = dict[str, dict[str, Any]]
 
 
-class _TableSimulator(PricingSimulator):
+class _JointSimulator(PricingSimulator):
     """The DSO's game, with the CNOs' actions after its own in place of their response."""
 
     def __init__(
         self, scenario: PricingScenario, size: int, control: Control, split: Split
     ) -> None:
         super().__init__(scenario, size, control, split)
-        self.seats = {"dso": self.seat}
+        self.players = {"dso": self.player}
         for number, stations in enumerate(scenario.players):
             name = "cartel" if scenario.cooperate else f"cno_{number}"
-            self.seats[name] = Seat(scenario, stations)
-        self.names = {agent: seat.action_names(control) for agent, seat in self.seats.items()}
+            self.players[name] = Player(scenario, stations)
+        self.names = {agent: player.action_names(control) for agent, player in self.players.items()}
         self.action_names = tuple(
             f"{name} of {agent}" for agent, names in self.names.items() for name in names
         )
 
     def _play(self, actions: np.ndarray, mask: np.ndarray) -> np.ndarray:
         game, ends = self.game, np.cumsum([len(names) for names in self.names.values()])
-        seats = list(self.seats.values())
+        players = list(self.players.values())
         tariff, *prices = (
-            seat.read(game, self.control, own)[mask]
-            for seat, own in zip(seats, np.split(actions, ends[:-1], axis=1), strict=True)
+            player.read(game, self.control, own)[mask]
+            for player, own in zip(players, np.split(actions, ends[:-1], axis=1), strict=True)
         )
-        for seat, price in zip(seats[1:], prices, strict=True):
-            game.price[np.ix_(mask, seat.stations)] = price
+        for player, price in zip(players[1:], prices, strict=True):
+            game.price[np.ix_(mask, player.stations)] = price
         game.post(mask)
         return self._set_tariffs(tariff, mask)
 
     def operator_accounts(self) -> dict[str, np.ndarray]:
-        operators = (item for item in self.seats.items() if not item[1].is_dso)
-        return {agent: self._accounts(seat, self.game.everyone)[0] for agent, seat in operators}
+        operators = (item for item in self.players.items() if not item[1].is_dso)
+        return {agent: self._accounts(player, self.game.everyone)[0] for agent, player in operators}
 
 
-class _TableEnv(SingleEnv):
-    simulator_type = _TableSimulator
+class _JointEnv(SingleEnv[PricingScenario, PricingDay, Known]):
+    simulator_type = _JointSimulator
 
 
 class PricingParallelEnv(ParallelEnv):
     """The agents are `dso`, `cno_0`, `cno_1` …, or with `cooperate=True`, `dso` and `cartel`.
 
     All see the same observation, and each is rewarded with its own profit. They move at once, so
-    a CNO's compact `pass_through` acts on the last round's tariff.
+    a CNO's compact `pass_through` acts on the last round's tariff. Actions, observations
+    and rewards are otherwise those of `PricingEnv`, and the arguments those of `parallel_env`.
     """
 
     metadata = {**SingleEnv.metadata, "name": "bss_env_pricing_v0"}  # noqa: RUF012
 
     def __init__(
         self,
-        scenario: Any = "paper",
+        scenario: ScenarioSource = "paper",
         *,
         control: Control = "compact",
         split: Split = "train",
         render_mode: RenderMode | None = None,
-        **keys: Any,
+        **keys: object,
     ) -> None:
         if named := sorted({"role", "operator", "rivals"} & set(keys)):
             raise InputError(
@@ -83,12 +89,12 @@ class PricingParallelEnv(ParallelEnv):
         self.scenario = loaded.replace(
             role="dso", cooperate=loaded.cooperate or loaded.role == "cartel"
         )
-        self._env = _TableEnv(self.scenario, control=control, split=split, render_mode=render_mode)
-        self._table = cast(_TableSimulator, self._env._simulator)
+        self._env = _JointEnv(self.scenario, control=control, split=split, render_mode=render_mode)
+        self._joint = cast(_JointSimulator, self._env._simulator)
         self.render_mode = render_mode
-        self.possible_agents = list(self._table.seats)
+        self.possible_agents = list(self._joint.players)
         self.agents: list[str] = []
-        self.observation_names, self.action_names = self._env.observation_names, self._table.names
+        self.observation_names, self.action_names = self._env.observation_names, self._joint.names
         self.state_space = self._env.observation_space
         self.observation_spaces = {
             agent: copy.deepcopy(self.state_space) for agent in self.possible_agents
@@ -99,57 +105,83 @@ class PricingParallelEnv(ParallelEnv):
         }
         self._ledgers: dict[str, np.ndarray] = {}
 
-    def observation_space(self, agent: str) -> Any:
+    def observation_space(self, agent: str) -> Space[np.ndarray]:
+        """The space of this `agent`'s observations, which is the same for all."""
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Any:
+    def action_space(self, agent: str) -> Box:
+        """The space of this `agent`'s actions, which `action_names[agent]` names."""
         return self.action_spaces[agent]
 
     def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[_ByAgent, _ByAgent]:
-        """Draw the next day, or replay `options["day"]`."""
+        self, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[_Observations, _Infos]:
+        """Start an episode.
+
+        Args:
+            seed: Begins a new sequence of days. Without one, the sequence goes on.
+            options: `{"day": day}` plays that day instead of drawing one.
+
+        Returns:
+            By agent, the first observation and an empty `info`.
+        """
         observation, _ = self._env.reset(seed=seed, options=options)
         self.agents, self._ledgers = list(self.possible_agents), {}
         return self._to_all(observation), self._to_all({})
 
-    def step(self, actions: _ByAgent) -> tuple[_ByAgent, _ByAgent, _ByAgent, _ByAgent, _ByAgent]:
+    def step(
+        self, actions: Mapping[str, ArrayLike]
+    ) -> tuple[_Observations, dict[str, float], dict[str, bool], dict[str, bool], _Infos]:
+        """Play one round.
+
+        Args:
+            actions: One for each of `agents`.
+
+        Returns:
+            By agent, the observation, its profit, `terminated`, False and `info`. The last round's
+            `info` has the agent's own `ledger`.
+        """
         joined = self._join(actions) if self.agents else []
         observation, reward, done, _, info = self._env.step(joined)
         info.pop("operators_rested", None)
         rewards, infos = {"dso": reward}, self._to_all(info)
-        for agent, money in self._table.operator_accounts().items():
+        for agent, money in self._joint.operator_accounts().items():
             rewards[agent] = float(money.sum())
             self._ledgers[agent] = self._ledgers.get(agent, 0.0) + money
             if done:
                 amounts = self._ledgers[agent].tolist()
-                infos[agent]["ledger"] = dict(zip(self._table.ledger_lines, amounts, strict=True))
+                infos[agent]["ledger"] = dict(zip(self._joint.ledger_lines, amounts, strict=True))
         if done:
             self.agents = []
         return self._to_all(observation), rewards, self._to_all(done), self._to_all(False), infos
 
     @property
-    def day(self) -> Any:
+    def day(self) -> PricingDay:
+        """The present day."""
         return self._env.day
 
     @property
-    def known(self) -> Any:
+    def known(self) -> Known:
+        """What every player knows now."""
         return self._env.known
 
     def state(self) -> np.ndarray:
+        """The global state, which is the observation that all agents share."""
         self._env._require_day()
         return self._env._batch.observe()[0]
 
-    def render(self) -> Any:
+    def render(self) -> np.ndarray | None:
+        """Return the picture as [height, width, 3] bytes, or under `human` show it."""
         return self._env.render()
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._env.close()
 
-    def _to_all(self, value: Any) -> _ByAgent:
+    def _to_all(self, value: _Value) -> dict[str, _Value]:
         return {agent: copy.copy(value) for agent in self.possible_agents}
 
-    def _join(self, actions: _ByAgent) -> list[Any]:
+    def _join(self, actions: Mapping[str, ArrayLike]) -> list[float]:
         if not isinstance(actions, Mapping) or set(actions) != set(self.agents):
             raise InputError(f"Give a dictionary with an action for each of {self.agents}.")
         joined = []

@@ -1,7 +1,5 @@
 """The picture of a day so far: the roads in the busiest period, and the stations in all."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
@@ -22,8 +20,6 @@ _MARKERS = "os^Dv"
 _MOST_LABELS = 40
 _MOST_IN_LEGEND = 8
 _LANDMARKS = 30
-_ARROWS: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
-_ARROWS |= {"headwidth": 2.6, "headlength": 2.6, "headaxislength": 2.4}
 
 
 def picture(scenario: PricingScenario, roads: Roads, day: PricingDay, trace: Trace) -> Figure:
@@ -88,7 +84,12 @@ def _draw_roads(axes: Axes, roads: Roads, places: dict[int, np.ndarray], flow: n
             cmap="viridis_r",
             norm=Normalize(0, max(use.max(), 1.0)),
             width=(0.002 + 0.0022 * size) * np.clip(5 / len(flow) ** 0.5, 0.25, 1),
-            **_ARROWS,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            headwidth=2.6,
+            headlength=2.6,
+            headaxislength=2.4,
         )
     legend = f"Flow over capacity. The widest arrow is {flow.max():,.0f} vehicles an hour."
     axes.figure.colorbar(arrows, ax=axes, label=legend, location="bottom", shrink=0.7, aspect=40)

@@ -49,15 +49,15 @@ def _maximise(
             for _ in range(_MOST_PASSES):
                 moved = 0.0
                 for m, station in enumerate(stations):
-                    rise, bend = load_kwh[i, station, period], matrix[m, m]
+                    gradient, curvature = load_kwh[i, station, period], matrix[m, m]
                     for n, other in enumerate(stations):
-                        rise += matrix[m, n] * (own[other] - posted[i, other, period])
-                        rise += matrix[n, m] * (own[other] - tariff[i, other, period])
+                        gradient += matrix[m, n] * (own[other] - posted[i, other, period])
+                        gradient += matrix[n, m] * (own[other] - tariff[i, other, period])
                     best = own[station]
-                    if bend < 0:
-                        best = min(max(best - rise / (2 * bend), low), high)
-                    elif rise != 0:
-                        best = high if rise > 0 else low
+                    if curvature < 0:
+                        best = min(max(best - gradient / (2 * curvature), low), high)
+                    elif gradient != 0:
+                        best = high if gradient > 0 else low
                     moved, own[station] = max(moved, abs(best - own[station])), best
                 if moved <= 1e-10 * high:
                     break
@@ -88,25 +88,25 @@ def relative_change(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     return np.linalg.norm(new - old, axis=(-2, -1)) / np.maximum(size, 1e-300)
 
 
-class Turns:
+class DampedResponses:
     """Lets the players answer again and again, without swinging to and fro.
 
     The linear model overshoots at a kink in the loads, where a route or a period opens or empties.
-    So a price that turns back goes half as far, and regains its stride while it keeps its way.
+    So a price that turns back goes half as far, and regains its step while it keeps its way.
     """
 
     def __init__(self, game: Game, players: Sequence[np.ndarray]) -> None:
         self._game, self._players = game, players
-        self._stride, self._last = np.ones_like(game.price), np.zeros_like(game.price)
+        self._step_size, self._last = np.ones_like(game.price), np.zeros_like(game.price)
 
     def take(self, mask: np.ndarray) -> None:
         """Each player reprices once, and posts."""
         game, before = self._game, self._game.price.copy()
         for stations in self._players:
             step = best_reply(game, stations, mask) - game.price
-            self._stride[step * self._last < -0.5 * self._last**2] /= 2
-            self._stride[step * self._last > 0] *= 1.2
-            game.price += np.minimum(self._stride, 1.0, out=self._stride) * step
+            self._step_size[step * self._last < -0.5 * self._last**2] /= 2
+            self._step_size[step * self._last > 0] *= 1.2
+            game.price += np.minimum(self._step_size, 1.0, out=self._step_size) * step
             game.post(mask)
         self._last = game.price - before
 
@@ -118,8 +118,8 @@ def best_response_dynamics(
     tolerance: float = TOLERANCE,
     iterations: int = MOST_ITERATIONS,
 ) -> Iterator[np.ndarray]:
-    """The players answer in turn until they rest. After each turn, yields where they still move."""
-    moving, turns = mask.copy(), Turns(game, players)
+    """The players answer in turn until they converge. Each turn yields where they still move."""
+    moving, turns = mask.copy(), DampedResponses(game, players)
     for _ in range(iterations):
         before = game.price.copy()
         turns.take(moving)
@@ -130,7 +130,7 @@ def best_response_dynamics(
 
 
 def respond(game: Game, mask: np.ndarray) -> np.ndarray:
-    """All CNOs answer the tariff, from the opening prices. Returns where they came to rest."""
+    """All CNOs answer the tariff, from the opening prices. Returns where they converged."""
     game.open(mask)
     *_, moving = best_response_dynamics(game, game.scenario.players, mask)
     return ~moving

@@ -1,144 +1,18 @@
 """The pricing game's parameters. Every price of energy is per kWh."""
 
-import os
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Self
 
 import numpy as np
 import pydantic
-from pydantic import Field
 
-from bss_env.core.scenario import Strict
-from bss_env.core.sources import SourcedScenario, is_inline
-from bss_env.errors import InputError, MissingFileError
-
-MAX_PERIODS = 96
-MAX_STATIONS = 100
-MAX_PRICE = 1e4
-
-Amount = Annotated[float, Field(ge=0, le=1e6)]
-Price = Annotated[float, Field(ge=0, le=MAX_PRICE)]
-Size = Annotated[float, Field(ge=1e-3, le=1e6)]
-Factor = Annotated[float, Field(ge=0, le=100)]
-PriceTable = Price | tuple[tuple[Price, ...], ...]
-"""One price, or a row for each station with a price for each period."""
+from bss_env.core.sources import is_inline
+from bss_env.errors import InputError
+from bss_env.pricing.keys import PricingKeys
+from bss_env.pricing.sites import MAX_PRICE, PAPER_STATIONS, Station
 
 
-def _existing(name: Any) -> Path:
-    if not isinstance(name, str | os.PathLike):
-        raise InputError(f"{name!r:.60} is not a file's name.")
-    path = Path(os.path.expanduser(name)).absolute()  # noqa: PTH111
-    if not os.path.isfile(path):  # noqa: PTH113
-        raise MissingFileError(f"{name}: no such file. Check the name.")
-    return path
-
-
-File = Annotated[Path, pydantic.BeforeValidator(_existing)]
-
-
-class Station(Strict):
-    """A charging station: its road node, its operator, and where it joins the grid."""
-
-    node: int = Field(ge=0, le=10**15)
-    operator: int = Field(ge=0)
-    feeder: int = Field(0, ge=0)
-    bus: int
-    capacity_per_hour: Size | None = None  # An even share of the EVs, if not given
-
-
-class Generator(Strict):
-    """A generator of the DSO. Its marginal price rises evenly with its power."""
-
-    feeder: int = Field(0, ge=0)
-    bus: int
-    max_kw: Size
-    max_kvar: Amount = 0.0
-    price_at_zero: Price
-    price_at_max: Price
-    ramp_kw_per_hour: Amount | None = None
-
-    @pydantic.model_validator(mode="after")
-    def _check_convex(self) -> Self:
-        if self.price_at_zero > self.price_at_max:
-            raise InputError("price_at_zero is above price_at_max. Swap them.")
-        return self
-
-
-_PAPER_STATIONS = (
-    Station(node=7, operator=0, feeder=0, bus=4, capacity_per_hour=80),
-    Station(node=9, operator=0, feeder=1, bus=6, capacity_per_hour=80),
-    Station(node=10, operator=1, feeder=0, bus=4, capacity_per_hour=60),
-    Station(node=12, operator=1, feeder=1, bus=6, capacity_per_hour=100),
-)
-
-
-class PricingScenario(SourcedScenario):
-    """A city, its grid, the players and their days. `docs/pricing.md` explains each key."""
-
-    path_keys: ClassVar[tuple[str, ...]] = ("prices", "roads", "trips", "feeders")
-
-    role: Literal["cno", "cartel", "dso"] = "cno"
-    operator: int = Field(0, ge=0)
-    rivals: Literal["answer", "fixed"] = "answer"
-    cooperate: bool = False
-    rounds: int = Field(4, ge=1, le=1000)
-    price_range: tuple[Price, Price] = (0.15, 0.25)
-    tariff_range: tuple[Price, Price] = (0.08, 0.18)
-    mean_tariff_cap: Price = 0.12
-    tariff: Literal["wholesale", "marginal"] | PriceTable = "wholesale"
-    markup: Price = 0.16
-    opening_prices: PriceTable | None = None
-
-    period_minutes: int = Field(60, ge=1, le=1440)
-    start_hour: int = Field(14, ge=0, le=23)
-    mean_price: Price = 0.035
-    energy_surcharge: float = Field(0.025, ge=-MAX_PRICE, le=MAX_PRICE)
-    demand_profile: tuple[Factor, ...] = Field(
-        (0.7, 0.9, 0.8, 0.7, 1.0, 0.8), min_length=1, max_length=MAX_PERIODS
-    )
-    demand_spread: float = Field(0.1, ge=0, le=0.5)
-    period_spread: float = Field(0.05, ge=0, le=0.5)
-
-    roads: File | None = None
-    trips: File | None = None
-    road_unit_minutes: Size = 1.0
-    background_traffic: float = Field(0.0, ge=0, le=10)
-    ev_share: float = Field(0.3, gt=0, le=1)
-    stations: tuple[Station, ...] | None = Field(None, min_length=1, max_length=MAX_STATIONS)
-    charge_kwh: Size = 45.0
-    charge_minutes: Amount = 30.0
-    queue_minutes: Size = 50.0
-    queue_power: float = Field(1.0, ge=1, le=10)
-    time_price_per_hour: Size = 10.0
-    shift_price: Amount = 3.0
-    max_shift: int = Field(2, ge=0, le=MAX_PERIODS)
-    base_price: float = Field(0.2, ge=1e-6, le=MAX_PRICE)
-    price_sensitivity: float = Field(1.5, ge=0, le=100)
-    traffic_tolerance: float = Field(1e-7, ge=1e-10, le=1)
-
-    feeders: tuple[File, ...] | None = Field(None, min_length=1, max_length=20)
-    generators: tuple[Generator, ...] | None = Field(None, max_length=1000)
-    other_load: Factor = 1.0
-    retail_price: Price = 0.08
-    unserved_price: float = Field(1.0, ge=1e-3, le=MAX_PRICE)
-    reverse_flow: bool = False
-
-    @pydantic.field_validator("feeders", mode="before")
-    @classmethod
-    def _list_one_file(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | os.PathLike) else value
-
-    @pydantic.field_validator("tariff", "opening_prices", mode="wrap")
-    @classmethod
-    def _explain_table(cls, value: Any, validate: Any, info: pydantic.ValidationInfo) -> Any:
-        try:
-            return validate(value.tolist() if isinstance(value, np.ndarray) else value)
-        except pydantic.ValidationError:
-            words = '"wholesale", "marginal", ' * (info.field_name == "tariff")
-            raise InputError(
-                f"{value!r:.60} is not {words}a price per kWh, or a list of prices for each "
-                "station."
-            ) from None
+class PricingScenario(PricingKeys):
+    """A city, its grid, the players and their days. Money is in the prices' currency."""
 
     @pydantic.model_validator(mode="after")
     def _check_players(self) -> Self:
@@ -159,20 +33,20 @@ class PricingScenario(SourcedScenario):
                 'cooperate is true, but role is "cno", one operator against the others. '
                 'Set role to "cartel" or "dso".'
             )
-        for key in ("stations", "generators"):
-            for index, placed in enumerate(getattr(self, key) or ()):
+        for name in ("stations", "generators"):
+            for index, placed in enumerate(getattr(self, name) or ()):
                 if placed.feeder >= self.n_feeders:
                     raise InputError(
-                        f"{key}[{index}].feeder is {placed.feeder}, but feeders has only "
+                        f"{name}[{index}].feeder is {placed.feeder}, but feeders has only "
                         f"{self.n_feeders}, numbered from 0."
                     )
         return self
 
     @pydantic.model_validator(mode="after")
     def _check_prices(self) -> Self:
-        for key in ("price_range", "tariff_range"):
-            if (ends := getattr(self, key))[1] - ends[0] < 1e-6:
-                raise InputError(f"{key} is {ends}. Give a lower end, and then a higher one.")
+        for name in ("price_range", "tariff_range"):
+            if (ends := getattr(self, name))[1] - ends[0] < 1e-6:
+                raise InputError(f"{name} is {ends}. Give a lower end, and then a higher one.")
         if self.mean_tariff_cap < self.tariff_range[0]:
             raise InputError(
                 f"mean_tariff_cap ({self.mean_tariff_cap}) is below tariff_range "
@@ -185,11 +59,11 @@ class PricingScenario(SourcedScenario):
                 f"{self.price_range}. All prices are per kWh."
             )
         stations = len(self.sites)
-        for key in ("tariff", "opening_prices"):
-            rows = getattr(self, key)
+        for name in ("tariff", "opening_prices"):
+            rows = getattr(self, name)
             if isinstance(rows, tuple) and [len(r) for r in rows] != [self.n_periods] * stations:
                 raise InputError(
-                    f"{key} needs {stations} rows (stations) of {self.n_periods} prices "
+                    f"{name} needs {stations} rows (stations) of {self.n_periods} prices "
                     "(the periods of demand_profile)."
                 )
         if self.opening_prices is not None:
@@ -226,22 +100,25 @@ class PricingScenario(SourcedScenario):
 
     @property
     def n_periods(self) -> int:
+        """The number of periods in a day."""
         return len(self.demand_profile)
 
     @property
     def period_hours(self) -> float:
+        """The length of a period."""
         return self.period_minutes / 60
 
     @property
     def n_feeders(self) -> int:
+        """The number of feeders, given or built in."""
         return len(self.feeders) if self.feeders else 2
 
     @property
     def sites(self) -> tuple[Station, ...]:
         """`stations`, or the paper's. With one feeder, those all join it."""
         if self.stations is None and self.n_feeders == 1:
-            return tuple(site.model_copy(update={"feeder": 0}) for site in _PAPER_STATIONS)
-        return self.stations or _PAPER_STATIONS
+            return tuple(site.model_copy(update={"feeder": 0}) for site in PAPER_STATIONS)
+        return self.stations or PAPER_STATIONS
 
     @property
     def players(self) -> tuple[np.ndarray, ...]:
@@ -264,4 +141,5 @@ class PricingScenario(SourcedScenario):
         return tuple(own for k, own in enumerate(self.players) if k != self.operator)
 
     def for_training(self) -> Self:
+        """This scenario without its fixed `date`, for a policy to learn from."""
         return self.replace(date=None)

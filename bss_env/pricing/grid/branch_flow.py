@@ -4,7 +4,7 @@ Power is per unit, each variable's last axis is the period, and `voltage` and `c
 squares. Whatever a feeder cannot do has a priced slack, so every load has a solution.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import cvxpy as cp
 import numpy as np
@@ -13,11 +13,14 @@ from scipy import sparse
 from bss_env.pricing.grid.layout import Layout
 from bss_env.pricing.scenario import PricingScenario
 
+Term = cp.Expression | np.ndarray
+"""A part of the program, or a constant in its place."""
+
 LIMIT_WEIGHT = 1000.0
 """Breaking a limit by 1 p.u. costs as much as this many p.u. of unserved load: the last resort."""
 
 
-def _column(records: Any, name: str) -> np.ndarray:
+def _column(records: Sequence[object], name: str) -> np.ndarray:
     return np.array([getattr(record, name) for record in records], dtype=np.float64)[:, None]
 
 
@@ -25,7 +28,7 @@ class BranchFlow:
     """The variables and constraints, for stations that draw `charging` and may lose `sheddable`."""
 
     def __init__(
-        self, scenario: PricingScenario, layout: Layout, charging: Any, sheddable: Any
+        self, scenario: PricingScenario, layout: Layout, charging: Term, sheddable: Term
     ) -> None:
         self.scenario, self.layout = scenario, layout
         buses, lines, periods = layout.buses, layout.lines, scenario.n_periods
@@ -56,7 +59,7 @@ class BranchFlow:
         self.unserved = self.at_station @ self.shed_charging + cp.multiply(
             self.other_load, 1 - self.served_share
         )
-        self.breach: Any = cp.Constant(np.zeros(periods))
+        self.breach: cp.Expression = cp.Constant(np.zeros(periods))
 
         self.balance = self._balance_active_power(charging)
         self.constraints = [
@@ -71,12 +74,12 @@ class BranchFlow:
             *([self.shed_share >= 0, self.shed_share <= 1] if len(self.drawing) else []),
         ]
 
-    def _placed(self, buses: Any) -> Any:
-        """The matrix that adds each thing's figure to its bus."""
+    def _placed(self, buses: Sequence[int] | np.ndarray) -> sparse.csr_array:
+        """The matrix that adds each thing's value to its bus."""
         where = (np.array(buses, dtype=np.int64), np.arange(len(buses)))
         return sparse.csr_array((np.ones(len(buses)), where), (len(self.layout.buses), len(buses)))
 
-    def _variable(self, rows: int) -> Any:
+    def _variable(self, rows: int) -> Term:
         shape = (rows, self.scenario.n_periods)
         return cp.Variable(shape) if rows else np.zeros(shape)
 
@@ -85,49 +88,49 @@ class BranchFlow:
         self.breach = self.breach + cp.sum(slack, axis=0)
         return slack / weight
 
-    def _bus_figure(self, name: str) -> np.ndarray:
+    def _per_unit(self, name: str) -> np.ndarray:
         return _column(self.layout.buses, name) / self.layout.base_mva
 
-    def _balance_active_power(self, charging: Any) -> Any:
+    def _balance_active_power(self, charging: Term) -> cp.Constraint:
         """What a bus's loads take is what reaches it, less what goes on (eq. 12)."""
         arriving = self.far @ (self.active - cp.multiply(self.resistance, self.current))
         supply = self.at_unit @ self.generated + self._placed(self.roots) @ self.bought
-        shunt = cp.multiply(self._bus_figure("shunt_mw"), self.voltage)
+        shunt = cp.multiply(self._per_unit("shunt_mw"), self.voltage)
         taken = self.at_station @ charging + self.other_load - self.unserved + shunt
         return taken == arriving + supply - self.near @ self.active
 
-    def _balance_reactive_power(self) -> Any:
+    def _balance_reactive_power(self) -> cp.Constraint:
         """The same, with capacitors and the lines' charging (eq. 13). A substation has no limit."""
         half = _column(self.layout.lines, "charging") / 2
         lost = cp.multiply(self.reactance, self.current)
         arriving = self.far @ (self.reactive - lost + cp.multiply(half, self.far_voltage))
         leaving = self.near @ (self.reactive - cp.multiply(half, self.near_voltage))
-        capacitors = cp.multiply(self._bus_figure("capacitor_mvar"), self.voltage)
+        capacitors = cp.multiply(self._per_unit("capacitor_mvar"), self.voltage)
         supply = self.at_unit @ self.generated_reactive + capacitors
-        load = self._bus_figure("load_mvar") * self.scenario.other_load
+        load = self._per_unit("load_mvar") * self.scenario.other_load
         return (
             self.far.T @ (arriving + supply - leaving - cp.multiply(load, self.served_share)) == 0
         )
 
-    def _drop_voltage(self) -> Any:
+    def _drop_voltage(self) -> cp.Constraint:
         """Eq. 14."""
         r, x = self.resistance, self.reactance
         drop = 2 * (cp.multiply(r, self.active) + cp.multiply(x, self.reactive))
         return self.far_voltage == self.near_voltage - drop + cp.multiply(r**2 + x**2, self.current)
 
-    def _relax_current(self) -> Any:
+    def _relax_current(self) -> cp.Constraint:
         """Current × voltage is at least the apparent power, all squared (eq. 15)."""
         parts = (2 * self.active, 2 * self.reactive, self.current - self.near_voltage)
         legs = cp.vstack([cp.vec(part, order="C") for part in parts])
         return cp.SOC(cp.vec(self.current + self.near_voltage, order="C"), legs, axis=0)
 
-    def _forbid_reverse_flow(self) -> list[Any]:
+    def _forbid_reverse_flow(self) -> list[cp.Constraint]:
         """Eq. 17. Power that must flow back pays as unserved load does."""
         if self.scenario.reverse_flow:
             return []
         return [self.active >= -self._slack(len(self.layout.lines), weight=1.0)]
 
-    def _limit_lines_and_buses(self) -> list[Any]:
+    def _limit_lines_and_buses(self) -> list[cp.Constraint]:
         """Eq. 18."""
         buses, lines, roots = self.layout.buses, self.layout.lines, self.roots
         least, most = (_column(buses, name) ** 2 for name in ("min_voltage", "max_voltage"))
@@ -142,7 +145,7 @@ class BranchFlow:
             limits.append(self.current[rated] <= rating[rated] ** 2 + self._slack(len(rated)))
         return limits
 
-    def _limit_generators(self) -> list[Any]:
+    def _limit_generators(self) -> list[cp.Constraint]:
         """Their ranges (eq. 19) and ramps (eq. 16)."""
         units, base = self.layout.units, self.layout.base_mva
         if not units:
@@ -159,13 +162,13 @@ class BranchFlow:
             limits += [change <= ramp[slow], change >= -ramp[slow]]
         return limits
 
-    def losses(self) -> Any:
+    def losses(self) -> cp.Expression:
         return self.resistance[:, 0] @ self.current
 
-    def costs(self, wholesale: Any, shortage: Any) -> dict[str, Any]:
+    def costs(self, wholesale: Term, shortage: Term) -> dict[str, cp.Expression]:
         """The costs of eq. 11 and of the slacks, by the ledger's line, at these prices."""
         scenario, units = self.scenario, self.layout.units
-        generation: Any = cp.Constant(0.0)
+        generation: cp.Expression = cp.Constant(0.0)
         if units:
             square, linear, fixed = np.array([unit.cost for unit in units]).T
             square, linear = square * self.layout.base_mva**2, linear * self.layout.base_mva

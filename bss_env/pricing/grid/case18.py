@@ -1,4 +1,4 @@
-"""The 18-bus feeder of Grady, Samotyj and Noyola (1992), with the figures of MATPOWER's `case18`.
+"""The 18-bus feeder of Grady, Samotyj and Noyola (1992), with the data of MATPOWER's `case18`.
 
 Lu et al. do not give its generators. These are assumptions.
 """

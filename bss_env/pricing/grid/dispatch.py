@@ -1,8 +1,7 @@
 """How the DSO serves a day's loads, and what that costs it."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bss_env.errors import InputError
 from bss_env.pricing.day import PricingDay
@@ -10,8 +9,17 @@ from bss_env.pricing.grid.result import Dispatch
 from bss_env.pricing.scenario import PricingScenario
 
 
-def dispatch(scenario: PricingScenario, day: PricingDay, load_kwh: Any) -> Dispatch:
-    """Serve the stations' loads, [station, period], and the feeders' own at the least cost."""
+def dispatch(scenario: PricingScenario, day: PricingDay, load_kwh: ArrayLike) -> Dispatch:
+    """Serve the stations' loads, and the feeders' own, at the least cost.
+
+    Args:
+        scenario: Its feeders, generators and stations are used.
+        day: Its wholesale prices are used.
+        load_kwh: What each station draws, [station, period].
+
+    Returns:
+        The power flow, the marginal prices and the DSO's costs.
+    """
     if not isinstance(scenario, PricingScenario) or not isinstance(day, PricingDay):
         raise InputError("Give a PricingScenario and a PricingDay: env.scenario and env.day.")
     shape = (len(scenario.sites), scenario.n_periods)

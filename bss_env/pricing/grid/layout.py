@@ -8,7 +8,8 @@ import numpy as np
 from bss_env.data.networks.feeder import Bus, Feeder, Line, Unit, read_feeder
 from bss_env.errors import InputError
 from bss_env.pricing.grid.case18 import CASE18
-from bss_env.pricing.scenario import Generator, PricingScenario
+from bss_env.pricing.scenario import PricingScenario
+from bss_env.pricing.sites import Generator
 
 MAX_BUS_PERIODS = 50_000
 

@@ -2,13 +2,12 @@
 
 import threading
 import warnings
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from bss_env.errors import InputError
-from bss_env.pricing.grid.branch_flow import BranchFlow
+from bss_env.pricing.grid.branch_flow import BranchFlow, Term
 from bss_env.pricing.grid.layout import lay_out
 from bss_env.pricing.grid.result import Dispatch
 from bss_env.pricing.scenario import PricingScenario
@@ -35,7 +34,7 @@ def grid_prices(scenario: PricingScenario, wholesale: np.ndarray) -> np.ndarray:
     return np.array([wholesale, scenario.unserved_price + np.maximum(wholesale, 0.0), premium])
 
 
-def operating_cost(model: BranchFlow, prices: Any) -> Any:
+def operating_cost(model: BranchFlow, prices: Term) -> cp.Expression:
     """What the dispatch minimises, in money, at `grid_prices`."""
     steer = prices[2] @ model.losses()
     steer += _LEAST_CURRENT_PRICE * model.scenario.base_price * cp.sum(model.current)
@@ -43,7 +42,7 @@ def operating_cost(model: BranchFlow, prices: Any) -> Any:
 
 
 def money_scale(model: BranchFlow) -> float:
-    """The objective is divided by this, so that the solver sees figures of order one."""
+    """The objective is divided by this, so that the solver sees numbers of order one."""
     return model.kwh_per_unit * model.scenario.base_price
 
 
@@ -88,7 +87,7 @@ class Grid:
         cost = operating_cost(model, self._prices)
         self._problem = cp.Problem(cp.Minimize(cost / money_scale(model)), model.constraints)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Grid, (self.scenario,)
 
     def dispatch(self, wholesale: np.ndarray, load_kwh: np.ndarray) -> Dispatch:
@@ -130,8 +129,8 @@ class Grid:
         return float(np.max(lost / np.clip(load, 0.01, 10.0), initial=0.0))
 
 
-def _value(figure: Any) -> np.ndarray:
-    return np.asarray(getattr(figure, "value", figure))
+def _value(values: Term) -> np.ndarray:
+    return np.asarray(getattr(values, "value", values))
 
 
 def _without_noise(power: np.ndarray) -> np.ndarray:

@@ -48,6 +48,6 @@ class Dispatch:
         return self.relaxation_gap <= TIGHT
 
     def ledger(self, tariff: np.ndarray) -> dict[str, float]:
-        """The DSO's money, by line, if the stations pay this tariff (eq. 11)."""
+        """The DSO's money, by line, if the stations pay `tariff`, [station, period] (eq. 11)."""
         lines = {"charging_sales": float((tariff * self.load_kwh).sum()), **self.money}
         return {name: lines[name] for name in LEDGER_LINES}

@@ -1,8 +1,9 @@
 """The user equilibrium of Appendix A, for a batch of days.
 
-It alternates between levelling the costs of the routes that each group has, and adding its
-cheapest. Each solve starts from the routes of the last one. A small city is levelled exactly, and
-a large one, or one on which that stalls, by sweeps and conjugate gradients.
+It alternates between equalising the costs of the routes that each group has, and adding its
+cheapest (column generation). Each solve starts from the routes of the last one. A small city is
+equilibrated exactly, and a large one, or one on which that stalls, by gradient projection and
+conjugate gradients.
 """
 
 import math
@@ -15,7 +16,7 @@ from bss_env.core.compiled import FixedCall, inner, kernel
 from bss_env.data.networks import Roads
 from bss_env.errors import InputError
 from bss_env.pricing.traffic.arcs import Arcs, move
-from bss_env.pricing.traffic.blocks import Blocks, level_blocks
+from bss_env.pricing.traffic.block_newton import Blocks, equilibrate_blocks
 from bss_env.pricing.traffic.network import (
     ELECTRIC,
     Delays,
@@ -25,26 +26,33 @@ from bss_env.pricing.traffic.network import (
     Travel,
     build_network,
 )
-from bss_env.pricing.traffic.newton import Newton, plan_step, take_step
-from bss_env.pricing.traffic.route_shifts import Swaps, list_swaps, sweep
-from bss_env.pricing.traffic.routes import NO_ROOM, Offers, Routes, copy_routes, find_offers, renew
-from bss_env.pricing.traffic.trees import Trees, grow_trees
+from bss_env.pricing.traffic.newton_cg import Newton, plan_step, take_step
+from bss_env.pricing.traffic.reroutes import Reroutes, list_reroutes, sweep
+from bss_env.pricing.traffic.routes import (
+    NO_ROOM,
+    Cheapest,
+    Routes,
+    copy_routes,
+    find_cheapest,
+    generate_routes,
+)
+from bss_env.pricing.traffic.shortest_paths import Trees, find_shortest_paths
 
 MAX_BYTES = 2_000_000_000
 _MOST_ITERATIONS, _EXACT_ITERATIONS = 1000, 20
-_LEVELLINGS, _SWEEPS = 2, 4  # Between two searches for new routes, and in each levelling
-_LEVEL_TO = 1e-3  # The share of the excess that a step may leave
+_EQUILIBRATIONS, _SWEEPS = 2, 4  # Between searches for new routes, and in each equilibration
+_EXCESS_LEFT = 1e-3  # The share of the excess that a step may leave
 
 
 class NotConvergedWarning(RuntimeWarning):
     """An iteration stopped at its limit. What it returns is its last state, no equilibrium."""
 
 
-class Ask(NamedTuple):
+class Query(NamedTuple):
     """What to solve. Each array's first axis is the environment."""
 
     demand: np.ndarray  # [vehicle, period], as a factor on the trips
-    toll: np.ndarray  # [station, period]
+    charge_cost: np.ndarray  # [station, period]
     mask: np.ndarray
     gap: float
     excess: float
@@ -62,14 +70,14 @@ class _Work(NamedTuple):
     """Scratch space, which the environments use in turn."""
 
     demand: np.ndarray  # [group]
-    toll: np.ndarray  # [arc], like the next two
+    charge_cost: np.ndarray  # [arc], like the next two
     cost: np.ndarray
-    slope: np.ndarray
+    derivative: np.ndarray
     trees: Trees
-    offers: Offers
+    cheapest: Cheapest
     routes: Routes  # A solve works on a copy, so one that runs out of room leaves no trace.
     spare: Routes
-    swaps: Swaps
+    reroutes: Reroutes
     newton: Newton
     blocks: Blocks
 
@@ -101,72 +109,88 @@ def _load(delays: Delays, routes: Routes, arcs: Arcs) -> None:
 
 
 @inner
-def _level(delays: Delays, arcs: Arcs, routes: Routes, work: _Work, enough: float) -> bool:
+def _equilibrate(delays: Delays, arcs: Arcs, routes: Routes, work: _Work, enough: float) -> bool:
     """Bring each group's routes towards one cost. Returns whether there was room to."""
-    swaps, newton = work.swaps, work.newton
-    for _ in range(_LEVELLINGS):
-        count = list_swaps(routes, swaps, newton.by_arc, len(arcs.flow) // len(work.trees.cost))
+    reroutes, newton = work.reroutes, work.newton
+    for _ in range(_EQUILIBRATIONS):
+        count = list_reroutes(
+            routes, reroutes, newton.by_arc, len(arcs.flow) // len(work.trees.cost)
+        )
         if count < 0:
             return False
         for _ in range(_SWEEPS):
-            largest = sweep(delays, arcs, swaps, count, routes.flow)
+            largest = sweep(delays, arcs, reroutes, count, routes.flow)
             if largest <= enough:
                 return True
-        plan_step(arcs, swaps, count, routes.flow, newton, max(_LEVEL_TO * largest, enough / 4))
-        take_step(delays, arcs, swaps, count, routes.flow, newton)
+        plan_step(
+            arcs, reroutes, count, routes.flow, newton, max(_EXCESS_LEFT * largest, enough / 4)
+        )
+        take_step(delays, arcs, reroutes, count, routes.flow, newton)
     return True
 
 
 @kernel
-def _settle(
-    network: Network, ask: Ask, batch: Routes, flows: Flows, work: _Work, start: int
+def _solve(
+    network: Network, query: Query, batch: Routes, flows: Flows, work: _Work, start: int
 ) -> int:
     """Returns the environment whose routes ran out of room, or -1."""
     delays, graph, groups = network
-    demand, toll, cost, slope, trees, offers, routes, spare, swaps, _, blocks = work
+    demand, charge_cost, cost, derivative, trees, cheapest, routes, spare, reroutes, _, blocks = (
+        work
+    )
     links, stations = len(graph.tail), len(graph.station_root)
-    for i in range(start, len(ask.mask)):
-        if not ask.mask[i]:
+    for i in range(start, len(query.mask)):
+        if not query.mask[i]:
             continue
-        kept = Routes(
+        stored = Routes(
             batch.first[i], batch.flow[i], batch.shift_cost[i], batch.first_arc[i], batch.arc[i]
         )
-        copy_routes(kept, routes)
-        arcs = Arcs(flows.arc[i], toll, cost, slope)
+        copy_routes(stored, routes)
+        arcs = Arcs(flows.arc[i], charge_cost, cost, derivative)
         for period in range(len(trees.cost)):
             for station in range(stations):
-                toll[period * (links + stations) + links + station] = ask.toll[i, station, period]
-        _meet_demand(groups, ask.demand[i], routes, demand)
-        gap, excess, exactly = math.inf, math.inf, ask.excess > 0
+                charge_cost[period * (links + stations) + links + station] = query.charge_cost[
+                    i, station, period
+                ]
+        _meet_demand(groups, query.demand[i], routes, demand)
+        gap, excess, exactly = math.inf, math.inf, query.excess > 0
         for iteration in range(_MOST_ITERATIONS + 1):
             exactly &= iteration < _EXACT_ITERATIONS
-            enough = max(_LEVEL_TO * excess, ask.excess / 4)
-            if not exactly and gap < math.inf and not _level(delays, arcs, routes, work, enough):
+            enough = max(_EXCESS_LEFT * excess, query.excess / 4)
+            if (
+                not exactly
+                and gap < math.inf
+                and not _equilibrate(delays, arcs, routes, work, enough)
+            ):
                 return i
             if not exactly or gap == math.inf:
                 _load(delays, routes, arcs)
             if exactly:
-                count = list_swaps(routes, swaps, blocks.by_arc, links + stations)
+                count = list_reroutes(routes, reroutes, blocks.by_arc, links + stations)
                 if count < 0:
                     return i
-                enough = ask.excess / 4
-                exactly = level_blocks(delays, arcs, swaps, count, routes.flow, blocks, enough)
-            grow_trees(graph, cost, trees)
-            find_offers(graph, groups, trees.cost, cost, offers)
-            gap, excess = renew(graph, groups, trees, offers, cost, demand, routes, spare)
+                enough = query.excess / 4
+                exactly = equilibrate_blocks(
+                    delays, arcs, reroutes, count, routes.flow, blocks, enough
+                )
+            find_shortest_paths(graph, cost, trees)
+            find_cheapest(graph, groups, trees.cost, cost, cheapest)
+            gap, excess = generate_routes(
+                graph, groups, trees, cheapest, cost, demand, routes, spare
+            )
             if gap == NO_ROOM:
                 return i
             flows.gap[i], flows.excess[i] = gap, excess
-            if gap <= ask.gap or excess <= ask.excess or iteration == _MOST_ITERATIONS:
+            if gap <= query.gap or excess <= query.excess or iteration == _MOST_ITERATIONS:
                 break
             copy_routes(spare, routes)
-        copy_routes(routes, kept)
+        copy_routes(routes, stored)
         for arc in range(len(arcs.flow)):
             arcs.flow[arc] = max(arcs.flow[arc], 0.0)  # Rounding may leave an emptied one below.
     return -1
 
 
-_call_settle, _call_grow = FixedCall(_settle), FixedCall(grow_trees)
+_call_solve, _call_shortest_paths = FixedCall(_solve), FixedCall(find_shortest_paths)
 
 
 class Traffic:
@@ -183,19 +207,19 @@ class Traffic:
         self._make_room(2 * groups, 12 * groups + 2 * nodes + 2)
         self.flows = Flows(np.zeros((size, math.prod(self._shape[1:]))), *np.zeros((2, size)))
 
-    def settle(self, ask: Ask) -> None:
+    def solve(self, query: Query) -> None:
         """Solve until the relative gap or the excess is as small as asked."""
         full = 0
         while (
-            full := _call_settle(self.network, ask, self.routes, self.flows, self._work, full)
+            full := _call_solve(self.network, query, self.routes, self.flows, self._work, full)
         ) >= 0:
             self._double_room()
-        self.solves += int(np.count_nonzero(ask.mask))
-        settled = (self.flows.gap <= ask.gap) | (self.flows.excess <= ask.excess)
-        if not settled[ask.mask].all():
+        self.solves += int(np.count_nonzero(query.mask))
+        converged = (self.flows.gap <= query.gap) | (self.flows.excess <= query.excess)
+        if not converged[query.mask].all():
             warnings.warn(
-                f"The traffic did not settle in {_MOST_ITERATIONS} iterations: its relative gap "
-                f"is {self.flows.gap[ask.mask].max():.0e}. Ask for less accuracy, or check that "
+                f"The traffic did not converge in {_MOST_ITERATIONS} iterations: its relative gap "
+                f"is {self.flows.gap[query.mask].max():.0e}. Ask for less accuracy, or check that "
                 "the trips suit the capacities.",
                 NotConvergedWarning,
                 stacklevel=2,
@@ -236,8 +260,8 @@ class Traffic:
     def _double_room(self) -> None:
         old = self.routes
         self._make_room(2 * old.flow.shape[1], 2 * old.arc.shape[1])
-        for kept, room in zip(old, self.routes, strict=True):
-            room[:, : kept.shape[1]] = kept
+        for stored, room in zip(old, self.routes, strict=True):
+            room[:, : stored.shape[1]] = stored
 
     def _make_room(self, routes: int, arcs: int) -> None:
         groups, width = len(self.network.groups.trips), len(self.network.delays.free)
@@ -248,19 +272,19 @@ class Traffic:
                 f"limit is {MAX_BYTES / 1e9:g} GB. Use fewer environments, periods or zones."
             )
         self.routes = Routes.empty((self.size,), groups, routes, arcs)
-        toll, cost, slope = np.zeros((3, width))
+        charge_cost, cost, derivative = np.zeros((3, width))
         self._work = _Work(
-            *(np.zeros(groups), toll, cost, slope, self._trees, Offers.empty(groups)),
+            *(np.zeros(groups), charge_cost, cost, derivative, self._trees, Cheapest.empty(groups)),
             Routes.empty((), groups, routes, arcs),
             Routes.empty((), groups, routes, arcs),
-            Swaps.empty(routes, arcs),
+            Reroutes.empty(routes, arcs),
             Newton.empty(routes, width),
             Blocks.empty(routes, width),
         )
 
     def _check_reach(self, roads: Roads) -> None:
         delays, graph, groups = self.network
-        _call_grow(graph, delays.free, self._trees)
+        _call_shortest_paths(graph, delays.free, self._trees)
         reached = np.isfinite(self._trees.cost[0])
         root, end = groups.root[: len(roads.trips)], groups.destination[: len(roads.trips)]
         served = np.full(len(root), ELECTRIC not in groups.vehicle)

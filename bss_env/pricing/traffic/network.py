@@ -19,10 +19,10 @@ MAX_TREE_NODES = 30_000_000
 
 
 class Delays(NamedTuple):
-    """Arc `a` costs `free[a]` + `steep[a]` × (flow × `per_capacity[a]`) ^ `power[a]`."""
+    """Arc `a` costs `free[a]` + `congestion[a]` × (flow × `per_capacity[a]`) ^ `power[a]`."""
 
     free: np.ndarray
-    steep: np.ndarray
+    congestion: np.ndarray
     per_capacity: np.ndarray
     power: np.ndarray
     background: np.ndarray  # The flow that does not choose (eq. A7)
@@ -38,7 +38,7 @@ class Graph(NamedTuple):
     root_node: np.ndarray
     station_root: np.ndarray
     first_thru: int
-    downhill: np.ndarray  # Each link after all that lead to it. Empty if the roads have a loop.
+    topological_links: np.ndarray  # Each after all that lead to it. Empty if there is a loop.
 
 
 class Groups(NamedTuple):
@@ -105,7 +105,7 @@ def build_network(roads: Roads, stops: Stops, travel: Travel) -> Network:
         _indexes(np.searchsorted(nodes, roots)),
         _indexes(np.searchsorted(roots, stops.node)),
         int(np.searchsorted(nodes, roads.first_thru_node)),
-        _indexes(_downhill(tail, head)),
+        _indexes(_topological_links(tail, head)),
     )
     return Network(_delays(roads, stops, travel), graph, _groups(roads, roots, travel))
 
@@ -115,7 +115,7 @@ def _indexes(values: np.ndarray) -> np.ndarray:
     return values.astype(np.uint32)
 
 
-def _downhill(tail: np.ndarray, head: np.ndarray) -> np.ndarray:
+def _topological_links(tail: np.ndarray, head: np.ndarray) -> np.ndarray:
     sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
     for before, after in zip(tail.tolist(), head.tolist(), strict=True):
         sorter.add(after, before)
@@ -130,13 +130,13 @@ def _delays(roads: Roads, stops: Stops, travel: Travel) -> Delays:
     def arcs(links: np.ndarray, stations: float | np.ndarray) -> np.ndarray:
         return np.tile(np.append(links, np.full(len(stops.node), stations)), travel.periods)
 
-    steep = roads.free_time * roads.b
-    rises = (steep > 0) & (roads.power > 0)
-    free = roads.free_time + roads.extra_time + np.where(rises, 0.0, steep)
+    congestion = roads.free_time * roads.b
+    rises = (congestion > 0) & (roads.power > 0)
+    free = roads.free_time + roads.extra_time + np.where(rises, 0.0, congestion)
     capacity = np.where(rises, roads.capacity, 1.0)
     return Delays(
         travel.time_price * arcs(free, stops.free_time),
-        travel.time_price * arcs(np.where(rises, steep, 0.0), stops.queue_time),
+        travel.time_price * arcs(np.where(rises, congestion, 0.0), stops.queue_time),
         1 / arcs(capacity, np.array(stops.capacity, dtype=np.float64)),
         arcs(np.where(rises, roads.power, 1.0), stops.power),
         arcs(travel.background * roads.capacity, 0.0),

@@ -7,7 +7,7 @@ import numpy as np
 
 from bss_env.core.compiled import inner
 from bss_env.pricing.traffic.network import PETROL, Graph, Groups
-from bss_env.pricing.traffic.trees import Trees
+from bss_env.pricing.traffic.shortest_paths import Trees
 
 NO_ROOM = -1.0
 
@@ -32,23 +32,23 @@ class Routes(NamedTuple):
         )
 
 
-class Offers(NamedTuple):
+class Cheapest(NamedTuple):
     """The cheapest way for each group, if it keeps its period."""
 
     cost: np.ndarray
     station: np.ndarray  # Its one stop, or -1 for none
 
     @classmethod
-    def empty(cls, groups: int) -> "Offers":
+    def empty(cls, groups: int) -> "Cheapest":
         return cls(np.zeros(groups), np.zeros(groups, np.int32))
 
 
 @inner
-def find_offers(
-    graph: Graph, groups: Groups, tree_cost: np.ndarray, arc_cost: np.ndarray, offers: Offers
+def find_cheapest(
+    graph: Graph, groups: Groups, tree_cost: np.ndarray, arc_cost: np.ndarray, cheapest: Cheapest
 ) -> None:
     links, stations = len(graph.tail), len(graph.station_root)
-    for group in range(len(offers.cost)):
+    for group in range(len(cheapest.cost)):
         root, end, period = groups.root[group], groups.destination[group], groups.period[group]
         best, best_station = tree_cost[period, root, end], -1
         if groups.vehicle[group] != PETROL:
@@ -58,32 +58,32 @@ def find_offers(
                 cost = tree_cost[period, root, graph.root_node[stop]] + tree_cost[period, stop, end]
                 if cost + stop_cost[station] < best:
                     best, best_station = cost + stop_cost[station], station
-        offers.cost[group], offers.station[group] = best, best_station
+        cheapest.cost[group], cheapest.station[group] = best, best_station
 
 
 @inner
-def _cheapest(
-    groups: Groups, offers: Offers, periods: int, each: int, group: int
+def _best_period(
+    groups: Groups, cheapest: Cheapest, periods: int, each: int, group: int
 ) -> tuple[float, int]:
-    """A group's least cost in any period that it may leave in (eq. A4), and whose offer that is.
+    """A group's least cost in any period that it may leave in (eq. A4), and the group that has it.
 
     There are `each` groups in a period.
     """
-    best, chosen, wanted = offers.cost[group], group, groups.period[group] + 0
+    best, chosen, wanted = cheapest.cost[group], group, groups.period[group] + 0
     last = min(groups.max_shift, periods - 1 - wanted)
     for shift in range(max(-groups.max_shift, -wanted), last + 1):
-        cost = offers.cost[np.uint32(group + shift * each)] + groups.shift_cost * abs(shift)
+        cost = cheapest.cost[np.uint32(group + shift * each)] + groups.shift_cost * abs(shift)
         if cost < best:
             best, chosen = cost, group + shift * each
     return best, chosen
 
 
 @inner
-def renew(
+def generate_routes(
     graph: Graph,
     groups: Groups,
     trees: Trees,
-    offers: Offers,
+    cheapest: Cheapest,
     arc_cost: np.ndarray,
     demand: np.ndarray,
     old: Routes,
@@ -98,7 +98,7 @@ def renew(
     each = len(demand) // len(trees.cost)
     count, at, paid, overpaid, excess = 0, 0, 0.0, 0.0, 0.0
     for group in range(len(demand)):
-        best, chosen = _cheapest(groups, offers, len(trees.cost), each, group)
+        best, chosen = _best_period(groups, cheapest, len(trees.cost), each, group)
         least = math.inf
         for route in range(old.first[group], old.first[group + 1]):
             if old.flow[route] > 0:
@@ -117,7 +117,7 @@ def renew(
         if demand[group] > 0 and best < least * (1 - 1e-14):
             if count == len(new.flow) or at + longest > len(new.arc):
                 return NO_ROOM, NO_ROOM
-            period, station = groups.period[chosen] + 0, offers.station[chosen]
+            period, station = groups.period[chosen] + 0, cheapest.station[chosen]
             node, offset = groups.destination[group], period * width
             if station >= 0:
                 stop = graph.station_root[station]

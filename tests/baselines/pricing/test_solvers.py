@@ -21,9 +21,9 @@ def drawn(seed=0, **keys):
 
 
 def play(name, env):
-    policy, (seen, _) = baselines.make_policy(name, env), env.reset(seed=0)
+    policy, (observation, _) = baselines.make_policy(name, env), env.reset(seed=0)
     for _ in range(env.scenario.rounds):
-        seen = env.step(policy.predict(seen)[0])[0]
+        observation = env.step(policy.predict(observation)[0])[0]
     return sum(env.ledger.values())
 
 
@@ -69,7 +69,7 @@ def test_aem_is_within_half_a_percent_of_best_known_against_rivals_who_answer():
     assert 0.995 * best < aem < best
 
 
-def test_as_the_dso_aem_comes_to_rest_within_the_cap_and_beats_algorithm_1():
+def test_as_the_dso_aem_converges_within_the_cap_and_beats_algorithm_1():
     env = drawn(role="dso", demand_profile=(0.7, 1.0, 0.8), rounds=1)
     aem, paper = (baselines.solve(env, method) for method in ("aem", "algorithm-1"))
     assert aem.plan.converged and aem.value > max(paper.value, play("greedy", env))
@@ -145,7 +145,7 @@ def test_the_dsos_fit_recovers_a_linear_demand_and_stays_concave():
     falling = -20_000 * np.eye(4) + 3000
     tariffs = random.uniform(0.08, 0.18, (30, 4, 2))
     loads_kwh = 4000 + np.stack([tariffs[..., 0] @ falling.T, 9000 * tariffs[..., 1]], axis=-1)
-    fitted, rising = fit_demand(scenario, tariffs, loads_kwh).slope
+    fitted, rising = fit_demand(scenario, tariffs, loads_kwh).elasticity
     assert fitted == pytest.approx(falling, abs=200)
     assert np.linalg.eigvalsh(rising + rising.T).max() < 1
 

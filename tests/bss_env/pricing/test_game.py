@@ -91,8 +91,8 @@ def test_a_vector_environment_plays_the_single_ones_days(role):
     for step in range(4):
         actions = random.uniform(-1, 1, envs.action_space.shape)
         observations, rewards, *_ = envs.step(actions)
-        seen, reward = (single.reset()[0], 0) if step == 2 else single.step(actions[1])[:2]
-        assert np.array_equal(observations[1], seen) and rewards[1] == reward
+        observation, reward = (single.reset()[0], 0) if step == 2 else single.step(actions[1])[:2]
+        assert np.array_equal(observations[1], observation) and rewards[1] == reward
 
 
 def test_rivals_answer_the_last_round_and_not_the_present_one():
@@ -133,10 +133,10 @@ def test_the_dso_is_held_to_its_cap_and_earns_equation_11():
 
 def test_capped_tariffs_are_the_nearest_that_are_allowed():
     scenario = PricingScenario(demand_profile=[1, 1, 1], mean_tariff_cap=0.1)
-    wished = np.array([[0.18, 0.13, 0.085], [0.09, 0.1, 0.11]])
+    requested = np.array([[0.18, 0.13, 0.085], [0.09, 0.1, 0.11]])
     # The first row sheds 0.095: 0.005 in the last period, and 0.045 in each of the others.
-    assert cap_tariffs(scenario, wished) == pytest.approx(
-        np.array([[0.135, 0.085, 0.08], wished[1]])
+    assert cap_tariffs(scenario, requested) == pytest.approx(
+        np.array([[0.135, 0.085, 0.08], requested[1]])
     )
 
 

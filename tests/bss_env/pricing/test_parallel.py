@@ -26,7 +26,7 @@ def test_each_agent_earns_its_own_profit():
     env.reset(options={"day": day})
     actions = {"dso": np.full(24, -0.5), "cno_0": np.zeros(12), "cno_1": np.full(12, 0.5)}
     env.step(actions)
-    seen, rewards, ended, _, infos = env.step(actions)
+    observation, rewards, ended, _, infos = env.step(actions)
     load_kwh = env.known.load_kwh
     assert load_kwh.sum() == pytest.approx(110_250 * (1 - 1.5 * 0.0125 / 0.2))
     assert rewards == pytest.approx(
@@ -39,7 +39,7 @@ def test_each_agent_earns_its_own_profit():
     )
     for agent, reward in rewards.items():
         assert ended[agent] and sum(infos[agent]["ledger"].values()) == pytest.approx(2 * reward)
-    assert np.array_equal(env.state(), seen["dso"]) and not env.agents
+    assert np.array_equal(env.state(), observation["dso"]) and not env.agents
     with pytest.raises(gym.error.ResetNeeded):
         env.step(actions)
 

@@ -9,7 +9,7 @@ from bss_env.data.networks import Roads, read_roads
 from bss_env.pricing import NotConvergedWarning, PricingDay, PricingScenario, assign
 from bss_env.pricing.dynamics import Game
 from bss_env.pricing.traffic import equilibrium
-from bss_env.pricing.traffic.equilibrium import Ask, Traffic
+from bss_env.pricing.traffic.equilibrium import Query, Traffic
 from bss_env.pricing.traffic.network import Stops, Travel
 from tests.bss_env.data.test_public_files import DATA
 
@@ -36,7 +36,7 @@ def quickest(roads, link_cost):
     return cost
 
 
-def check_wardrop(traffic, roads, stops, travel, demand, toll):
+def check_wardrop(traffic, roads, stops, travel, demand, charge_cost):
     """Cost every used route from the flows alone. Returns the most that a driver could save."""
     links, routes = len(roads.tail), [array[0] for array in traffic.routes]
     first, flow, _, first_arc, arc = routes
@@ -44,7 +44,7 @@ def check_wardrop(traffic, roads, stops, travel, demand, toll):
     on_link, at_station = traffic.link_flow[0].T, traffic.station_flow[0].T
     minutes = roads.free_time * (1 + roads.b * (on_link / roads.capacity) ** roads.power)
     waits = stops.free_time + stops.queue_time * (at_station / stops.capacity) ** stops.power
-    cost = np.hstack([travel.time_price * minutes, travel.time_price * waits + toll.T])
+    cost = np.hstack([travel.time_price * minutes, travel.time_price * waits + charge_cost.T])
     ways = [quickest(roads, row[:links]) for row in cost]
     counted = np.zeros_like(cost)
     counted[:, :links] = travel.background * roads.capacity
@@ -97,7 +97,7 @@ def test_on_the_papers_case_no_used_route_or_period_costs_more_than_the_cheapest
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_random_cities_settle_from_cold_and_warm_starts(seed):
+def test_random_cities_converge_from_cold_and_warm_starts(seed):
     random = np.random.default_rng(seed)
     ring = [(node, node % 7 + 3) for node in range(1, 10)] + [(3, 1), (5, 2), (9, 4), (8, 5)]
     ring += [(node, node + 1) for node in range(3, 9)] + [(9, 3)]
@@ -112,13 +112,13 @@ def test_random_cities_settle_from_cold_and_warm_starts(seed):
     traffic = Traffic(roads, stops, travel)
     for _ in range(3):
         demand = random.uniform(0, 2, (1, 2, 4)) * (random.random((1, 2, 4)) > 0.2)
-        toll = random.uniform(0, 4, (1, 4, 4))
-        traffic.settle(Ask(demand, toll, np.ones(1, bool), 0.0, 1e-8))
-        assert check_wardrop(traffic, roads, stops, travel, demand[0], toll[0]) < 1e-7
+        charge_cost = random.uniform(0, 4, (1, 4, 4))
+        traffic.solve(Query(demand, charge_cost, np.ones(1, bool), 0.0, 1e-8))
+        assert check_wardrop(traffic, roads, stops, travel, demand[0], charge_cost[0]) < 1e-7
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_random_cities_without_a_loop_settle_too(seed):
+def test_random_cities_without_a_loop_converge_too(seed):
     random = np.random.default_rng(seed)
     ends = [(1, 3), (2, 3), (1, 2), (2, 5), *((n, n + 1) for n in range(3, 9)), (3, 6), (4, 7)]
     ends += [tuple(np.sort(random.choice(np.arange(3, 10), 2, replace=False))) for _ in range(5)]
@@ -127,26 +127,28 @@ def test_random_cities_without_a_loop_settle_too(seed):
     roads = roads_of(random.permutation(links), trips, first_thru_node=3)
     stops, travel = Stops((4, 5, 7), (0.5, 1.0, 2.0), 3.0, 5.0), Travel(3, 0.2, 0.5, 0.4, 1)
     traffic = Traffic(roads, stops, travel)
-    assert len(traffic.network.graph.downhill) == len(links)
+    assert len(traffic.network.graph.topological_links) == len(links)
     for _ in range(3):
-        demand, toll = random.uniform(0, 2, (1, 2, 3)), random.uniform(0, 4, (1, 3, 3))
-        traffic.settle(Ask(demand, toll, np.ones(1, bool), 0.0, 1e-8))
-        assert check_wardrop(traffic, roads, stops, travel, demand[0], toll[0]) < 1e-7
+        demand, charge_cost = random.uniform(0, 2, (1, 2, 3)), random.uniform(0, 4, (1, 3, 3))
+        traffic.solve(Query(demand, charge_cost, np.ones(1, bool), 0.0, 1e-8))
+        assert check_wardrop(traffic, roads, stops, travel, demand[0], charge_cost[0]) < 1e-7
 
 
-def test_exact_levelling_and_sweeps_find_the_same_flows():
+def test_exact_newton_steps_and_sweeps_find_the_same_flows():
     scenario, random = PricingScenario(), np.random.default_rng(0)
-    demand, toll = random.uniform(0.4, 1.3, (50, 2, 6)), random.uniform(7, 11, (50, 4, 6))
+    demand, charge_cost = random.uniform(0.4, 1.3, (50, 2, 6)), random.uniform(7, 11, (50, 4, 6))
     exact, swept = (Game(scenario, 50).traffic for _ in range(2))
-    exact.settle(Ask(demand, toll, np.ones(50, bool), 0.0, 1e-9))
-    swept.settle(Ask(demand, toll, np.ones(50, bool), 1e-13, 0.0))  # With no excess to aim at
+    exact.solve(Query(demand, charge_cost, np.ones(50, bool), 0.0, 1e-9))
+    swept.solve(
+        Query(demand, charge_cost, np.ones(50, bool), 1e-13, 0.0)
+    )  # With no excess to aim at
     assert exact.station_flow == pytest.approx(swept.station_flow, abs=1e-6)
 
 
 def test_drivers_change_period_until_the_saving_is_the_cost_of_changing():
     traffic = Traffic(roads_of([(1, 2, 1, 1, 1)], [(1, 2, 10)]), Stops(), Travel(2, 1, 0, 3, 1))
     demand = np.array([[[1.0, 0.1], [0, 0]]])
-    traffic.settle(Ask(demand, np.zeros((1, 0, 2)), np.ones(1, bool), 0.0, 1e-9))
+    traffic.solve(Query(demand, np.zeros((1, 0, 2)), np.ones(1, bool), 0.0, 1e-9))
     # 1 + x = 1 + (11 − x) + 3
     assert traffic.link_flow[0, 0] == pytest.approx([7, 4])
     assert traffic.shifted_share(0) == pytest.approx(3 / 11)
@@ -208,10 +210,10 @@ def test_a_trip_without_a_route_or_a_station_is_refused_by_name():
         Traffic(roads_of(links, [(1, 2, 1)]), Stops((3,), (1.0,)), Travel(ev_share=0.5))
 
 
-def test_a_solve_that_cannot_settle_says_so():
+def test_a_solve_that_cannot_converge_says_so():
     game = Game(PricingScenario(), 1)
-    with pytest.warns(NotConvergedWarning, match="did not settle"):
-        game.traffic.settle(Ask(np.ones((1, 2, 6)), np.ones((1, 4, 6)), game.everyone, -1.0, -1.0))
+    with pytest.warns(NotConvergedWarning, match="did not converge"):
+        game.traffic.solve(Query(np.ones((1, 2, 6)), np.ones((1, 4, 6)), game.everyone, -1.0, -1.0))
 
 
 def test_memory_has_a_limit(monkeypatch):

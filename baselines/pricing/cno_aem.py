@@ -10,10 +10,10 @@ TOLERANCE = 0.005
 ITERATIONS = 30
 
 
-def reprice(
+def optimise_prices(
     game: Game, stations: np.ndarray, tolerance: float, iterations: int, settings: Settings
 ) -> tuple[np.ndarray, bool]:
-    """Repeat eqs. 29–31 from the posted prices. Returns the best met, and whether they rested."""
+    """Repeat eqs. 29–31 from the posted prices. Returns the best, and whether they converged."""
     best, most = game.price[0, stations], game.profit(stations)[0]
     for moving in best_response_dynamics(game, [stations], game.everyone, tolerance, iterations):
         if (profit := game.profit(stations)[0]) > most:

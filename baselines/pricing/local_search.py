@@ -9,7 +9,7 @@ from baselines.pricing.objectives import Objective
 from baselines.solution import Settings
 
 _LEAST_GAIN = 1e-7
-_MOST_CLIMBS = 40
+_MOST_ASCENT_STEPS = 40
 _LENGTHS = 4.0 ** np.arange(1, -3, -1)
 _COMPASS_STEPS = (0.6, 0.3, 0.1, 0.03, 0.01)
 
@@ -25,7 +25,7 @@ def best_of(objective: Objective, trials: np.ndarray) -> Best:
     return Best(trials[values.argmax()], float(values.max()))
 
 
-def exactly(objective: Objective, levels: np.ndarray) -> Best:
+def evaluate(objective: Objective, levels: np.ndarray) -> Best:
     return best_of(objective, levels[None])
 
 
@@ -46,22 +46,26 @@ def _neighbours(
 
 
 def _improved(objective: Objective, here: Best, trials: np.ndarray) -> Best | None:
-    found = exactly(objective, best_of(objective, trials).levels)
+    found = evaluate(objective, best_of(objective, trials).levels)
     return found if found.value > here.value + _LEAST_GAIN * abs(here.value) else None
 
 
-def climb(objective: Objective, start: np.ndarray, settings: Settings, probe: float) -> Best:
+def gradient_ascent(
+    objective: Objective, start: np.ndarray, settings: Settings, probe: float
+) -> Best:
     """Projected gradient ascent, with Barzilai and Borwein's step and a few others around it."""
-    here, last = exactly(objective, start), None
-    for _ in range(_MOST_CLIMBS):
+    here, last = evaluate(objective, start), None
+    for _ in range(_MOST_ASCENT_STEPS):
         steps = np.where(here.levels + probe > 1, -probe, probe)
         gradient = _neighbours(objective, here, steps, settings) / steps
         if not gradient.any():
             break
         length = 0.2 / np.abs(gradient).max()
         if last is not None:
-            moved, bent = here.levels - last[0], last[1] - gradient
-            length = moved @ moved / (moved @ bent) if moved @ bent > 0 else length
+            moved, gradient_change = here.levels - last[0], last[1] - gradient
+            length = (
+                moved @ moved / (moved @ gradient_change) if moved @ gradient_change > 0 else length
+            )
         found = _improved(objective, here, here.levels + length * np.outer(_LENGTHS, gradient))
         if found is None:
             break
@@ -69,7 +73,7 @@ def climb(objective: Objective, start: np.ndarray, settings: Settings, probe: fl
     return here
 
 
-def poll(objective: Objective, here: Best, settings: Settings) -> Best:
+def compass_search(objective: Objective, here: Best, settings: Settings) -> Best:
     """Compass search. Its long steps cross the kinks at which a gradient stops."""
     for size in _COMPASS_STEPS:
         for sign in (1, -1):
@@ -85,9 +89,9 @@ def poll(objective: Objective, here: Best, settings: Settings) -> Best:
     return here
 
 
-def _cross(objective: Objective, here: Best, other: Best) -> Best:
+def _mix_periods(objective: Objective, here: Best, other: Best) -> Best:
     """Periods hardly affect each other, so a poorer result may still have a better period."""
-    periods = objective.seat.scenario.n_periods
+    periods = objective.player.scenario.n_periods
     period = np.arange(len(here.levels)) % periods
     trials = np.where(period == np.arange(periods)[:, None], other.levels, here.levels)
     better = objective(objective.allowed(trials)) > here.value
@@ -96,20 +100,22 @@ def _cross(objective: Objective, here: Best, other: Best) -> Best:
 
 
 def random_starts(objective: Objective, count: int, seed: int) -> np.ndarray:
-    size = np.prod(objective.seat.shape)
+    size = np.prod(objective.player.shape)
     return np.random.default_rng(seed).uniform(-1, 1, (count, size))
 
 
-def many_starts(
+def multi_start(
     objective: Objective, starts: Iterable[np.ndarray], settings: Settings, probe: float = 1e-3
 ) -> Best:
-    """Climb from each start, join the best periods of the results, and polish."""
+    """Ascend from each start, join the best periods of the results, and polish."""
     found: list[Best] = []
     for start in starts:
         if not found or settings.seconds_left > 0:
-            found.append(climb(objective, start, settings, probe))
+            found.append(gradient_ascent(objective, start, settings, probe))
     best, *others = sorted(found, key=lambda one: -one.value)
     for other in others:
         if settings.seconds_left > 0:
-            best = _cross(objective, best, other)
-    return climb(objective, poll(objective, best, settings).levels, settings, probe)
+            best = _mix_periods(objective, best, other)
+    return gradient_ascent(
+        objective, compass_search(objective, best, settings).levels, settings, probe
+    )

@@ -12,10 +12,10 @@ _PROBE = 0.05
 _FIRST_PENALTY = 0.05
 
 
-def retariff(
+def optimise_tariffs(
     game: Game, tolerance: float, iterations: int, settings: Settings
 ) -> tuple[np.ndarray, bool]:
-    """Repeat eqs. 32–34 from even tariffs at the cap. Returns the best, and whether they rested.
+    """Repeat eqs. 32–34 from even tariffs at the cap. Returns the best, and if it converged.
 
     A step that earns less is taken back, and the penalty for change raised, so it cannot swing.
     """

@@ -1,6 +1,6 @@
 """Moves drivers among the routes that they have, one pair of routes at a time.
 
-A *swap* takes drivers from their group's main route, the busiest, to another of its routes.
+A *reroute* takes drivers from their group's main route, the busiest, to another of its routes.
 """
 
 from typing import NamedTuple
@@ -13,18 +13,18 @@ from bss_env.pricing.traffic.network import Delays
 from bss_env.pricing.traffic.routes import Routes
 
 
-class Swaps(NamedTuple):
+class Reroutes(NamedTuple):
     route: np.ndarray
     main: np.ndarray
     shift_cost: np.ndarray  # The route's, less the main route's
     earliest: np.ndarray  # Of the two routes' periods
     latest: np.ndarray
-    first_arc: np.ndarray  # [swap + 1], into `arc` and `gain`
+    first_arc: np.ndarray  # [reroute + 1], into `arc` and `gain`
     arc: np.ndarray  # Those in which the two routes differ
-    gain: np.ndarray  # The vehicles that the arc gains for each driver who swaps
+    gain: np.ndarray  # The vehicles that the arc gains for each driver who moves
 
     @classmethod
-    def empty(cls, routes: int, arcs: int) -> "Swaps":
+    def empty(cls, routes: int, arcs: int) -> "Reroutes":
         return cls(
             np.zeros(routes, np.uint32),
             np.zeros(routes, np.uint32),
@@ -38,7 +38,7 @@ class Swaps(NamedTuple):
 
 
 @inner
-def list_swaps(routes: Routes, swaps: Swaps, tally: np.ndarray, width: int) -> int:
+def list_reroutes(routes: Routes, reroutes: Reroutes, tally: np.ndarray, width: int) -> int:
     """Returns their number, or -1 if there is no room.
 
     `tally` is zeros, one for each arc, and `width` is the number of arcs in a period.
@@ -55,7 +55,7 @@ def list_swaps(routes: Routes, swaps: Swaps, tally: np.ndarray, width: int) -> i
                 continue
             own = routes.arc[first_arc[route] : first_arc[route + 1]]
             other = routes.arc[first_arc[main] : first_arc[main + 1]]
-            if at + len(own) + len(other) > len(swaps.arc):
+            if at + len(own) + len(other) > len(reroutes.arc):
                 return -1
             for arc in own:
                 tally[arc] += 1
@@ -63,43 +63,45 @@ def list_swaps(routes: Routes, swaps: Swaps, tally: np.ndarray, width: int) -> i
                 tally[arc] -= 1
             for side in (own, other):
                 for arc in side:
-                    swaps.arc[at], swaps.gain[at] = arc, tally[arc]
+                    reroutes.arc[at], reroutes.gain[at] = arc, tally[arc]
                     at, tally[arc] = at + (tally[arc] != 0), 0.0
-            swaps.earliest[count] = min(own[0], other[0]) // np.uint32(width)
-            swaps.latest[count] = max(own[0], other[0]) // np.uint32(width)
-            swaps.route[count], swaps.main[count] = route, main
-            swaps.shift_cost[count] = routes.shift_cost[route] - routes.shift_cost[main]
+            reroutes.earliest[count] = min(own[0], other[0]) // np.uint32(width)
+            reroutes.latest[count] = max(own[0], other[0]) // np.uint32(width)
+            reroutes.route[count], reroutes.main[count] = route, main
+            reroutes.shift_cost[count] = routes.shift_cost[route] - routes.shift_cost[main]
             count += 1
-            swaps.first_arc[count] = at
+            reroutes.first_arc[count] = at
     return count
 
 
 @inner
-def appraise(swaps: Swaps, arcs: Arcs, swap: int) -> tuple[float, float]:
-    """What a driver saves by the swap, and how much less each further one does."""
-    saving, slope = -swaps.shift_cost[swap], 1e-30
-    for at in range(swaps.first_arc[swap], swaps.first_arc[swap + 1]):
-        saving -= swaps.gain[at] * arcs.cost[swaps.arc[at]]
-        slope += swaps.gain[at] * swaps.gain[at] * arcs.slope[swaps.arc[at]]
-    return saving, slope
+def saving_and_curvature(reroutes: Reroutes, arcs: Arcs, reroute: int) -> tuple[float, float]:
+    """What a driver saves by the reroute, and how much less each further one does."""
+    saving, curvature = -reroutes.shift_cost[reroute], 1e-30
+    for at in range(reroutes.first_arc[reroute], reroutes.first_arc[reroute + 1]):
+        saving -= reroutes.gain[at] * arcs.cost[reroutes.arc[at]]
+        curvature += reroutes.gain[at] * reroutes.gain[at] * arcs.derivative[reroutes.arc[at]]
+    return saving, curvature
 
 
 @inner
-def sweep(delays: Delays, arcs: Arcs, swaps: Swaps, count: int, flow: np.ndarray) -> float:
-    """Level each swap in turn (gradient projection). Returns the largest saving that it met."""
+def sweep(delays: Delays, arcs: Arcs, reroutes: Reroutes, count: int, flow: np.ndarray) -> float:
+    """Gradient projection, on each reroute in turn. Returns the largest saving that it met."""
     largest = 0.0
-    for swap in range(count):
-        route, main = swaps.route[swap], swaps.main[swap]
-        saving, slope = appraise(swaps, arcs, swap)
+    for reroute in range(count):
+        route, main = reroutes.route[reroute], reroutes.main[reroute]
+        saving, curvature = saving_and_curvature(reroutes, arcs, reroute)
         if saving <= 0 and flow[route] == 0:
             continue
         largest = max(largest, abs(saving))
-        drivers = change = min(max(saving / slope, -flow[route]), flow[main])
+        drivers = change = min(max(saving / curvature, -flow[route]), flow[main])
         for _ in range(60):
-            left = -swaps.shift_cost[swap]
-            for at in range(swaps.first_arc[swap], swaps.first_arc[swap + 1]):
-                left -= swaps.gain[at] * move(delays, arcs, swaps.arc[at], swaps.gain[at] * change)
-            # An empty arc has no slope, so the step can go far past the level.
+            left = -reroutes.shift_cost[reroute]
+            for at in range(reroutes.first_arc[reroute], reroutes.first_arc[reroute + 1]):
+                left -= reroutes.gain[at] * move(
+                    delays, arcs, reroutes.arc[at], reroutes.gain[at] * change
+                )
+            # An empty arc's derivative is zero, so the step can go far past equal costs.
             if left * saving >= -0.5 * saving * saving or abs(drivers) < 1e-9:
                 break
             drivers /= 2

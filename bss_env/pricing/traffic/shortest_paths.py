@@ -25,15 +25,15 @@ class Trees(NamedTuple):
 
 
 @kernel
-def grow_trees(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
-    if len(graph.downhill):
-        _run_downhill(graph, arc_cost, trees)
+def find_shortest_paths(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
+    if len(graph.topological_links):
+        _relax_in_order(graph, arc_cost, trees)
     else:
-        _search(graph, arc_cost, trees)
+        _dijkstra(graph, arc_cost, trees)
 
 
 @inner
-def _run_downhill(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
+def _relax_in_order(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
     """Roads without a loop need only one look at each link."""
     width = len(graph.tail) + len(graph.station_root)
     for period in range(len(trees.cost)):
@@ -42,7 +42,7 @@ def _run_downhill(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
             for node in range(cost.shape[1]):
                 cost[root, node], last_link[root, node] = math.inf, -1
             cost[root, graph.root_node[root]] = 0.0
-        for link in graph.downhill:
+        for link in graph.topological_links:
             tail, head, own = graph.tail[link], graph.head[link], arc_cost[period * width + link]
             for root in range(len(cost)):
                 if tail >= graph.first_thru or tail == graph.root_node[root]:
@@ -52,7 +52,7 @@ def _run_downhill(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
 
 
 @inner
-def _search(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
+def _dijkstra(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
     """Dijkstra's method."""
     width = len(graph.tail) + len(graph.station_root)
     for period in range(len(trees.cost)):
@@ -65,7 +65,7 @@ def _search(graph: Graph, arc_cost: np.ndarray, trees: Trees) -> None:
             while size > 0:
                 reached, node = trees.heap_cost[0], trees.heap_node[0]
                 size -= 1
-                _sink_last(trees.heap_cost, trees.heap_node, size)
+                _sift_down(trees.heap_cost, trees.heap_node, size)
                 if reached > cost[node] or (node < graph.first_thru and node != start):
                     continue
                 for out in range(graph.first_out[node], graph.first_out[node + 1]):
@@ -86,7 +86,7 @@ def _push(costs: np.ndarray, nodes: np.ndarray, at: int, cost: float, node: int)
 
 
 @inner
-def _sink_last(costs: np.ndarray, nodes: np.ndarray, size: int) -> None:
+def _sift_down(costs: np.ndarray, nodes: np.ndarray, size: int) -> None:
     """Put the entry just beyond the heap in the place of its top."""
     at, child = 0, 1
     while child < size:
