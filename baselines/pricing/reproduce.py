@@ -1,7 +1,7 @@
 """Tables 2 to 5 and Figures 5 to 7 of Lu et al., on one fixed day."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from baselines.pricing import genetic, nash
 from baselines.pricing.algorithm1 import Course, Iterate
 from baselines.pricing.cno_aem import ITERATIONS
 from baselines.pricing.objectives import OperatorProfit, game_on
+from baselines.pricing.plan import PricingPlan
 from baselines.pricing.plots import course_figure
 from baselines.solution import Settings, Solution
 from baselines.solving import solve
@@ -32,6 +33,14 @@ def _solve_paper(scenario: PricingScenario, method: str, **options: Any) -> Solu
     return solve(env, method, **options)
 
 
+def _plan(run: Solution) -> PricingPlan:
+    return cast(PricingPlan, run.plan)
+
+
+def _course(run: Solution) -> Course:
+    return cast(Course, _plan(run).course)
+
+
 def paper_day() -> PricingDay:
     return PricingDay(PAPER.prices, PAPER.demand_profile)
 
@@ -47,7 +56,7 @@ def reproduce(progress: Callable[[str], None]) -> Exhibits:
         "cooperating": PAPER.replace(role="dso", cooperate=True),
     }
     runs = {name: _solve_paper(scenario, "algorithm-1") for name, scenario in scenarios.items()}
-    courses = {name: run.plan.course for name, run in runs.items()}
+    courses = {name: _course(run) for name, run in runs.items()}
     tables += [_table_4(courses["competing"].last), _table_5(courses)]
     progress("Searching for each CNO's best deviation")
     tables += [_convergence(runs), _epsilon(courses["competing"].last)]
@@ -74,7 +83,7 @@ def _table_2() -> Table:
     for name, method, options, profit, solves in runs:
         run = _solve_paper(scenario, method, **options)
         kind = _CALIBRATED if method == "aem" else _PREDICTED
-        rows.append((name, profit, run.value, solves, run.plan.solves, run.seconds, kind))
+        rows.append((name, profit, run.value, solves, _plan(run).solves, run.seconds, kind))
     columns = ["method", "paper_profit", "profit", "paper_solves", "solves", "seconds", "figure"]
     frame = pd.DataFrame(rows, columns=columns).astype({"paper_solves": "Int64"})
     aem, _, long_ga, best = frame["profit"]
@@ -89,7 +98,7 @@ def _table_3() -> Table:
     run = _solve_paper(_AT_MARGINAL_PRICES, "best-response")
     by_ga, solves = _nash_by_ga(_AT_MARGINAL_PRICES, paper_day())
     results = (
-        ("aem", run.plan.course, run.plan.solves, (7554, 7033, 10, 51), _CALIBRATED),
+        ("aem", _course(run), _plan(run).solves, (7554, 7033, 10, 51), _CALIBRATED),
         ("ga", by_ga, solves, (7585, 7008, 50, 860), _PREDICTED),
     )
     rows: list[tuple[object, ...]] = []
@@ -103,7 +112,7 @@ def _table_3() -> Table:
         f"An iteration of ga here gives each CNO {_GENERATIONS_OF_A_REPLY} generations, and it "
         f"ends when neither gains {_LEAST_GAIN:.1%}."
     )
-    if not (by_ga.converged and run.plan.converged):
+    if not (by_ga.converged and _plan(run).converged):
         note += f" {'aem' if by_ga.converged else 'ga'} did not converge."
     return Table("table_3", "Table 3: the two CNOs' equilibrium", frame, note)
 
@@ -176,13 +185,13 @@ def _convergence(runs: dict[str, Solution]) -> Table:
         {"quantity": [*paper, "equilibrium solves"], "paper_competing": [*paper.values(), None]}
     )
     for game, run in runs.items():
-        course = run.plan.course
+        course = _course(run)
         frame[game] = [
             "yes" if course.converged else "NO",
             str(len(course.iterates) - 1),
             f"{run.seconds:.1f}",
             f"{1000 * course.last.tariff.mean():.1f}",
-            str(run.plan.solves),
+            str(_plan(run).solves),
         ]
     return Table("algorithm_1", "Algorithm 1", frame.assign(figure=_PREDICTED))
 

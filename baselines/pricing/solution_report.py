@@ -1,5 +1,7 @@
 """What `bss solve pricing` shows beyond the plan: the stations, the grid, and the iteration."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -15,7 +17,8 @@ _SECONDS_FOR_EPSILON = 30.0
 
 
 def exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
-    scenario, known, plan, trace = env.scenario, env.known, solution.plan, env.trace()
+    scenario, known, trace = env.scenario, env.known, env.trace()
+    plan = cast(PricingPlan, solution.plan)
     served = dispatch(scenario, known.day, known.load_kwh)
     tables = [_stations(scenario, known, served), _grid(known.day, served)]
     notes = [

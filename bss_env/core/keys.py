@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import textwrap
+from types import EllipsisType
 from typing import Any, TypeVar, cast
 
 import pydantic
@@ -13,7 +14,12 @@ _WIDTH = 96
 
 
 def key(
-    default: _Value, unit: str, description: str, *, shown: str | None = None, **limits: Any
+    default: _Value | EllipsisType,
+    unit: str,
+    description: str,
+    *,
+    shown: str | None = None,
+    **limits: Any,
 ) -> _Value:
     """Declare a key. `help()` and the manual's tables are made from what is given here.
 

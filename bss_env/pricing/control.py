@@ -1,4 +1,4 @@
-"""DampedResponses an action into a price, or a tariff, for each of a player's stations and periods."""
+"""Turns an action into a price, or a tariff, for each of a player's stations and periods."""
 
 import dataclasses
 

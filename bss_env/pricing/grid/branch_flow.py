@@ -49,7 +49,7 @@ class BranchFlow:
         self.bought = cp.Variable((len(self.roots), periods))
         self.generated = self._variable(len(layout.units))
         self.generated_reactive = self._variable(len(layout.units))
-        self.shed_charging = self._variable(len(layout.station_bus))
+        self.shed_charging = cp.Variable((len(layout.station_bus), periods))
         self.shed_share = self._variable(len(self.drawing))
         self.near_voltage = cp.multiply(
             _column(lines, "near_tap") ** -2, self.near.T @ self.voltage
@@ -62,7 +62,7 @@ class BranchFlow:
         self.breach: cp.Expression = cp.Constant(np.zeros(periods))
 
         self.balance = self._balance_active_power(charging)
-        self.constraints = [
+        self.constraints: list[cp.Constraint] = [
             self.balance,
             self._balance_reactive_power(),
             self._drop_voltage(),
@@ -71,8 +71,9 @@ class BranchFlow:
             *self._limit_lines_and_buses(),
             *self._limit_generators(),
             *(self.shed_charging >= 0, self.shed_charging <= sheddable),
-            *([self.shed_share >= 0, self.shed_share <= 1] if len(self.drawing) else []),
         ]
+        if isinstance(self.shed_share, cp.Expression):
+            self.constraints += [self.shed_share >= 0, self.shed_share <= 1]
 
     def _placed(self, buses: Sequence[int] | np.ndarray) -> sparse.csr_array:
         """The matrix that adds each thing's value to its bus."""

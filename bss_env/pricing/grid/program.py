@@ -99,9 +99,9 @@ class Grid:
         self._prices.value, self._charging.value = prices, offered
         solve(self._problem)
         unserved_kwh = _without_noise(model.unserved.value) * kwh + beyond_kwh
-        money = {name: -float(cost.value) for name, cost in self._costs.items()}
+        money = {name: -float(_value(cost)) for name, cost in self._costs.items()}
         money["unserved"] = 0.0 - float((unserved_kwh @ prices[1]).sum())
-        money["limits"] = money["limits"] if model.breach.value.max() > 1e-5 else 0.0
+        money["limits"] = money["limits"] if _value(model.breach).max() > 1e-5 else 0.0
         other_kwh = float(model.other_load.sum()) * scenario.n_periods * kwh
         price = np.minimum(model.balance.dual_value * scenario.base_price, prices[1])
         kw = 1000 * self.layout.base_mva
@@ -115,7 +115,7 @@ class Grid:
             generation_kw=kw * _value(model.generated),
             generation_kvar=kw * _value(model.generated_reactive),
             bought_kwh=kwh * _value(model.bought).sum(axis=0),
-            losses_kwh=kwh * model.losses().value,
+            losses_kwh=kwh * _value(model.losses()),
             relaxation_gap=self._relaxation_gap(offered),
             money={"other_sales": scenario.retail_price * other_kwh, **money},
         )
