@@ -1,98 +1,111 @@
-"""How functions are compiled and cached."""
+"""Compiles the dynamics and the solvers' inner loops with Numba."""
 
 import contextlib
 import functools
 import logging
 import time
-import zlib
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Generic, Protocol, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, event
-from numba.core.runtime import rtsys
-from numba.extending import register_jitable
+from numba.extending import is_jitted, overload, register_jitable
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-_PACKAGE = Path(__file__).parents[1]
-_KERNELS: set[Callable[..., Any]] = set()
+from bss_env.core import kernel_cache
+from bss_env.core.interpreter import interpreted
+from bss_env.core.kernel_fingerprint import INNER, KERNELS, closure_suffix
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_Result = TypeVar("_Result")
+
+
+def _if_known(**options: bool) -> dict[str, object]:
+    """Those of these options that this Numba has. They only save time."""
+    target = getattr(numba.njit(lambda: None), "targetdescr", None)
+    known = getattr(target, "options", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
 # Reference counting is off, because it would cost more than a step of the dynamics does.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "nogil": True,
-    "_nrt": False,
-    "forceinline": True,
-}
+_OPTIONS = {"error_model": "numpy", "nogil": True, **_if_known(_nrt=False, forceinline=True)}
+_INNER_OPTIONS = _OPTIONS | _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that allocates nothing, and cache it."""
-    # Numba drops its cache only when the function's own file changes, and would go on running
-    # the old code of a function that it calls. The cache's file name comes from this name.
-    function.__qualname__ += _fingerprint(Path(function.__code__.co_filename).parent)
-    _KERNELS.add(function)
+    """Compile a function that allocates nothing, and cache it on disk.
+
+    It is compiled again when any code or constant that it can reach has changed. With
+    `NUMBA_DISABLE_JIT=1` it runs as Python, with the arithmetic of compiled code.
+
+    Args:
+        function: One that Numba can compile without Python objects.
+
+    Returns:
+        A function that both Python and other kernels can call.
+    """
+    function.__qualname__ += closure_suffix(function)
+    KERNELS.add(function)
     compiled = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # No folder can be written to.
-        compiled._cache = _QuickCache(function)
-    return cast(_Function, compiled)
+    if not is_jitted(compiled):
+        return cast(_Function, interpreted(function))
+    if kernel_cache.attach(compiled, function, _OPTIONS):
+        return cast(_Function, compiled)
+    return cast(_Function, _with_public_cache(function))
 
 
-class _QuickCache(caching.FunctionCache):
-    """Numba's own first imports its whole compiler, which takes longer than the rest of a start."""
+def _with_public_cache(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """The same kernel through Numba's public calls alone. It starts and is called more slowly."""
+    specialised = functools.cache(functools.partial(kernel_cache.public, function, _OPTIONS))
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except (AttributeError, TypeError, OSError):  # Another version of Numba, or a busy file
-            return super().load_overload(signature, context)
+    @functools.wraps(function)
+    def call(*arguments: object, **named: object) -> _Result:
+        signature = tuple(map(numba.typeof, (*arguments, *named.values())))
+        return cast(_Result, specialised(signature)(*arguments, **named))
+
+    overload(call, jit_options=_INNER_OPTIONS, strict=False)(lambda *_, **__: function)
+    return call
 
 
 def inner(function: _Function) -> _Function:
-    """A part of kernels. It compiles sooner, and runs as plain Python if Python calls it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(_Function, register_jitable(**options)(function))
+    """Mark a part of kernels. It compiles sooner than a kernel does.
+
+    Args:
+        function: One that Numba can compile without Python objects.
+
+    Returns:
+        The same function, which runs as plain Python if Python calls it.
+    """
+    INNER.add(function)
+    return cast(_Function, register_jitable(**_INNER_OPTIONS)(function))
 
 
 @inner
 def total(values: np.ndarray) -> float:
-    """NumPy's `sum` in a kernel makes each start import Numba's array mathematics, and SciPy's."""
+    """Return the sum of `values`.
+
+    NumPy's `sum` in a kernel makes each start import Numba's array mathematics, and SciPy's.
+    """
     result = 0.0
     for index in range(len(values)):
         result += values[index]
     return result
 
 
-@functools.cache
-def _fingerprint(folder: Path) -> str:
-    """Of the compiled code that a kernel in this folder may call."""
-    parts = [path.parent for path in _PACKAGE.glob("*/simulator.py")]
-    # A problem's kernels call no other problem's. A stranger's may call any.
-    own = [part for part in parts if part.name in folder.parts[-2:]] or parts
-    called = (path for part in {*own, _PACKAGE / "core"} for path in part.rglob("*.py"))
-    checksum = 0
-    for path in sorted({*called, *folder.glob("*.py")}):
-        source = path.read_bytes()
-        if any(mark in source for mark in (b"@kernel", b"@inner", b"(NamedTuple)")):
-            checksum = zlib.crc32(source, checksum)
-    return f"_{checksum:08x}"
+class _Event(Protocol):
+    data: dict[str, object]
 
 
-class _Compiling(event.Listener):
+class _Compiling:
     """Times the compilation of kernels, and says once why a first call is slow."""
 
     def __init__(self) -> None:
         self.seconds = self._started = 0.0
         self._depth = 0
 
-    def on_start(self, started: Any) -> None:
-        if not self._depth and started.data["dispatcher"].py_func not in _KERNELS:
-            return
+    def on_start(self, started: _Event) -> None:
         if not self._depth:
+            if getattr(started.data.get("dispatcher"), "py_func", None) not in KERNELS:
+                return
             if not self.seconds:
                 logging.getLogger("bss_env").warning(
                     "Compiling. This takes some seconds, and is cached for next time."
@@ -100,29 +113,42 @@ class _Compiling(event.Listener):
             self._started = time.perf_counter()
         self._depth += 1
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: _Event) -> None:
         if self._depth == 1:
             self.seconds += time.perf_counter() - self._started
         self._depth = max(self._depth - 1, 0)
 
 
 _COMPILING = _Compiling()
-event.register("numba:compile", _COMPILING)
+with contextlib.suppress(ImportError, AttributeError, ValueError):  # Another version of Numba
+    from numba.core import event
+
+    class _Listener(event.Listener):
+        on_start, on_end = _COMPILING.on_start, _COMPILING.on_end
+
+    event.register("numba:compile", _Listener())
 
 
 def clock() -> float:
-    """Seconds on a clock that stops while kernels compile, which is no part of any time limit."""
+    """Return seconds on a clock that stops while kernels compile, for time limits."""
     return time.perf_counter() - _COMPILING.seconds
 
 
-class FixedCall:
-    """Calls a kernel whose argument types never change, without working them out each time."""
+class FixedCall(Generic[_Result]):
+    """Calls a kernel whose argument types never change, without working them out each time.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function: Any = function
-        self._entry: Callable[..., Any] | None = None
+    Args:
+        function: A kernel.
+    """
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __init__(self, function: Callable[..., _Result]) -> None:
+        self._function = function
+        self._entry: Callable[..., _Result] | None = None
+
+    def __call__(self, *arguments: object) -> _Result:
+        """Return what the kernel does for these `arguments`."""
         if self._entry is None:
-            self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
+            compile_for = getattr(self._function, "compile", None)
+            entry = compile_for(tuple(map(numba.typeof, arguments))) if compile_for else None
+            self._entry = entry if callable(entry) else self._function
         return self._entry(*arguments)

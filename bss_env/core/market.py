@@ -17,7 +17,7 @@ _SHAPE = np.array([
     1.08, 1.02, 1.04, 1.10, 1.22, 1.28, 1.28, 1.23, 1.18, 1.04, 0.86, 0.71,
 ])  # fmt: skip
 _SHAPE_MEAN = float(_SHAPE.mean())
-_LEVEL_SPREAD, _LEVEL_SHIFT = 0.37, 0.69  # A day's level is a shifted log-normal.
+_LEVEL_SIGMA, _LEVEL_SHIFT = 0.37, 0.69  # A day's level is a shifted log-normal.
 _CALM_SWING = 0.36  # The share of the hourly swing that is left on a day of level zero.
 _NOISE, _PERSISTENCE = 0.53, 0.87
 _ZERO_BAND, _NEGATIVE_SLOPE = 0.22, 0.3  # A surplus clears at zero before it clears below it.
@@ -25,7 +25,16 @@ _SPIKE_CHANCE, _SPIKE_LEAST, _SPIKE_MEAN_EXTRA = 0.0064, 3.0, 3.5
 
 
 class Market(NamedTuple):
-    table: np.ndarray  # [day, slot]. With no rows, prices are generated.
+    """Where a day's prices come from.
+
+    Attributes:
+        table: Prices per kWh, [day, slot]. With no rows, prices are generated.
+        mean_price: The mean of generated prices, per kWh.
+        surcharge: Added to every price, per kWh.
+        slot_minutes: The length of a slot.
+    """
+
+    table: np.ndarray
     mean_price: float
     surcharge: float
     slot_minutes: int
@@ -33,6 +42,7 @@ class Market(NamedTuple):
 
 @kernel
 def draw_prices(market: Market, stream: np.ndarray, price: np.ndarray) -> None:
+    """Draw a day of the `market` from the `stream`, and write it to `price`, by slot."""
     price[:] = market.surcharge
     if len(market.table) == 0:
         _add_generated(market, stream, price)
@@ -44,7 +54,7 @@ def draw_prices(market: Market, stream: np.ndarray, price: np.ndarray) -> None:
 
 @kernel
 def _add_generated(market: Market, stream: np.ndarray, price: np.ndarray) -> None:
-    lognormal = math.exp(_LEVEL_SPREAD * normal(stream) - _LEVEL_SPREAD**2 / 2)
+    lognormal = math.exp(_LEVEL_SIGMA * normal(stream) - _LEVEL_SIGMA**2 / 2)
     level = (1 + _LEVEL_SHIFT) * lognormal - _LEVEL_SHIFT
     swing = _CALM_SWING + (1 - _CALM_SWING) * max(level, 0.0)
     noise = normal(stream)

@@ -1,6 +1,6 @@
 """Random numbers for compiled code: SplitMix64 (Steele, Lea and Flood, 2014).
 
-A day is a function of one 64-bit key. A stream is an array of one unsigned word.
+A day is a function of one 64-bit random key. A stream is an array of one unsigned word.
 """
 
 import math
@@ -23,7 +23,15 @@ def _mix(word: np.uint64) -> np.uint64:
 def next_keys(
     seeds: np.ndarray, drawn: np.ndarray, split: int, mask: np.ndarray, keys: np.ndarray
 ) -> None:
-    """Give each masked environment its next day. Two bits hold the split, so none is shared."""
+    """Give each masked environment the key of its next day.
+
+    Args:
+        seeds: Each environment's seed.
+        drawn: How many days each has had since it was seeded. It is counted up.
+        split: The split's number. It fills the key's last two bits, so no day is in two splits.
+        mask: Which environments get a day.
+        keys: Where the keys are written.
+    """
     for i in range(len(seeds)):
         if mask[i]:
             drawn[i] += np.uint64(1)
@@ -32,27 +40,33 @@ def next_keys(
 
 @kernel
 def open_stream(stream: np.ndarray, key: np.uint64, purpose: int) -> None:
-    """Each purpose has its own numbers, so that other prices leave the arrivals as they were."""
+    """Start a `stream` for one `purpose` of the day with this `key`.
+
+    Each purpose has its own numbers, so that other prices leave the arrivals as they were.
+    """
     stream[0] = _mix(_mix(key) + np.uint64(purpose))
 
 
 @kernel
 def uniform(stream: np.ndarray) -> float:
-    """A number in [0, 1)."""
+    """Draw a number in [0, 1) from the `stream`."""
     stream[0] += _GAMMA
     return float(_mix(stream[0]) >> np.uint64(11)) * 2.0**-53
 
 
 @kernel
 def below(stream: np.ndarray, count: int) -> int:
+    """Draw a whole number in [0, `count`) from the `stream`."""
     return int(uniform(stream) * count)
 
 
 @kernel
 def exponential(stream: np.ndarray) -> float:
+    """Draw an exponential number of mean 1 from the `stream`."""
     return -math.log(1.0 - uniform(stream))
 
 
 @kernel
 def normal(stream: np.ndarray) -> float:
+    """Draw a standard normal number from the `stream`."""
     return math.sqrt(2.0 * exponential(stream)) * math.cos(2.0 * math.pi * uniform(stream))
