@@ -1,10 +1,10 @@
-"""Solvers and rules for the environments of `bss_env`, and a benchmark against them."""
+"""Solvers and heuristics for the environments of `bss_env`, and a benchmark against them."""
 
 from baselines.catalog import Catalog, register
 from baselines.policy import Baseline
 from baselines.scoring.benchmark import benchmark
 from baselines.scoring.results import Results
-from baselines.solution import Answer, Settings, Solution
+from baselines.solution import Answer, Plan, Settings, Solution
 from baselines.solving import make_policy, solve
 from baselines.trials import Trials
 
@@ -12,6 +12,7 @@ __all__ = [
     "Answer",
     "Baseline",
     "Catalog",
+    "Plan",
     "Results",
     "Settings",
     "Solution",

@@ -1,17 +1,15 @@
-"""Which solvers and rules each problem has."""
+"""Which solvers and heuristics each problem has."""
 
 import dataclasses
 import pkgutil
 from collections.abc import Callable, Mapping
-from typing import Any
-
-import gymnasium as gym
 
 from baselines.exhibits import Exhibits
+from baselines.policy import Baseline
 from baselines.solution import Answer, Solution
 from baselines.trials import Trials
 from bss_env.core.single import SingleEnv
-from bss_env.core.types import Control
+from bss_env.core.types import Control, Env
 from bss_env.errors import InputError
 
 Method = Callable[..., Answer]
@@ -33,12 +31,12 @@ class Catalog:
             function to call with a line of progress.
         trials: Random scenarios for `bss laws`, or their `module:name` to import when needed.
         exhibit: What `bss solve` shows beyond the plan, from the environment that played it.
-        figures: More columns for the benchmark, from an environment whose day has ended.
+        figures: More metrics for the benchmark, from an environment whose day has ended.
         training: By algorithm, the arguments that suit this problem better than the defaults.
     """
 
     methods: Mapping[str, Method]
-    policies: Mapping[str, Callable[..., Any]]
+    policies: Mapping[str, Callable[..., Baseline]]
     rules: tuple[str, ...] = ("greedy",)
     reference: str = "optimal"
     causal: tuple[str, ...] = ()
@@ -46,7 +44,7 @@ class Catalog:
     trials: Trials | str | None = None
     exhibit: Callable[[SingleEnv, Solution], Exhibits] | None = None
     figures: Callable[[SingleEnv], Mapping[str, float]] | None = None
-    training: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    training: Mapping[str, Mapping[str, object]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if "greedy" not in self.policies:
@@ -58,6 +56,7 @@ class Catalog:
 
     @property
     def names(self) -> list[str]:
+        """Those of the methods, then those of the other policies."""
         return [*self.methods, *self.policies]
 
 
@@ -65,11 +64,16 @@ _CATALOGS: dict[str, "Catalog | str"] = {}
 
 
 def register(problem: str, catalog: "Catalog | str") -> None:
-    """Give a problem its baselines, directly or as `module:name` to import when needed."""
+    """Give a problem its baselines.
+
+    Args:
+        problem: Its simulator's `problem`.
+        catalog: The catalog, or its `module:name`, to import when it is needed.
+    """
     _CATALOGS[problem] = catalog
 
 
-def catalog_of(env: gym.Env[Any, Any]) -> Catalog:
+def catalog_of(env: Env) -> Catalog:
     return catalog_named(unwrapped(env).simulator_type.problem)
 
 
@@ -80,7 +84,7 @@ def catalog_named(problem: str) -> Catalog:
     return pkgutil.resolve_name(catalog) if isinstance(catalog, str) else catalog
 
 
-def unwrapped(env: Any) -> SingleEnv:
+def unwrapped(env: object) -> SingleEnv:
     """The environment under its wrappers."""
     inner = getattr(env, "unwrapped", env)
     if not isinstance(inner, SingleEnv):

@@ -1,9 +1,9 @@
 """Baselines as policies, with Stable-Baselines3's `predict`."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control
@@ -11,9 +11,13 @@ from bss_env.errors import InputError
 
 
 class Baseline(ABC):
-    """A policy that belongs to one environment.
+    """A policy that belongs to one environment. A subclass writes `act`.
+
+    Args:
+        env: The environment that it acts in, without wrappers.
 
     Attributes:
+        env: That environment. A causal policy may read its `known`, but not its `day`.
         control: The control that `act` answers in. A compact baseline also suits a full
             environment, for which its actions are translated.
         hindsight: Whether it knows the day's future.
@@ -36,15 +40,26 @@ class Baseline(ABC):
 
     @abstractmethod
     def act(self, observation: np.ndarray) -> np.ndarray:
-        """The action for the environment's present state."""
+        """Return the action for the environment's present state, whose `observation` is given."""
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
+        """Act, as a model of Stable-Baselines3 does.
+
+        Args:
+            observation: The environment's latest, alone or as a batch of one.
+            state: Not used, since a baseline reads its environment.
+            episode_start: Not used, likewise.
+            deterministic: Not used. Only `random` samples, and it always does.
+
+        Returns:
+            The action in the environment's control, batched if the observation is, and None.
+        """
         if self.control == "full" != self.env.control:
             raise InputError(
                 'This policy acts in full control. Make the environment with control="full".'

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 
@@ -25,7 +25,15 @@ Status = Literal["optimal", "time_limit", "feasible", "heuristic"]
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """When a solver may stop, and which one solves its MILPs."""
+    """When a solver may stop, and which one solves its MILPs.
+
+    Attributes:
+        gap: Stop once (bound − value) / |bound| is proven to be this or less.
+        time_limit: In seconds from `started`.
+        solver: The name of a PuLP solver, or None for HiGHS.
+        write_model: The `.lp` or `.mps` file to write the MILP to, or None.
+        started: When the solve began, on a clock that stops while kernels compile.
+    """
 
     gap: float = DEFAULT_GAP
     time_limit: float = DEFAULT_TIME_LIMIT
@@ -41,10 +49,20 @@ class Settings:
 
     @property
     def seconds_left(self) -> float:
+        """What is left of the time limit. It is negative once that has passed."""
         return self.time_limit - (clock() - self.started)
 
     def closes(self, value: float, bound: float) -> bool:
+        """Return whether `bound` proves a plan of this `value` to be within the gap."""
         return relative_gap(value, bound) <= self.gap
+
+
+class SolverOptions(TypedDict):
+    """The arguments of `solve` that a benchmark gives to every solver."""
+
+    gap: float
+    time_limit: float
+    solver: str | None
 
 
 def relative_gap(value: float, bound: float) -> float:
@@ -85,9 +103,12 @@ class ActionPlan:
 
 
 class Answer(NamedTuple):
-    """A method's best plan, its objective value, and a proven bound on any plan's.
+    """What a method returns.
 
-    The plan may be an array, with a row for each step's full action.
+    Attributes:
+        plan: Its best plan, or an array with a row for each step's full action.
+        value: The plan's objective value.
+        bound: A proven bound on any plan's value, or NaN if the method proves none.
     """
 
     plan: Plan | np.ndarray

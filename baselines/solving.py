@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from baselines.catalog import catalog_of, clone, unwrapped
@@ -25,19 +24,20 @@ from baselines.solution import (
 )
 from bss_env.core.compiled import clock
 from bss_env.core.single import SingleEnv
+from bss_env.core.types import Env
 from bss_env.core.validation import suggest
 from bss_env.errors import InputError
 
 
 def solve(
-    env: gym.Env[Any, Any],
+    env: Env,
     method: str | None = None,
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
     solver: str | None = None,
     write_model: str | os.PathLike[str] | None = None,
-    **options: Any,
+    **options: object,
 ) -> Solution:
     """The best plan for the environment's present day, from its start. `env` is left as it is.
 
@@ -50,6 +50,9 @@ def solve(
         solver: The name of a PuLP solver, for the MILP. The default is HiGHS.
         write_model: Also write the MILP to this `.lp` or `.mps` file.
         **options: The method's own options.
+
+    Returns:
+        The plan, its value and bound, and what it earned when it was replayed.
     """
     inner, catalog = unwrapped(env), catalog_of(env)
     method = method or catalog.reference
@@ -82,7 +85,7 @@ def _status(settings: Settings, value: float, bound: float, seconds: float) -> S
     return "time_limit" if ran_out(seconds, settings.time_limit) else "feasible"
 
 
-def _check_options(name: str, function: Callable[..., Any], options: Iterable[str]) -> None:
+def _check_options(name: str, function: Callable[..., object], options: Iterable[str]) -> None:
     parameters = inspect.signature(function).parameters.values()
     if any(one.kind is one.VAR_KEYWORD for one in parameters):
         return
@@ -94,7 +97,7 @@ def _check_options(name: str, function: Callable[..., Any], options: Iterable[st
 
 
 def replay(env: SingleEnv, plan: Plan) -> SingleEnv:
-    """A twin of `env` that has played the plan on the same day."""
+    """A clone of `env` that has played the plan on the same day."""
     played = clone(env, "full")
     played.reset(options={"day": env.day})
     for action in plan.actions:
@@ -119,8 +122,17 @@ class PlanFollower(Baseline):
         return self.solution.plan.actions[self.env.position[1]]
 
 
-def make_policy(name: str, env: gym.Env[Any, Any], **options: Any) -> Baseline:
-    """A baseline for this environment. A solver takes the options of `solve`."""
+def make_policy(name: str, env: Env, **options: object) -> Baseline:
+    """Make a baseline policy.
+
+    Args:
+        name: One of the problem's solvers or other policies, as `bss list` shows them.
+        env: The environment that it will act in.
+        **options: A solver takes those of `solve`, and another policy its own.
+
+    Returns:
+        A policy with Stable-Baselines3's `predict`, for this environment alone.
+    """
     catalog = catalog_of(env)
     if name in catalog.methods:
         return PlanFollower(unwrapped(env), name, **options)

@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bss_env.core.single import SingleEnv
+
+_Choice = TypeVar("_Choice")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,19 +28,19 @@ class Trials:
             depends on the actions, it must be their worst of a fixed set of days.
     """
 
-    scenario: Callable[[np.random.Generator, bool], dict[str, Any]]
-    other_future: Callable[[Any, int, np.random.Generator], Any]
+    scenario: Callable[[np.random.Generator, bool], Mapping[str, object]]
+    other_future: Callable[[Any, int, np.random.Generator], object]
     optima: Callable[[SingleEnv], Mapping[str, float]] | None = None
     solvers: tuple[str, ...] = ("optimal",)
-    valued_on: Mapping[str, Callable[[SingleEnv], Any]] = dataclasses.field(default_factory=dict)
+    valued_on: Mapping[str, Callable[[SingleEnv], object]] = dataclasses.field(default_factory=dict)
 
 
-def one_of(random: np.random.Generator, *choices: Any) -> Any:
+def one_of(random: np.random.Generator, *choices: _Choice) -> _Choice:
     """Unlike `random.choice`, it leaves each choice its type."""
     return choices[random.integers(len(choices))]
 
 
-def seldom(random: np.random.Generator, usual: Any, *extremes: Any) -> Any:
+def seldom(random: np.random.Generator, usual: _Choice, *extremes: _Choice) -> _Choice:
     """One time in eight, one of the extremes."""
     return one_of(random, *extremes) if random.random() < 1 / 8 else usual
 

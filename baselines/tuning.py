@@ -1,14 +1,18 @@
-"""Tunes a rule's few settings on training days."""
+"""Tunes a heuristic's few parameters on training days."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from bss_env.core.scenario import Scenario
 from bss_env.core.vector import NativeVectorEnv
 
 _DAYS = 256
 _SWEEPS = 4
+
+_Parameters = TypeVar("_Parameters", bound=NamedTuple)
 
 
 def day_returns(
@@ -30,21 +34,22 @@ def mean_return(envs: NativeVectorEnv, act: Callable[[np.ndarray], np.ndarray], 
 
 def tune(
     vector_type: type[NativeVectorEnv],
-    scenario: Any,
-    rule: Callable[[Any, np.ndarray], np.ndarray],
-    knobs: Any,
+    scenario: Scenario,
+    heuristic: Callable[[_Parameters, np.ndarray], np.ndarray],
+    start: _Parameters,
     choices: Mapping[str, Sequence[float]],
-) -> Any:
-    """Try each knob's choices in turn, on the same days, until none earns more."""
+) -> _Parameters:
+    """Try each parameter's choices in turn, on the same days, until none earns more."""
     envs = vector_type(_DAYS, scenario, split="train")
-    scores: dict[Any, float] = {}
+    scores: dict[_Parameters, float] = {}
 
-    def score(trial: Any) -> float:
+    def score(trial: _Parameters) -> float:
         if trial not in scores:
-            scores[trial] = mean_return(envs, lambda seen: rule(trial, seen), seed=0)
+            scores[trial] = mean_return(envs, functools.partial(heuristic, trial), seed=0)
         return scores[trial]
 
+    best = start
     for _ in range(_SWEEPS):
         for name, values in choices.items():
-            knobs = max([knobs, *(knobs._replace(**{name: value}) for value in values)], key=score)
-    return knobs
+            best = max([best, *(best._replace(**{name: value}) for value in values)], key=score)
+    return best

@@ -14,6 +14,7 @@ from .policies import Policies, read_policies
 
 if TYPE_CHECKING:
     from baselines import Results
+    from baselines.exhibits import Table
     from baselines.scoring.suites.parts import Part
 
 JOURNAL = "unfinished.journal"
@@ -58,7 +59,7 @@ def benchmark(
     from bss_env import InputError
     from bss_env.core.registry import resolve_id
 
-    settings: dict[str, Any] = {"suite": suite, "days": days, "seed": seed, "split": split}
+    settings: dict[str, object] = {"suite": suite, "days": days, "seed": seed, "split": split}
     settings |= {"gap": gap, "time_limit": time_limit, "solver": solver}
     settings |= {"jobs": jobs, "ray": ray, "cache": True if cache is None else cache}
     score: Callable[..., None]
@@ -82,14 +83,14 @@ def benchmark(
 
 def run(
     env_id: str,
-    policies: Any,
+    policies: dict[str, object] | None,
     folder: Path,
     force: bool,
     json: bool,
     *,
     journal: Path | None = None,
     keep_journal: bool = False,
-    **settings: Any,
+    **settings: object,
 ) -> None:
     """If a policy failed on some day, everything is still written, and the exit status is 1."""
     from baselines.scoring.results import FILES
@@ -127,7 +128,7 @@ def _run_suite(
     }
     name = parts[0].about["suite"]
     described = {key: results.describe() for key, results in scored.items()}
-    summary = {"format": FORMAT, "suite": name, "scenarios": described}
+    summary: dict[str, object] = {"format": FORMAT, "suite": name, "scenarios": described}
     tables = [*(results.leaderboard() for results in scored.values()), overview(name, scored)]
     spent = None if keep_journal else settings["journal"]
     with _finishing(summary if json else tables, list(scored.values()), spent):
@@ -137,7 +138,9 @@ def _run_suite(
         output.say(f"Wrote {folder / 'summary.json'}, and a folder with each scenario's report")
 
 
-def _fitting(texts: list[str], parts: "list[Part]") -> "list[tuple[Part, Any]]":
+def _fitting(
+    texts: list[str], parts: "list[Part]"
+) -> "list[tuple[Part, dict[str, object] | None]]":
     import gymnasium as gym
 
     from baselines.catalog import catalog_of, unwrapped
@@ -178,7 +181,9 @@ def _baselines_of(env_id: str) -> list[str]:
     return catalog_of(gym.make(env_id)).names
 
 
-def _score(title: str, env_id: str, policies: Any, **settings: Any) -> "Results":
+def _score(
+    title: str, env_id: str, policies: dict[str, object] | None, **settings: Any
+) -> "Results":
     import baselines
 
     stoppable = output.stoppable(resumes=bool(settings["journal"]))
@@ -190,7 +195,9 @@ def _score(title: str, env_id: str, policies: Any, **settings: Any) -> "Results"
 
 
 @contextlib.contextmanager
-def _finishing(shown: Any, scored: "list[Results]", journal: Path | None) -> Iterator[None]:
+def _finishing(
+    shown: "dict[str, object] | list[Table]", scored: "list[Results]", journal: Path | None
+) -> Iterator[None]:
     """Around the writing of files. The tables, or JSON, are printed even if that fails."""
     try:
         yield

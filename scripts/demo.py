@@ -17,7 +17,7 @@ def demo(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Train PPO, score it against the rules and the optimum, and write the report."""
+    """Train PPO, score it against the heuristics and the optimum, and write the report."""
     import gymnasium as gym
 
     from baselines.catalog import catalog_of
@@ -34,6 +34,6 @@ def demo(
     claim(folder, FILES, force)
     output.say("Training PPO, and then scoring it on test days. This takes a few minutes.")
     agent = train.run(env_id, folder, force, steps=steps, **arguments)
-    rules = {name: name for name in catalog_of(gym.make(env_id)).rules}
-    policies = {"ppo": agent, **rules}
+    heuristics = {name: name for name in catalog_of(gym.make(env_id)).rules}
+    policies: dict[str, object] = {"ppo": agent, **heuristics}
     benchmark.run(env_id, policies, folder, force, json, days=days, **arguments)

@@ -1,6 +1,6 @@
 """`bss inspect`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument
 
@@ -20,7 +20,7 @@ def inspect(
 
     found = data.inspect(files, column, unit, dayfirst=dayfirst, timezone=timezone)
     dates = [date.isoformat() for date in found.dates]
-    about: dict[str, Any] = {"kind": found.kind, "column": found.column, "unit": found.unit}
+    about: dict[str, object] = {"kind": found.kind, "column": found.column, "unit": found.unit}
     if json:
         output.print_json(
             about | {"dates": dates, "repairs": found.repairs, "summary": found.summary}
@@ -33,5 +33,5 @@ def inspect(
         print(f"{'repair':<20}{repair}")
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     return f"{value:.7g}" if isinstance(value, float) else str(value)

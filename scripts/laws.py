@@ -1,10 +1,10 @@
 """`bss laws`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from . import options, output
+from . import listing, options, output
 
 if TYPE_CHECKING:
     from baselines.laws.runner import Fault, Findings
@@ -35,17 +35,10 @@ def laws(
 
 
 def _provable() -> list[str]:
-    from gymnasium.envs.registration import load_env_creator, spec
-
     from baselines.catalog import catalog_named
-    from bss_env.core.registry import environment_ids
 
-    # No environment is made, since that may compile it.
-    types: dict[str, Any] = {
-        name: load_env_creator(str(spec(env_id).entry_point))
-        for name, env_id in environment_ids().items()
-    }
-    return [name for name in types if catalog_named(types[name].simulator_type.problem).trials]
+    simulators = listing.simulator_types()
+    return [name for name in simulators if catalog_named(simulators[name].problem).trials]
 
 
 def _try(name: str, scenarios: int, seed: int, jobs: int) -> "Findings":
@@ -60,21 +53,24 @@ def _try(name: str, scenarios: int, seed: int, jobs: int) -> "Findings":
         return try_laws(resolve_id(name), scenarios, seed, jobs, progress)
 
 
-def _describe(findings: "Findings") -> dict[str, Any]:
+def _describe(findings: "Findings") -> dict[str, object]:
+    return {
+        "tried": _counts(findings),
+        "faults": [fault._asdict() for fault in findings.faults],
+        "unproven": [one._asdict() for one in findings.unproven],
+    }
+
+
+def _counts(findings: "Findings") -> dict[str, dict[str, int]]:
     from baselines.laws.runner import CHECKS
 
-    tried = {
+    return {
         subject: {
             **{check: findings.tried[subject, check] for check in CHECKS},
             "unproven": sum(one.subject == subject for one in findings.unproven),
             "broken": sum(fault.subject == subject for fault in findings.faults),
         }
         for subject, _ in findings.tried
-    }
-    return {
-        "tried": tried,
-        "faults": [fault._asdict() for fault in findings.faults],
-        "unproven": [one._asdict() for one in findings.unproven],
     }
 
 
@@ -86,7 +82,7 @@ def _print(name: str, findings: "Findings", title: str) -> None:
     rows = [
         {"tried": subject}
         | {key: count if count or key == "broken" else None for key, count in counts.items()}
-        for subject, counts in _describe(findings)["tried"].items()
+        for subject, counts in _counts(findings).items()
     ]
     frame = pd.DataFrame(rows, dtype=object).dropna(axis="columns", how="all")
     note = f"Checks broken: {len(findings.faults):,}." if findings.faults else "The laws held."

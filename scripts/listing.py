@@ -1,25 +1,37 @@
 """`bss list`."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from . import options, output
+
+if TYPE_CHECKING:
+    from bss_env import Simulator
+
+
+def simulator_types() -> "dict[str, type[Simulator]]":
+    """By short name. No environment is made, since that may compile it."""
+    import pkgutil
+
+    import gymnasium as gym
+
+    from bss_env.core.registry import environment_ids
+
+    return {
+        name: pkgutil.resolve_name(str(gym.spec(env_id).entry_point)).simulator_type
+        for name, env_id in environment_ids().items()
+    }
 
 
 def listing(json: options.Json = False) -> None:
     """Show the environments, with their presets and policies."""
-    from gymnasium.envs.registration import load_env_creator, spec
-
     from baselines.catalog import catalog_named
     from bss_env.core.registry import environment_ids
 
     problems = {}
-    for name, env_id in environment_ids().items():
-        # No environment is made, since that may compile it.
-        env_type: Any = load_env_creator(str(spec(env_id).entry_point))
-        simulator = env_type.simulator_type
+    for name, simulator in simulator_types().items():
         catalog = catalog_named(simulator.problem)
         problems[name] = {
-            "id": env_id,
+            "id": environment_ids()[name],
             "presets": list(simulator.scenario_type.presets),
             "solvers": list(catalog.methods),
             "hindsight": [method for method in catalog.methods if method not in catalog.causal],

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 import typer
 
@@ -32,6 +32,26 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from bss_env import __version__
+
+        print(f"bss-env {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 app.command("demo")(demo.demo)
 app.command("list")(listing.listing)
 app.command("solve")(solve.solve)
@@ -63,7 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             sys.exit(2)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Note: {message}", file=sys.stderr)
 
 
@@ -71,7 +91,7 @@ def _repeat_arrivals(arguments: Sequence[str]) -> list[str]:
     """Lets `--arrivals` take all the files that a shell makes of a pattern."""
     repeated: list[str] = []
     for word in arguments:
-        is_path = any(mark in word for mark in f"./*?{os.sep}") or Path(word[:200]).exists()
+        is_path = any(sign in word for sign in f"./*?{os.sep}") or Path(word[:200]).exists()
         if repeated[-2:-1] == ["--arrivals"] and is_path and not word.startswith("-"):
             repeated.append("--arrivals")
         repeated.append(word)

@@ -7,7 +7,7 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from baselines.exhibits import Exhibits, Table
@@ -19,14 +19,14 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     from bss_env.core.files import to_json
 
     print(to_json(value), end="")
 
 
 def print_table(shown: "Table") -> None:
-    """No figure is cut to fit the terminal, and no cell is read as markup."""
+    """No number is cut to fit the terminal, and no cell is read as markup."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -57,10 +57,10 @@ def print_table(shown: "Table") -> None:
     console.print()
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     import pandas as pd
 
-    if not isinstance(value, list | tuple) and pd.isna(value):
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, float):
         return f"{value + 0.0:,.2f}" if abs(value) >= 1 or value == 0 else f"{value:.4g}"
@@ -75,7 +75,7 @@ def print_exhibits(exhibits: "Exhibits") -> None:
         print(note)
 
 
-def describe_exhibits(exhibits: "Exhibits") -> dict[str, Any]:
+def describe_exhibits(exhibits: "Exhibits") -> dict[str, object]:
     tables = {table.name: table.frame.to_dict(orient="records") for table in exhibits.tables}
     notes = [table.note for table in exhibits.tables if table.note] + exhibits.notes
     return {"tables": tables, "notes": notes}

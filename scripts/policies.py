@@ -5,9 +5,13 @@ import pkgutil
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+
+if TYPE_CHECKING:
+    from agents import Agent
+    from bss_env.core.types import Env
 
 Policies = Annotated[
     list[str] | None,
@@ -16,12 +20,12 @@ Policies = Annotated[
         metavar="[NAME=]P",
         help="A baseline, pretrained, pretrained-foresight, a saved agent, a folder of seeds, "
         "module:function, or sb3:MODEL.zip[,VECNORMALIZE.pkl], which runs code in those files. "
-        "Repeat it for more. [default: the rules]",
+        "Repeat it for more. [default: the heuristics]",
     ),
 ]
 
 
-def read_policies(texts: Iterable[str], baselines: list[str]) -> dict[str, Any]:
+def read_policies(texts: Iterable[str], baselines: list[str]) -> dict[str, object]:
     from bss_env import InputError
 
     policies = {}
@@ -35,7 +39,7 @@ def read_policies(texts: Iterable[str], baselines: list[str]) -> dict[str, Any]:
     return policies
 
 
-def read_policy(text: str, baselines: list[str]) -> tuple[str, Any]:
+def read_policy(text: str, baselines: list[str]) -> tuple[str, object]:
     """The name to show, and what `baselines.benchmark` takes. A folder of seeds gives a list."""
     import agents
     from bss_env import InputError
@@ -68,13 +72,13 @@ def _exists(text: str) -> bool:
     return os.path.exists(text)  # noqa: PTH110  Path.exists raises an error on a long name.
 
 
-def _pretrained(env: Any) -> Any:
+def _pretrained(env: "Env") -> "Agent":
     import agents
 
     return agents.pretrained(env)
 
 
-def _pretrained_with_foresight(env: Any) -> Any:
+def _pretrained_with_foresight(env: "Env") -> "Agent":
     import agents
     from baselines.catalog import unwrapped
     from bss_env import InputError
@@ -85,7 +89,7 @@ def _pretrained_with_foresight(env: Any) -> Any:
     return agents.pretrained(type(inner)(inner.scenario, foresight=True))
 
 
-def _imported(name: str) -> Any:
+def _imported(name: str) -> object:
     from bss_env import InputError
     from bss_env.core.registry import look_in_current_folder
 

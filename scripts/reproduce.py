@@ -14,7 +14,7 @@ def reproduce(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Print the paper's tables beside the figures computed now, and draw its plots."""
+    """Print the paper's tables beside the numbers computed now, and draw its plots."""
     import gymnasium as gym
 
     from baselines.catalog import catalog_of

@@ -1,11 +1,14 @@
 """`bss solve`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from . import options, output
+
+if TYPE_CHECKING:
+    from baselines import Solution
 
 FORMAT = 1
 _FILES = ("solution.json", "plan.csv", "plan.png")
@@ -82,9 +85,9 @@ def solve(
             output.print_exhibits(more)
 
 
-def _print(solution: Any, title: str) -> None:
+def _print(solution: "Solution", title: str) -> None:
     print(f"{title}, by {solution.method}")
-    lines = {"status": solution.status, "value": f"{solution.value:,.4f}"}
+    lines: dict[str, str] = {"status": solution.status, "value": f"{solution.value:,.4f}"}
     if solution.bound is not None:
         lines |= {"bound": f"{solution.bound:,.4f}", "gap": f"{solution.gap:.4%}"}
     lines |= {"seconds": f"{solution.seconds:.2f}", "replayed": f"{solution.replayed:,.4f}"}

@@ -1,12 +1,16 @@
 """`bss speed`."""
 
+from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from . import options, output
+
+if TYPE_CHECKING:
+    from baselines.exhibits import Table
 
 FORMAT = 1
 _FILE = "speed.json"
@@ -23,7 +27,7 @@ def speed(
         list[Path] | None,
         Option(metavar="PYTHON", help="An interpreter that has Chargax or EV2Gym, to time too."),
     ] = None,
-    seconds: Annotated[float, Option(min=0, max=3600, help="For each figure of stepping.")] = 1.0,
+    seconds: Annotated[float, Option(min=0, max=3600, help="For each rate of stepping.")] = 1.0,
     steps_only: Annotated[
         bool, Option("--steps-only", help="Leave out starting, solving and training.")
     ] = False,
@@ -65,15 +69,15 @@ def speed(
         output.print_exhibits(exhibits)
 
 
-def _table(name: str, title: str, rows: list[dict[str, Any]]) -> Any:
+def _table(name: str, title: str, rows: Sequence[Mapping[str, object]]) -> "Table":
     import pandas as pd
 
     from baselines.exhibits import Table
 
-    return Table(name, title, pd.DataFrame(rows).convert_dtypes())
+    return Table(name, title, pd.DataFrame(list(map(dict, rows))).convert_dtypes())
 
 
-def _steps(chosen: _Chosen, peers: list[Path], seconds: float) -> Any:
+def _steps(chosen: _Chosen, peers: list[Path], seconds: float) -> "Table":
     from baselines.speed.peers import time_peers
 
     rates: dict[str, dict[int, float]] = {}
@@ -90,7 +94,7 @@ def _steps(chosen: _Chosen, peers: list[Path], seconds: float) -> Any:
     return _table("steps", "Steps a second, by the number of environments", rows)
 
 
-def _growth(chosen: _Chosen, keys: list[str], seconds: float) -> Any:
+def _growth(chosen: _Chosen, keys: list[str], seconds: float) -> "Table":
     from baselines.speed.growth import tenfold
 
     rows = []
@@ -100,7 +104,7 @@ def _growth(chosen: _Chosen, keys: list[str], seconds: float) -> Any:
     return _table("growth", "What ten times the key multiplies time and memory by", rows)
 
 
-def _long_run(chosen: _Chosen, steps: int) -> Any:
+def _long_run(chosen: _Chosen, steps: int) -> "Table":
     from baselines.speed.growth import megabytes_held
 
     rows = []
@@ -111,7 +115,7 @@ def _long_run(chosen: _Chosen, steps: int) -> Any:
 
 
 def _stepping(
-    name: str, env_id: str, seconds: float, arguments: Any
+    name: str, env_id: str, seconds: float, arguments: dict[str, Any]
 ) -> dict[str, dict[int, float]]:
     from baselines.speed.environments import steps_per_second
 
@@ -130,7 +134,7 @@ def _others(env_id: str, arguments: dict[str, Any]) -> dict[str, float]:
     from agents._optional import MissingExtraError, require_rl
     from baselines.speed import environments
 
-    figures = {
+    measured = {
         "MB for 4096": environments.megabytes(env_id, 4096, **arguments),
         "s to first step": environments.seconds_to_first_step(env_id),
         "s to solve": environments.seconds_to_solve(env_id, **arguments),
@@ -139,8 +143,8 @@ def _others(env_id: str, arguments: dict[str, Any]) -> dict[str, float]:
         require_rl()
     except MissingExtraError as error:
         output.say(f"Training is not timed. {error}")
-        return figures
+        return measured
     from agents.training.timing import time_training
 
     rate, share = time_training(env_id, **arguments)
-    return figures | {"PPO steps/s": round(rate), "% in environment": 100 * share}
+    return measured | {"PPO steps/s": round(rate), "% in environment": 100 * share}

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -84,7 +84,7 @@ def train(
     print(f"Score it with `bss benchmark {env} --policy {folder}` and the scenario's options.")
 
 
-def _described(path: Path, about: dict[str, Any]) -> dict[str, Any]:
+def _described(path: Path, about: Mapping[str, object]) -> dict[str, object]:
     names = ("algo", "steps", "seed", "command", "cpu_seconds", "validation_return")
     return {"agent": str(path), **{name: about[name] for name in (*names, "curve", "optimum")}}
 

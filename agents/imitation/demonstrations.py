@@ -70,6 +70,6 @@ class Recorder:
             np.array(observations),
             env.actions,
             np.array(rewards),
-            played.figures["return"],
+            played.metrics["return"],
             time.process_time() - began,
         )

@@ -19,7 +19,7 @@ from agents import provenance
 from agents._optional import require_offline
 from agents.agent import Agent
 from agents.imitation.demonstrations import Episode, Recorder
-from baselines.parallel.pool import check_workers, spread
+from baselines.parallel.pool import check_workers, parallel_map
 from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings
 from bss_env.core.files import claim
 from bss_env.core.registry import resolve_id
@@ -85,7 +85,7 @@ def export_dataset(
     make_env = functools.partial(gym.make, resolve_id(env_id), split=split, **arguments)
     options = {"gap": gap, "time_limit": time_limit, "solver": solver}
     recorder = Recorder.of(_name_of(policy), policy, make_env, control, options)
-    episodes = spread(recorder.record, range(seed, seed + days), jobs=jobs, ray=ray)
+    episodes = parallel_map(recorder.record, range(seed, seed + days), jobs=jobs, ray=ray)
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as name:
         draft, spec = Path(name) / "data", _spec(make_env().spec, recorder.env)

@@ -17,7 +17,7 @@ from agents.config import MAX_SEED, TrainingConfig, prepare
 from agents.imitation.demonstrations import Episode, Recorder
 from agents.training import checkpoints, learning_curve, tensorboard_log
 from agents.training.loop import Progress, clear, learner_for, run
-from baselines.parallel.pool import as_done, check_workers, spread
+from baselines.parallel.pool import as_completed, check_workers, parallel_map
 from bss_env.core.files import claim, whole_file
 from bss_env.core.validation import check_whole
 
@@ -122,7 +122,7 @@ def train_seeds(
         total, is_here = seeds * first.steps, jobs == 1 and ray is None
         job = functools.partial(_train_seed, first, None if ray else root, bool(root), *work)
         job = functools.partial(job, report if is_here else None)
-        for index, (agent, files) in as_done(job, left, jobs=jobs, ray=ray):
+        for index, (agent, files) in as_completed(job, left, jobs=jobs, ray=ray):
             if root and files:
                 _write_files(root / f"seed-{left[index]}", files)
             done[left[index]] = agent
@@ -161,7 +161,7 @@ def _groundwork(
         name, days = imitation["policy"], imitation["days"]
         make_env = functools.partial(gym.make, env_id, split="train", **arguments)
         recorder = Recorder.of(name, name, make_env, config.env.control, {})
-        for episode in spread(recorder.record, range(days), **workers):
+        for episode in parallel_map(recorder.record, range(days), **workers):
             episodes.append(episode)
             if len(episodes) % -(-days // 5) == 0:
                 _LOGGER.info("Recorded %d of %d days of %s.", len(episodes), days, name)

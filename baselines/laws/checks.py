@@ -3,7 +3,7 @@
 import math
 import pickle
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from baselines.solution import Solution
 from baselines.solving import make_policy
 from bss_env.core.batch import Batch
 from bss_env.core.single import SingleEnv
-from bss_env.core.types import CONTROLS
+from bss_env.core.types import CONTROLS, Env
 
-Act = Callable[[np.ndarray], Any]
-ValuedOn = Callable[[SingleEnv], Any] | None
+Act = Callable[[np.ndarray], np.ndarray]
+ValuedOn = Callable[[SingleEnv], object] | None
 
 # Actions are float32, and solvers have tolerances.
 _SAME_SHARE, _SAME_MONEY = 1e-5, 1e-4
@@ -34,26 +34,26 @@ class Episode(NamedTuple):
     earned: float
 
 
-def play(env: Any, act: Act, day: Any) -> Episode:
+def play(env: Env, act: Act, day: object) -> Episode:
     """A whole day through `env.step`."""
     observation, _ = env.reset(seed=0, options={"day": day})
     observations, total, ended = [observation], 0.0, False
     while not ended:
         observation, reward, ended, _, info = env.step(act(observation))
         observations.append(observation)
-        total += reward
+        total += float(reward)
     if not math.isclose(booked := sum(info["ledger"].values()), total, rel_tol=1e-9, abs_tol=1e-7):
         raise BrokenLaw(f"The rewards add up to {total:.10g}, but the ledger to {booked:.10g}.")
     return Episode(np.array(observations), unwrapped(env).actions, total)
 
 
-def baseline(name: str, env: Any, **options: Any) -> Act:
+def baseline(name: str, env: Env, **options: object) -> Act:
     policy = make_policy(name, env, **options)
     return lambda observation: policy.predict(observation)[0]
 
 
-def _value(player: SingleEnv, actions: np.ndarray, day: Any, valued_on: ValuedOn) -> float:
-    """What the actions are worth to a solver. `player` is left at the end of its day."""
+def _value(player: SingleEnv, actions: np.ndarray, day: object, valued_on: ValuedOn) -> float:
+    """The actions' value, as a solver counts it. `player` is left at the end of its day."""
     earned = play(player, lambda _: actions[player.position[1]], day).earned
     return earned if valued_on is None else _value(player, actions, valued_on(player), None)
 
@@ -144,13 +144,13 @@ def check_optimum(solution: Solution, optimum: float) -> None:
 
 
 def check_no_peeking(
-    env: Any, name: str | None, day: Any, other_day: Any, same_until: int, **options: Any
+    env: Env, name: str | None, day: object, other_day: object, same_until: int, **options: object
 ) -> None:
-    """On two days that are alike up to a step, so is all that is seen, known and done.
+    """On two days that are alike up to a step, so is all that is observed, known and done.
 
     `name` is a baseline's, or None for random actions.
     """
-    inner, seen = unwrapped(env), []
+    inner, episodes = unwrapped(env), []
     for each in (day, other_day):
         policy = Random(inner) if name is None else make_policy(name, env, **options)
         observation, _ = env.reset(seed=0, options={"day": each})
@@ -159,8 +159,8 @@ def check_no_peeking(
             action = policy.predict(observation)[0]
             steps.append((observation.tobytes(), pickle.dumps(inner.known), action.tobytes()))
             observation = env.step(action)[0]
-        seen.append(steps)
-    for step, (one, other) in enumerate(zip(*seen, strict=True)):
+        episodes.append(steps)
+    for step, (one, other) in enumerate(zip(*episodes, strict=True)):
         for what, mine, its in zip(("observation", "`known`", "action"), one, other, strict=True):
             if mine != its:
                 raise BrokenLaw(

@@ -6,15 +6,15 @@ import dataclasses
 import functools
 import json
 import pkgutil
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from baselines.catalog import Catalog, catalog_of, clone, unwrapped
 from baselines.laws import checks
-from baselines.parallel.pool import spread
+from baselines.parallel.pool import parallel_map
 from baselines.solution import DEFAULT_GAP, Solution
 from baselines.solving import make_policy, solve
 from baselines.trials import Trials, one_of
@@ -93,7 +93,7 @@ def try_laws(
         )
     work = functools.partial(try_scenario, type(env), trials)
     seeds, findings = range(seed, seed + scenarios), Findings()
-    for done, found in enumerate(spread(work, seeds, jobs=jobs), 1):
+    for done, found in enumerate(parallel_map(work, seeds, jobs=jobs), 1):
         findings.add(found)
         if progress:
             progress(done, findings)
@@ -113,7 +113,7 @@ class _Trial:
         self._random = np.random.default_rng(seed)
         self._keys = trials.scenario(self._random, self._tiny)
         self._gap = one_of(self._random, *_GAPS)
-        self._env = env_type(**self._keys)
+        self._env = env_type(env_type.simulator_type.scenario_type.load("paper", **self._keys))
         self._env.reset(seed=seed)
         self.findings = Findings()
 
@@ -170,12 +170,12 @@ class _Trial:
                 checks.check_no_peeking(clone(env, control), name, *days, step)
 
 
-def _toml_pairs(keys: dict[str, Any]) -> list[str]:
+def _toml_pairs(keys: Mapping[str, object]) -> list[str]:
     """TOML has no None, so such a key is left to its default."""
     return [f"{key} = {_toml(value)}" for key, value in keys.items() if value is not None]
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(_toml_pairs(value))} }}"
     if isinstance(value, list | tuple | np.ndarray):

@@ -1,4 +1,4 @@
-"""Packs a value for another process, with the user's code and data files if it has no disk."""
+"""Pickles a value for another process, with the user's code and data files if it has no disk."""
 
 import contextlib
 import functools
@@ -9,7 +9,6 @@ import sysconfig
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 
@@ -20,15 +19,17 @@ from bss_env.errors import InputError
 _OUR_PACKAGES = ("bss_env", "baselines", "agents", "scripts", "bss_cli")
 
 
-def pack(values: Iterable[Any], whole: bool) -> list[bytes]:
-    """A pickle of each. If `whole`, they need nothing but installed packages to open."""
-    parcels = []
+def pickle_each(values: Iterable[object], self_contained: bool) -> list[bytes]:
+    """A pickle of each. If `self_contained`, they need nothing but installed packages to open."""
+    pickles = []
     try:
-        with _by_value() if whole else contextlib.nullcontext():
+        with _by_value() if self_contained else contextlib.nullcontext():
             for value in values:
                 buffer = io.BytesIO()
-                (_WholePickler if whole else cloudpickle.Pickler)(buffer).dump(value)
-                parcels.append(buffer.getvalue())
+                (_SelfContainedPickler if self_contained else cloudpickle.Pickler)(buffer).dump(
+                    value
+                )
+                pickles.append(buffer.getvalue())
     except OSError:
         raise
     except Exception as error:  # An object's own `__reduce__` may raise anything.
@@ -36,7 +37,7 @@ def pack(values: Iterable[Any], whole: bool) -> list[bytes]:
             f"The work cannot be sent to other processes ({error}). Keep open files, locks and "
             "connections out of the policy, or leave out jobs and ray."
         ) from error
-    return parcels
+    return pickles
 
 
 @functools.cache
@@ -89,16 +90,16 @@ class _File:
     def __init__(self, path: Path) -> None:
         self._path = path
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _copy, (str(self._path), contents(self._path))
 
 
-class _WholePickler(cloudpickle.Pickler):
+class _SelfContainedPickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self._file = functools.cache(_File)  # So that each is packed once
+        self._file = functools.cache(_File)  # So that each is pickled once
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         if not (isinstance(value, Scenario) and (paths := files_of(value))):
             return super().reducer_override(value)
         files: dict[str, object] = {}
@@ -109,18 +110,18 @@ class _WholePickler(cloudpickle.Pickler):
         return _scenario, (type(value), dict(value) | files)
 
 
-def _scenario(kind: type[Scenario], keys: dict[str, Any]) -> Scenario:
+def _scenario(kind: type[Scenario], keys: dict[str, object]) -> Scenario:
     return kind(**keys)
 
 
 @functools.cache
-def _depot() -> "tempfile.TemporaryDirectory[str]":
+def _folder_of_copies() -> "tempfile.TemporaryDirectory[str]":
     return tempfile.TemporaryDirectory(prefix="bss-env-", ignore_cleanup_errors=True)
 
 
 def _copy(origin: str, files: dict[str, bytes]) -> Path:
     checksum = hashlib.sha256(origin.encode(errors="replace") + b"".join(files.values()))
-    folder = Path(_depot().name) / checksum.hexdigest()[:24]
+    folder = Path(_folder_of_copies().name) / checksum.hexdigest()[:24]
     if not folder.exists():
         folder.mkdir()
         for name, content in files.items():

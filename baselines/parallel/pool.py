@@ -1,4 +1,4 @@
-"""Spreads calls over this process, local processes or a Ray cluster."""
+"""Makes calls in this process, in local processes or on a Ray cluster."""
 
 import contextlib
 import functools
@@ -6,10 +6,10 @@ import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from baselines.parallel import ray_cluster
-from baselines.parallel.pickling import pack
+from baselines.parallel.pickling import pickle_each
 from bss_env.core.validation import check_whole
 from bss_env.errors import DataWarning, InputError
 
@@ -17,6 +17,7 @@ MAX_JOBS = 1024
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_Numbered = tuple[int, bytes]  # An item's index, and a pickle of the item or of its result
 
 
 def check_workers(jobs: int, ray: str | None) -> None:
@@ -29,7 +30,7 @@ def check_workers(jobs: int, ray: str | None) -> None:
         ray_cluster.check(ray)
 
 
-def spread(
+def parallel_map(
     function: Callable[[_Item], _Result],
     items: Iterable[_Item],
     *,
@@ -45,7 +46,7 @@ def spread(
     """
     early: dict[int, _Result] = {}
     turn = 0
-    with contextlib.closing(as_done(function, items, jobs=jobs, ray=ray)) as finished:
+    with contextlib.closing(as_completed(function, items, jobs=jobs, ray=ray)) as finished:
         for index, result in finished:
             early[index] = result
             while turn in early:
@@ -53,22 +54,24 @@ def spread(
                 turn += 1
 
 
-def as_done(
+def as_completed(
     function: Callable[[_Item], _Result],
     items: Iterable[_Item],
     *,
     jobs: int = 1,
     ray: str | None = None,
 ) -> Generator[tuple[int, _Result], None, None]:
-    """As `spread`, but yields each item's index and result as soon as it is there."""
+    """As `parallel_map`, but yields each item's index and result as soon as it is there."""
     check_workers(jobs, ray)
     items = list(items)
     if not items or (jobs == 1 and ray is None):
         yield from enumerate(map(function, items))
         return
-    parcel, *packed = pack([function, *items], whole=ray is not None)
-    tasks = list(enumerate(packed))
-    answers = ray_cluster.run(_call, parcel, tasks, ray) if ray else _run_here(parcel, tasks, jobs)
+    pickled, *pickled_items = pickle_each([function, *items], self_contained=ray is not None)
+    tasks = list(enumerate(pickled_items))
+    answers = (
+        ray_cluster.run(_call, pickled, tasks, ray) if ray else _run_here(pickled, tasks, jobs)
+    )
     with contextlib.closing(answers):
         for index, answer in answers:
             result, notes = pickle.loads(answer)
@@ -77,14 +80,16 @@ def as_done(
             yield index, result
 
 
-def _run_here(parcel: bytes, tasks: list[Any], jobs: int) -> Generator[Any, None, None]:
+def _run_here(
+    pickled: bytes, tasks: list[_Numbered], jobs: int
+) -> Generator[_Numbered, None, None]:
     import joblib
 
     # With one job, joblib would stay in this process.
     pool = joblib.Parallel(
         max(2, min(jobs, len(tasks))), return_as="generator_unordered", batch_size=1
     )
-    answers = pool(joblib.delayed(_call)(parcel, task) for task in tasks)
+    answers = pool(joblib.delayed(_call)(pickled, task) for task in tasks)
     try:
         for answer in answers:  # noqa: UP028  It is closed below, without joblib's warning.
             yield answer
@@ -98,15 +103,15 @@ def _run_here(parcel: bytes, tasks: list[Any], jobs: int) -> Generator[Any, None
 
 
 @functools.lru_cache(maxsize=1)
-def _opened(parcel: bytes) -> Any:
-    return pickle.loads(parcel)
+def _opened(pickled: bytes) -> Callable[[object], object]:
+    return pickle.loads(pickled)
 
 
-def _call(parcel: bytes, task: tuple[int, bytes]) -> tuple[int, bytes]:
+def _call(pickled: bytes, task: _Numbered) -> _Numbered:
     """Runs in a worker. Its warnings go back to the caller, who has had those about the data."""
     index, item = task
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore", DataWarning)
-        result = _opened(parcel)(pickle.loads(item))
+        result = _opened(pickled)(pickle.loads(item))
     notes = [(str(one.message), one.category) for one in caught]
-    return index, pack([(result, notes)], whole=False)[0]
+    return index, pickle_each([(result, notes)], self_contained=False)[0]

@@ -10,7 +10,8 @@ import socket
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from importlib.util import find_spec
-from typing import Any
+from types import ModuleType
+from typing import TypeVar
 
 from bss_env import __version__
 from bss_env.errors import InputError
@@ -21,8 +22,10 @@ _LEAST_QUEUE = 64  # Calls that wait are what makes an autoscaler add nodes.
 _ADDRESS = re.compile(r"(?:ray://)?\[?(?P<host>[\w.:-]+?)\]?:(?P<port>\d{1,5})", re.ASCII)
 _INSTALL = "Install the same bss-env, and the packages that the policies import, on every node."
 
+_Task = TypeVar("_Task")
 
-def check(address: Any) -> None:
+
+def check(address: object) -> None:
     if not find_spec("ray"):
         raise InputError(
             'A cluster needs Ray. Install it from bss-env\'s folder with: pip install ".[cluster]"'
@@ -30,7 +33,7 @@ def check(address: Any) -> None:
     _resolved(address)
 
 
-def _resolved(address: Any) -> str:
+def _resolved(address: object) -> str:
     """Ray takes "local", even from its variable, as the order to start a cluster."""
     name = "ray"
     if address == "auto" and os.environ.get("RAY_ADDRESS"):
@@ -45,24 +48,24 @@ def _resolved(address: Any) -> str:
 
 
 def run(
-    call: Callable[[bytes, Any], Any], parcel: bytes, tasks: Iterable[Any], address: str
-) -> Generator[Any, None, None]:
-    """Yields `call(parcel, task)` for each task, as they finish."""
+    call: Callable[[bytes, _Task], _Task], pickled: bytes, tasks: Iterable[_Task], address: str
+) -> Generator[_Task, None, None]:
+    """Yields `call(pickled, task)` for each task, as they finish."""
     with _connection(_resolved(address)) as ray:
         ours = __version__
 
-        def checked(parcel: bytes, task: Any) -> Any:  # Local, so that it goes by value
+        def checked(pickled: bytes, task: _Task) -> _Task:  # Local, so that it goes by value
             from bss_env import __version__
 
             if __version__ != ours:
                 raise InputError(f"A node has bss-env {__version__}, not {ours}. {_INSTALL}")
-            return call(parcel, task)
+            return call(pickled, task)
 
         # Ray repeats a call whose worker or node died, but not one that raised an exception.
         remote = ray.remote(num_cpus=1, max_retries=_RETRIES)(checked)
-        shared, waiting = ray.put(parcel), iter(tasks)
+        shared, waiting = ray.put(pickled), iter(tasks)
         queue = max(_LEAST_QUEUE, 2 * int(ray.cluster_resources().get("CPU", 0)))
-        running: list[Any] = []
+        running: list[object] = []
         try:
             while True:
                 more = itertools.islice(waiting, queue - len(running))
@@ -70,15 +73,18 @@ def run(
                 if not running:
                     return
                 (done,), running = ray.wait(running)
-                yield _answer(ray, done)
+                with _explained(ray):
+                    answer = ray.get(done)
+                yield answer
         finally:
             for unfinished in running:
                 ray.cancel(unfinished, force=True)
 
 
-def _answer(ray: Any, done: Any) -> Any:
+@contextlib.contextmanager
+def _explained(ray: ModuleType) -> Iterator[None]:
     try:
-        return ray.get(done)
+        yield
     except ray.exceptions.RayTaskError as error:
         cause = error.cause
         if isinstance(cause, ImportError) or "failed to import on the worker" in str(cause):
@@ -92,7 +98,7 @@ def _answer(ray: Any, done: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _connection(address: str) -> Iterator[Any]:
+def _connection(address: str) -> Iterator[ModuleType]:
     # Without the first, Ray puts this machine's outward address in place of 127.0.0.1, and finds
     # it by opening a socket towards a public name server. It is read when Ray is imported.
     os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")

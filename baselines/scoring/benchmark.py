@@ -10,20 +10,22 @@ from typing import Any
 import gymnasium as gym
 
 from baselines.catalog import catalog_of, unwrapped
-from baselines.parallel.pool import as_done, check_workers
-from baselines.scoring.collector import Scoresheet
+from baselines.parallel.pool import as_completed, check_workers
+from baselines.scoring.collector import Collector
 from baselines.scoring.results import Results
+from baselines.scoring.scores import About, TrainingRun
 from baselines.scoring.storage.cache import Cache, Place
 from baselines.scoring.storage.journal import Journal
 from baselines.scoring.suites.parts import Part, Source, part_for
 from baselines.scoring.tasks import Contest, Entrant, Policies, draw_days, entrants_of
-from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings
+from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, SolverOptions
+from bss_env import __version__
 from bss_env.core.registry import resolve_id
+from bss_env.core.types import Split
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
 
 DEFAULT_DAYS = 30
-_OF_TRAINING = ("algo", "seed", "steps", "curve", "optimum")
 
 
 def benchmark(
@@ -33,7 +35,7 @@ def benchmark(
     suite: Source | None = None,
     days: int | None = None,
     seed: int = 0,
-    split: str = "test",
+    split: Split = "test",
     gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
     solver: str | None = None,
@@ -50,12 +52,15 @@ def benchmark(
         env_id: A Gymnasium id, or a short name such as `station`.
         policies: By the name to show: a baseline's name, anything with `predict`, a function
             that makes a policy from an environment, or a list of these, one for each training
-            seed. A list of baselines' names will do. The default is the problem's rules.
+            seed. A list of baselines' names will do. The default is the problem's heuristics.
         suite: `v0`, for a preset's fixed days, whose optima ship with the package. Or a folder
             that `bss suite` made.
-        days: How many: by default 30, or all of a suite's. Day `i` is the one that
-            `reset(seed=seed + i)` draws in `split`.
-        gap, time_limit, solver: For each day's solvers, as in `solve`.
+        days: How many: by default 30, or all of a suite's.
+        seed: Day `i` is the one that `reset(seed=seed + i)` draws.
+        split: Which days are drawn: `train`, `validation` or `test`.
+        gap: A solver stops once it proves this gap, as in `solve`.
+        time_limit: A solver's seconds for one day.
+        solver: The name of a PuLP solver. The default is HiGHS.
         jobs: The number of local processes.
         ray: The address of a running Ray cluster, to use in their place.
         cache: The folder in which optima are kept, or False for none. The default is the
@@ -64,6 +69,9 @@ def benchmark(
             the same policy, scenario and day in it does not play them again.
         progress: Called with the number of days done, and of all days.
         **arguments: For `gym.make`: `scenario`, and any of its keys.
+
+    Returns:
+        A row for each policy and day, with their summary. Printing it shows the leaderboard.
     """
     check_workers(jobs, ray)
     check_whole("seed", seed, 0, 2**63)
@@ -74,20 +82,21 @@ def benchmark(
     catalog = catalog_of(env)
     part = None if suite is None else part_for(suite, env)
     drawn = draw_days(env, seed, _count_days(days, seed, split, part))
-    options = {"gap": float(gap), "time_limit": float(time_limit), "solver": solver}
+    options = SolverOptions(gap=float(gap), time_limit=float(time_limit), solver=solver)
     stores = Cache(False if part else cache, env, options), Journal(journal)
     entrants = entrants_of(policies, catalog, make_env, options)
     contest = Contest(env, catalog, entrants, options, seed)
-    sheet = Scoresheet(contest, drawn, part, *stores)
-    tasks = sheet.tasks()
-    with contextlib.closing(as_done(contest.play, tasks, jobs=jobs, ray=ray)) as finished:
+    collector = Collector(contest, drawn, part, *stores)
+    tasks = collector.tasks()
+    with contextlib.closing(as_completed(contest.play, tasks, jobs=jobs, ray=ray)) as finished:
         for done, (index, answer) in enumerate(finished, len(drawn) - len(tasks) + 1):
-            sheet.add(tasks[index], *answer)
+            collector.add(tasks[index], *answer)
             if progress:
                 progress(done, len(drawn))
-    about = {
+    about: About = {
+        "version": __version__,
         "environment": env_id,
-        "suite": part and part.describe(),
+        "suite": part.describe() if part else None,
         "split": split,
         "days": len(drawn),
         "seed": seed,
@@ -97,7 +106,7 @@ def benchmark(
         "scenario": env.scenario.describe(),
         "training": _training(entrants),
     }
-    results = Results.of(list(sheet.rows()), about, sheet.picture)
+    results = Results.of(list(collector.rows()), about, collector.picture)
     for failure in results.failures:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     return results
@@ -114,12 +123,19 @@ def _count_days(days: int | None, seed: int, split: str, part: Part | None) -> i
     return days
 
 
-def _training(entrants: list[Entrant]) -> dict[str, list[dict[str, Any]]]:
+def _training(entrants: list[Entrant]) -> dict[str, list[TrainingRun]]:
     """What the trained agents say of themselves, for the report's learning curves."""
-    training: dict[str, list[dict[str, Any]]] = {}
+    training: dict[str, list[TrainingRun]] = {}
     for name, run, player, _ in entrants:
         about = getattr(player.policy, "about", None)
         if isinstance(about, Mapping) and about.get("curve"):
-            told = {key: about.get(key) for key in _OF_TRAINING}
-            training.setdefault(name, []).append({"run": run, **told})
+            told = TrainingRun(
+                run=run,
+                algo=about.get("algo"),
+                seed=about.get("seed"),
+                steps=about.get("steps"),
+                curve=about["curve"],
+                optimum=about.get("optimum"),
+            )
+            training.setdefault(name, []).append(told)
     return training

@@ -4,11 +4,12 @@ import logging
 import math
 import warnings
 from collections.abc import Iterator
-from typing import Any
+
+from matplotlib.figure import Figure
 
 from baselines.catalog import clone, unwrapped
 from baselines.scoring.rollout import Played
-from baselines.scoring.storage.cache import Cache, solver_mark
+from baselines.scoring.storage.cache import Cache, solver_fingerprint
 from baselines.scoring.storage.fingerprints import (
     code_fingerprint,
     exact_day_fingerprint,
@@ -23,29 +24,36 @@ from baselines.scoring.suites.parts import Part
 from baselines.scoring.tasks import Attempt, Contest, Entrant, Task
 
 
-class Scoresheet:
+class Collector:
     def __init__(
-        self, contest: Contest, days: list[Any], part: Part | None, cache: Cache, journal: Journal
+        self,
+        contest: Contest,
+        days: list[object],
+        part: Part | None,
+        cache: Cache,
+        journal: Journal,
     ) -> None:
         self._contest, self._days, self._part = contest, days, part
         self._cache, self._journal = cache, journal
         self._replayer = Replayer(contest.env)
         self._optima = dict(enumerate(part.optima(contest.env, days))) if part else {}
         self._attempts: list[dict[int, Attempt]] = [{} for _ in days]
-        self._solver_mark: str | None = None
-        self._marks: list[str | None] = [None] * len(contest.entrants)
+        self._solver_fingerprint: str | None = None
+        self._fingerprints: list[str | None] = [None] * len(contest.entrants)
         if journal.path:
             options = contest.solver_options
-            self._solver_mark = fingerprint(
-                solver_mark(contest.env, options), options["time_limit"]
+            self._solver_fingerprint = fingerprint(
+                solver_fingerprint(contest.env, options), options["time_limit"]
             )
-            self._marks = [self._entrant_mark(at, one) for at, one in enumerate(contest.entrants)]
+            self._fingerprints = [
+                self._entrant_fingerprint(at, one) for at, one in enumerate(contest.entrants)
+            ]
             self._resume()
         for number, day in enumerate(days):
             if number not in self._optima:
                 self._take_stored(number, cache.get(day))
 
-    def _entrant_mark(self, at: int, entrant: Entrant) -> str | None:
+    def _entrant_fingerprint(self, at: int, entrant: Entrant) -> str | None:
         contest, env = self._contest, unwrapped(entrant.player.env)
         if entrant.baseline:
             catalog, name = contest.catalog, entrant.baseline
@@ -81,16 +89,16 @@ class Scoresheet:
     def _resume(self) -> None:
         found = 0
         for number, attempts in enumerate(self._attempts):
-            record = self._journal.get(self._key(self._solver_mark, number))
+            record = self._journal.get(self._key(self._solver_fingerprint, number))
             if record and number not in self._optima:
                 self._take_stored(number, Optimum.from_record(record))
-            for at, who in enumerate(self._marks):
+            for at, who in enumerate(self._fingerprints):
                 if record := self._journal.get(self._key(who, number)):
                     actions = decode_actions(record["actions"])
                     attempts[at] = Played(record["control"], actions, record["figures"])
                     found += 1
         if found:
-            rows = len(self._days) * len(self._marks)
+            rows = len(self._days) * len(self._fingerprints)
             logging.getLogger("bss_env").warning(
                 f"Resuming: {self._journal.path} has {found:,} of the policies' {rows:,} rows."
             )
@@ -100,7 +108,7 @@ class Scoresheet:
             self._optima[number] = optimum, played
 
     def tasks(self) -> list[Task]:
-        everyone, tasks = range(len(self._marks)), []
+        everyone, tasks = range(len(self._fingerprints)), []
         for number, (day, attempts) in enumerate(zip(self._days, self._attempts, strict=True)):
             missing = tuple(at for at in everyone if at not in attempts)
             if missing or number not in self._optima:
@@ -109,11 +117,16 @@ class Scoresheet:
 
     def add(self, task: Task, optimum: Optimum | None, attempts: dict[int, Attempt]) -> None:
         """An error is not noted in the journal, so that its day is tried again."""
-        number, records = task.number, {}
+        number = task.number
+        records: dict[str, dict[str, object]] = {}
         for at, played in attempts.items():
-            if isinstance(played, Played) and (key := self._key(self._marks[at], number)):
-                records[key] = played._asdict() | {"actions": encode_actions(played.actions)}
-        if optimum and (key := self._key(self._solver_mark, number)):
+            if isinstance(played, Played) and (key := self._key(self._fingerprints[at], number)):
+                records[key] = {
+                    "control": played.control,
+                    "actions": encode_actions(played.actions),
+                    "figures": played.metrics,
+                }
+        if optimum and (key := self._key(self._solver_fingerprint, number)):
             records[key] = optimum.record()
         self._journal.add(records)
         self._attempts[number] |= attempts
@@ -127,17 +140,21 @@ class Scoresheet:
         catalog = self._contest.catalog
         yield catalog.reference, 0, catalog.reference not in catalog.causal, self._optima[number][1]
 
-    def rows(self) -> Iterator[dict[str, Any]]:
+    def rows(self) -> Iterator[dict[str, object]]:
         for number in range(len(self._days)):
-            common: dict[str, Any] = {"day": number, **self._yardstick(number)}
+            common: dict[str, object] = {"day": number, **self._yardstick(number)}
             if self._part:
                 common["day_name"] = self._part.day_name(number)
             for name, run, hindsight, attempt in self._plays(number):
-                row = {"policy": name, "run": run, "knows": "hindsight" if hindsight else "causal"}
+                row: dict[str, object] = {
+                    "policy": name,
+                    "run": run,
+                    "knows": "hindsight" if hindsight else "causal",
+                }
                 if isinstance(attempt, str):
                     yield row | {"return": math.nan, "error": attempt} | common
                 else:
-                    yield row | attempt.figures | {"decisions": len(attempt.actions)} | common
+                    yield row | attempt.metrics | {"decisions": len(attempt.actions)} | common
 
     def _yardstick(self, number: int) -> dict[str, float]:
         """A suite's best known return stays, even where a policy beats it."""
@@ -145,10 +162,10 @@ class Scoresheet:
         if optimum.bound is not None:
             return {"bound": optimum.bound}
         plays = (play for *_, play in self._plays(number) if isinstance(play, Played))
-        known = optimum.value if self._part else max(play.figures["return"] for play in plays)
+        known = optimum.value if self._part else max(play.metrics["return"] for play in plays)
         return {"bound": math.nan, "best_known": known}
 
-    def picture(self, policy: str, run: int, number: int) -> Any:
+    def picture(self, policy: str, run: int, number: int) -> Figure:
         played = next(play for *who, _, play in self._plays(number) if who == [policy, run])
         assert isinstance(played, Played)
         again = clone(self._contest.env, played.control)

@@ -6,14 +6,12 @@ import itertools
 import json
 import os
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from baselines.exhibits import Table
 from baselines.scoring.reporting import leaderboard
-from baselines.scoring.scores import Picture, Scores
-from bss_env import __version__
+from baselines.scoring.scores import About, Picture, Scores
 from bss_env.core import files
 from bss_env.errors import InputError, MissingFileError
 
@@ -26,7 +24,7 @@ _TEXT_COLUMNS = ("policy", "day_name", "knows", "status", "error")
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Results(Scores):
-    """Printing it shows the leaderboard.
+    """What `benchmark` returns. Printing it shows the leaderboard.
 
     Attributes:
         table: One row for each policy, training run and day.
@@ -36,13 +34,14 @@ class Results(Scores):
     _picture: Picture | None = None
 
     @classmethod
-    def of(cls, rows: list[dict[str, Any]], about: dict[str, Any], picture: Any) -> "Results":
+    def of(cls, rows: list[dict[str, object]], about: About, picture: Picture) -> "Results":
+        """Return the results of these `rows`. `picture` draws their days for the report."""
         table = pd.DataFrame(rows)
         first = [name for name in (*_FIRST_COLUMNS, *about["ledger_lines"]) if name in table]
         table = table[[*first, *table.columns.drop(first)]]
         if "proven_gap" in table:
             table["proven_gap"] = table["proven_gap"].astype(float)
-        return cls(table, json.loads(files.to_json({"version": __version__, **about})), picture)
+        return cls(table, json.loads(files.to_json(about)), picture)
 
     def leaderboard(self) -> Table:
         """The summary as text for people."""
@@ -57,7 +56,7 @@ class Results(Scores):
             f"{one.title}\n{one.frame.to_string(index=False)}\n{one.note}" for one in self.tables()
         )
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, object]:
         """What summary.json holds."""
         found = {
             "policies": self.summary.to_dict(orient="index"),
@@ -67,7 +66,15 @@ class Results(Scores):
         return {"format": FORMAT, **self.about, **found}
 
     def save(self, folder: str | os.PathLike[str], force: bool = False) -> Path:
-        """Write results.csv, summary.json and report.html. Returns the report's path."""
+        """Write results.csv, summary.json and report.html.
+
+        Args:
+            folder: Where to. It is made if need be.
+            force: Whether to overwrite an earlier run's files.
+
+        Returns:
+            The report's path.
+        """
         from baselines.scoring.reporting.html_report import report
 
         folder = Path(folder)
@@ -75,19 +82,19 @@ class Results(Scores):
         try:  # The report is slow to draw. An interruption then leaves no half-written run.
             page = report(self, self._picture)
         except Exception:
-            self._save_figures(folder)
+            self._save_tables(folder)
             raise
-        self._save_figures(folder)
+        self._save_tables(folder)
         files.write_text(folder / "report.html", page)
         return folder / "report.html"
 
-    def _save_figures(self, folder: Path) -> None:
+    def _save_tables(self, folder: Path) -> None:
         files.write_table(folder / "results.csv", self.table)
         files.write_text(folder / "summary.json", files.to_json(self.describe()))
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
-        """The results that `save` wrote."""
+        """Return the results that `save` wrote to `folder`."""
         folder = Path(folder)
         try:
             about = json.loads((folder / "summary.json").read_bytes())
@@ -109,7 +116,7 @@ class Results(Scores):
         return cls(table, about)
 
 
-def _check_rows(table: pd.DataFrame, policies: dict[str, Any], days: int) -> None:
+def _check_rows(table: pd.DataFrame, policies: dict[str, dict[str, int]], days: int) -> None:
     """A file that was cut short, or saved again with other numbers, must not pass for whole."""
     for column in ("run", "day", "return", "bound", "seconds", "decisions"):
         if not pd.api.types.is_numeric_dtype(table[column]):

@@ -5,8 +5,8 @@ import dataclasses
 import functools
 import inspect
 import random
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
@@ -16,30 +16,31 @@ from baselines.policy import Baseline
 from baselines.solving import make_policy
 from bss_env import DiscreteActions, InputError
 from bss_env.core.compiled import clock
+from bss_env.core.types import Control, Env
 
-EnvMaker = Callable[..., gym.Env[Any, Any]]
+EnvMaker = Callable[..., Env]
 """Makes the benchmark's environment, with these arguments changed."""
 
 
 class Played(NamedTuple):
-    control: str
-    actions: np.ndarray  # As the bare environment took them
-    figures: dict[str, Any]
+    control: Control
+    actions: np.ndarray  # As the unwrapped environment took them
+    metrics: dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
 class Player:
-    env: gym.Env[Any, Any]
-    policy: Any
+    env: Env
+    policy: object
     hindsight: bool
 
-    def play(self, seed: int, day: Any) -> Played:
+    def play(self, seed: int, day: object) -> Played:
         """`seconds` is the time that the policy took to decide, solving included."""
         self.env.action_space.seed(seed)
         with _seeded(seed):
             return self._play(seed, day)
 
-    def _play(self, seed: int, day: Any) -> Played:
+    def _play(self, seed: int, day: object) -> Played:
         observation, _ = self.env.reset(seed=seed, options={"day": day})
         started = clock()
         if callable(reset := getattr(self.policy, "reset", None)):
@@ -71,11 +72,11 @@ def _seeded(seed: int) -> Iterator[None]:
         np.random.set_state(states[1])
 
 
-def _outcome(env: gym.Env[Any, Any], info: dict[str, Any], seconds: float) -> Played:
+def _outcome(env: Env, info: Mapping[str, object], seconds: float) -> Played:
     """The return is the ledger's, since the bound knows nothing of a wrapper's reward."""
     inner, catalog = unwrapped(env), catalog_of(env)
     skipped = ("ledger", *inner.simulator_type.cut_names)
-    figures = {
+    metrics = {
         "return": sum(inner.ledger.values()),
         "seconds": seconds,
         **inner.ledger,
@@ -86,23 +87,23 @@ def _outcome(env: gym.Env[Any, Any], info: dict[str, Any], seconds: float) -> Pl
         },
         **(catalog.figures(inner) if catalog.figures else {}),
     }
-    return Played(inner.control, inner.actions, figures)
+    return Played(inner.control, inner.actions, metrics)
 
 
-def _predictor(policy: Any) -> Callable[[Any, Any, bool], tuple[Any, Any]]:
+def _predictor(policy: Any) -> Callable[[np.ndarray, object, bool], tuple[np.ndarray, object]]:
     """Passes `predict` those of Stable-Baselines3's arguments that it takes."""
     if not hasattr(policy, "predict"):
         return lambda observation, state, first: (policy(observation), None)
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
 
-    def taken(first: bool) -> dict[str, Any]:
+    def taken(first: bool) -> dict[str, object]:
         offered = {"state": None, "episode_start": np.array([first]), "deterministic": True}
         return {name: offered[name] for name in offered if takes_any or name in parameters}
 
     at_first, later = taken(True), taken(False)  # Made here, so as not to count as deciding
 
-    def predict(observation: Any, state: Any, first: bool) -> tuple[Any, Any]:
+    def predict(observation: np.ndarray, state: object, first: bool) -> tuple[np.ndarray, object]:
         arguments = at_first if first else later
         if "state" in arguments:
             arguments["state"] = state
@@ -114,7 +115,9 @@ def _predictor(policy: Any) -> Callable[[Any, Any, bool], tuple[Any, Any]]:
     return predict
 
 
-def enter(name: str, entry: Any, make_env: EnvMaker, solver_options: dict[str, Any]) -> Player:
+def enter(
+    name: str, entry: Any, make_env: EnvMaker, solver_options: Mapping[str, object]
+) -> Player:
     """`entry` is a baseline's name, a policy, or a function from an environment to a policy."""
     env = make_env()
     if isinstance(entry, str):
@@ -146,7 +149,7 @@ def enter(name: str, entry: Any, make_env: EnvMaker, solver_options: dict[str, A
     return Player(_fitted(name, policy, env), policy, bool(hindsight))
 
 
-def _made(name: str, maker: Any, env: gym.Env[Any, Any]) -> Any:
+def _made(name: str, maker: Callable[..., object], env: Env) -> object:
     policy = maker(
         unwrapped(env) if isinstance(maker, type) and issubclass(maker, Baseline) else env
     )
@@ -158,7 +161,7 @@ def _made(name: str, maker: Any, env: gym.Env[Any, Any]) -> Any:
     return policy
 
 
-def _control(policy: Any, env: gym.Env[Any, Any], make_env: EnvMaker) -> str:
+def _control(policy: object, env: Env, make_env: EnvMaker) -> str:
     """The control that the policy declares, or else the one that its actions fit."""
     if hasattr(policy, "control"):
         return str(policy.control)
@@ -170,12 +173,13 @@ def _control(policy: Any, env: gym.Env[Any, Any], make_env: EnvMaker) -> str:
     return unwrapped(env).control
 
 
-def _fitted(name: str, policy: Any, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+def _fitted(name: str, policy: object, env: Env) -> Env:
     if callable(check_fit := getattr(policy, "check_fit", None)):
         check_fit(env)
     choices = getattr(policy, "action_space", None)
     if isinstance(choices, gym.spaces.Discrete) and isinstance(env.action_space, gym.spaces.Box):
-        env = DiscreteActions(env, round(int(choices.n) ** (1 / env.action_space.shape[0])))
+        levels = round(int(choices.n) ** (1 / env.action_space.shape[0]))
+        env = cast(Env, DiscreteActions(env, levels))
     for space in ("observation_space", "action_space"):
         own, given = getattr(policy, space, None), getattr(env, space)
         if isinstance(own, gym.Space) and gym.spaces.flatdim(own) != gym.spaces.flatdim(given):

@@ -3,17 +3,65 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.scoring import statistics
+from baselines.scoring.statistics import Comparison, Lead
+from baselines.solution import SolverOptions
 from bss_env.core.validation import suggest
 from bss_env.errors import InputError
 
 Picture = Callable[[str, int, int], Figure]
 """Draws a policy's run on a day."""
+
+
+class SuiteAbout(TypedDict):
+    """Which part of which suite gave the days."""
+
+    name: str
+    preset: str
+    days: int
+    gap: float
+    checksum: str
+
+
+class SolvedDays(TypedDict):
+    """The validation days that were solved during training, and the agent's returns on them."""
+
+    kind: str
+    mean: float
+    greedy: float
+    curve: list[list[float]]
+
+
+class TrainingRun(TypedDict):
+    """What a trained agent says of itself. A curve has pairs of steps and mean return."""
+
+    run: int
+    algo: str | None
+    seed: int | None
+    steps: int | None
+    curve: list[list[float]]
+    optimum: SolvedDays | None
+
+
+class About(TypedDict):
+    """How a benchmark was run."""
+
+    version: str
+    environment: str
+    suite: SuiteAbout | None
+    split: str
+    days: int
+    seed: int
+    reference: str
+    solver: SolverOptions
+    ledger_lines: list[str]
+    scenario: dict[str, object]
+    training: dict[str, list[TrainingRun]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -26,7 +74,7 @@ class Scores:
     """
 
     table: pd.DataFrame
-    about: dict[str, Any]
+    about: About
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
@@ -44,8 +92,17 @@ class Scores:
             for name, rows in self.table[self.table["error"].notna()].groupby("policy")
         ]
 
-    def compare(self, one: str, other: str) -> dict[str, float]:
-        """`one`'s mean `lead` on the same days, its 95% interval, and its share of `days_ahead`."""
+    def compare(self, one: str, other: str) -> Lead:
+        """Pair two policies by day.
+
+        Args:
+            one: A policy's name.
+            other: The name of the policy to set it against.
+
+        Returns:
+            `one`'s mean `lead` in money, its 95% interval from `lead_low` to `lead_high`, and its
+            share of `days_ahead`.
+        """
         for name in (one, other):
             if name not in self.summary.index:
                 raise InputError(
@@ -54,7 +111,7 @@ class Scores:
         return statistics.compare(self.table, one, other)
 
     @functools.cached_property
-    def comparisons(self) -> list[dict[str, Any]]:
+    def comparisons(self) -> list[Comparison]:
         """`compare` for every pair, as `policy` and `other`, in the order of the leaderboard."""
         names = list(self.summary.index[self.summary["days"] > 0])
         return statistics.compare_all(self.table, names)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Literal, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,27 @@ _WORST_SHARE = 0.05
 _UPPER = 0.975
 
 Statistic = Callable[..., np.ndarray]
-"""One figure from arrays [run, day], or one for each entry of the axes before those."""
+"""One estimate from arrays [run, day], or one for each entry of the axes before those."""
 
 
-def yardstick(table: pd.DataFrame) -> str:
+class Lead(TypedDict):
+    """How much more one policy earns than another, on the same days."""
+
+    lead: float
+    lead_low: float
+    lead_high: float
+    days_ahead: float
+
+
+class Comparison(Lead):
+    """The lead of `policy` over `other`."""
+
+    policy: str
+    other: str
+
+
+def yardstick(table: pd.DataFrame) -> Literal["bound", "best_known"]:
+    """The column that gaps are measured to."""
     return "best_known" if "best_known" in table else "bound"
 
 
@@ -50,8 +67,8 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
     return summary.sort_values("gap", kind="stable") if "gap" in summary else summary
 
 
-def _summarise(done: pd.DataFrame, greedy: pd.Series) -> dict[str, Any]:
-    row: dict[str, Any] = {"days": done["day"].nunique(), "runs": done["run"].nunique()}
+def _summarise(done: pd.DataFrame, greedy: pd.Series) -> dict[str, float]:
+    row: dict[str, float] = {"days": done["day"].nunique(), "runs": done["run"].nunique()}
     if done.empty:
         return row
     returns = _grid(done, "return")
@@ -104,35 +121,36 @@ def _lead(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return one.mean(axis=(-2, -1)) - other.mean(axis=(-2, -1))
 
 
-def compare(table: pd.DataFrame, one: str, other: str) -> dict[str, float]:
+def compare(table: pd.DataFrame, one: str, other: str) -> Lead:
     """How much more `one` earns than `other` on the same day."""
     done = judged(table[table["policy"].isin([one, other])])
     grids = [_grid(done[done["policy"] == name], "return") for name in (one, other)]
     days = grids[0].columns.intersection(grids[1].columns)
     if days.empty:
-        return dict.fromkeys(("lead", "lead_low", "lead_high", "days_ahead"), np.nan)
+        return Lead(lead=np.nan, lead_low=np.nan, lead_high=np.nan, days_ahead=np.nan)
     first, second = (grid[days].to_numpy() for grid in grids)
     # The mean of equal runs can differ from each of them in its last bit.
     ahead = first.mean(axis=0) - second.mean(axis=0) > 1e-12 * np.abs(first).max(axis=0)
-    return _estimate("lead", _lead, [first, second]) | {"days_ahead": float(ahead.mean())}
+    lead, low, high = _estimate("lead", _lead, [first, second]).values()
+    return Lead(lead=lead, lead_low=low, lead_high=high, days_ahead=float(ahead.mean()))
 
 
-def compare_all(table: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
+def compare_all(table: pd.DataFrame, names: list[str]) -> list[Comparison]:
     return [
         {"policy": one, "other": other, **compare(table, one, other)}
         for one, other in itertools.combinations(names, 2)
     ]
 
 
-def _share(part: Any, whole: Any) -> np.ndarray:
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return part / np.where(np.abs(whole) > 1e-9, whole, np.nan)
 
 
 def _estimate(
     name: str, statistic: Statistic, grids: list[np.ndarray], least: float = -math.inf
 ) -> dict[str, float]:
-    """The figure, and its 95% percentile interval. One day has none."""
-    figure, low, high = float(statistic(*grids)), np.nan, np.nan
+    """The estimate, and its 95% percentile interval. One day has none."""
+    estimate, low, high = float(statistic(*grids)), np.nan, np.nan
     if grids[0].shape[1] > 1:
         size = sum(grid.size for grid in grids)
         count = max(_LEAST_RESAMPLES, min(_RESAMPLES, _DRAWS // size))
@@ -143,7 +161,11 @@ def _estimate(
             for start in range(0, count, at_once)
         ]
         low, high = np.quantile(np.concatenate(resampled), [1 - _UPPER, _UPPER])
-    return {name: figure, f"{name}_low": float(np.maximum(low, least)), f"{name}_high": float(high)}
+    return {
+        name: estimate,
+        f"{name}_low": float(np.maximum(low, least)),
+        f"{name}_high": float(high),
+    }
 
 
 def _resample(
@@ -153,15 +175,15 @@ def _resample(
     of_days: np.random.Generator,
     of_runs: np.random.Generator,
 ) -> np.ndarray:
-    """The figure on resampled days, moved by what resampling each policy's runs does to it."""
+    """The estimate on resampled days, moved by what resampling each policy's runs does to it."""
     days = of_days.integers(grids[0].shape[1], size=(count, grids[0].shape[1]))
-    figures = statistic(*(grid[:, days].swapaxes(0, 1) for grid in grids))
+    estimates = statistic(*(grid[:, days].swapaxes(0, 1) for grid in grids))
     for at, grid in enumerate(grids):
         if (runs := len(grid)) > 1:
             drawn = grid[of_runs.integers(runs, size=(count, runs))]
             change = statistic(*grids[:at], drawn, *grids[at + 1 :]) - statistic(*grids)
-            figures += _stretch(runs) * change
-    return figures
+            estimates += _stretch(runs) * change
+    return estimates
 
 
 def _stretch(runs: int) -> float:

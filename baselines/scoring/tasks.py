@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from baselines.catalog import Catalog, register
 from baselines.scoring.rollout import EnvMaker, Played, Player, enter
 from baselines.scoring.storage.optima import Optimum
-from baselines.solution import Solution
+from baselines.solution import Solution, SolverOptions
 from bss_env.core.single import SingleEnv
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
@@ -15,7 +15,7 @@ from bss_env.errors import InputError
 MAX_DAYS = 100_000
 MAX_RUNS = 100
 
-Policies = Mapping[str, Any] | Iterable[str] | None
+Policies = Mapping[str, object] | Iterable[str] | None
 Attempt = Played | str
 """A policy's day, or the error that it raised."""
 
@@ -28,13 +28,13 @@ class Entrant(NamedTuple):
     player: Player
     baseline: str | None  # If it was given by that name
 
-    def attempt(self, seed: int, day: Any) -> Attempt:
+    def attempt(self, seed: int, day: object) -> Attempt:
         try:
             played = self.player.play(seed, day)
         except Exception as error:
             return f"{type(error).__name__}: {error}"
         if isinstance(solution := getattr(self.player.policy, "solution", None), Solution):
-            played.figures.update(status=solution.status, proven_gap=solution.gap)
+            played.metrics.update(status=solution.status, proven_gap=solution.gap)
         return played
 
 
@@ -42,7 +42,7 @@ class Task(NamedTuple):
     """What is still to do for a day."""
 
     number: int
-    day: Any
+    day: object
     solve: bool
     entrants: tuple[int, ...]
 
@@ -54,7 +54,7 @@ class Contest:
     env: SingleEnv
     catalog: Catalog
     entrants: list[Entrant]
-    solver_options: dict[str, Any]
+    solver_options: SolverOptions
     seed: int
 
     def play(self, task: Task) -> tuple[Optimum | None, dict[int, Attempt]]:
@@ -66,7 +66,7 @@ class Contest:
         return optimum, {at: self.entrants[at].attempt(seed, task.day) for at in task.entrants}
 
 
-def draw_days(env: SingleEnv, seed: int, count: int) -> list[Any]:
+def draw_days(env: SingleEnv, seed: int, count: int) -> list[object]:
     check_whole("days", count, 1, MAX_DAYS)
     days = []
     for number in range(count):
@@ -76,7 +76,7 @@ def draw_days(env: SingleEnv, seed: int, count: int) -> list[Any]:
 
 
 def entrants_of(
-    policies: Policies, catalog: Catalog, make_env: EnvMaker, solver_options: dict[str, Any]
+    policies: Policies, catalog: Catalog, make_env: EnvMaker, solver_options: Mapping[str, object]
 ) -> list[Entrant]:
     entrants = []
     for name, entry in _entries(policies, catalog).items():
@@ -95,7 +95,7 @@ def entrants_of(
     return entrants
 
 
-def _entries(policies: Policies, catalog: Catalog) -> dict[str, Any]:
+def _entries(policies: Policies, catalog: Catalog) -> dict[str, object]:
     if not isinstance(policies, Mapping):
         names = catalog.rules if policies is None else policies
         listed = (

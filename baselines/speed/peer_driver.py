@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable
 from importlib import import_module, metadata, util
 from pathlib import Path
-from typing import Any
 
 
 def median_rate(work: Callable[[], int], seconds: float) -> float:
@@ -31,11 +30,11 @@ def chargax(sizes: list[int], seconds: float) -> dict[int, float]:
     env = peer.Chargax(station=peer.ChargingStation.init_default_station())
     steps = int(env.max_episode_steps)
 
-    def step(carried: Any, given: Any) -> Any:
+    def step(carried: tuple[object, object], given: tuple[object, object]) -> object:
         result, state = env.step(given[0], carried[0], given[1])
         return (state, result.observation), result.reward
 
-    def day(key: Any, keys: Any, actions: Any) -> Any:
+    def day(key: object, keys: object, actions: object) -> object:
         observation, state = env.reset(key)
         return jax.lax.scan(step, (state, observation), (keys, actions))
 

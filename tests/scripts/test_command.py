@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import bss_env
 from scripts.main import main
 
 ROOT = Path(__file__).parents[2]
@@ -25,6 +26,13 @@ def bss(capsys, tmp_path, monkeypatch):
         return printed.err if status == 2 else printed.out
 
     return run
+
+
+def test_the_version_is_the_packages_and_needs_no_compiler():
+    command = [sys.executable, "-X", "importtime", "-m", "scripts", "--version"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT)
+    assert done.stdout == f"bss-env {bss_env.__version__}\n"
+    assert "numba" not in done.stderr and "pandas" not in done.stderr
 
 
 def test_list_names_presets_and_policies(bss):
@@ -46,7 +54,7 @@ def test_solve_prints_json_and_writes_the_plan(bss):
     assert "optimal" in bss(f"solve station --out day --force {SMALL}")
 
 
-def test_the_demo_scores_ppo_the_rules_and_the_optimum_on_the_same_days(bss):
+def test_the_demo_scores_ppo_the_heuristics_and_the_optimum_on_the_same_days(bss):
     pytest.importorskip("stable_baselines3")
     printed = bss(f"demo --steps 100 --days 2 {SMALL}")
     table = pd.read_csv("runs/station-demo/results.csv")
@@ -75,7 +83,9 @@ def test_an_agent_trained_on_files_is_scored_on_other_files(bss):
 
 
 def test_a_users_function_is_a_policy_and_a_second_run_keeps_the_first(bss):
-    Path("my_rules.py").write_text("def idle(env):\n    return lambda seen: [-1, -1, -1, 1]\n")
+    Path("my_rules.py").write_text(
+        "def idle(env):\n    return lambda observation: [-1, -1, -1, 1]\n"
+    )
     for _ in range(2):
         found = json.loads(bss(f"benchmark station --policy my_rules:idle --days 1 --json {SMALL}"))
     assert found["policies"]["idle"]["return"] == 0

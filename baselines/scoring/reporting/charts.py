@@ -1,13 +1,15 @@
 """The report's charts."""
 
 import itertools
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from baselines.scoring.scores import SolvedDays, TrainingRun
 from baselines.scoring.statistics import daily_gaps, yardstick
 from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend_above, new_figure
 
@@ -22,17 +24,20 @@ def _short(name: str) -> str:
     return (name if len(name) <= 28 else f"{name[:27]}…").replace("$", r"\$").lstrip("_")
 
 
-def _gap_scale(axis: Any, set_scale: Any) -> None:
+def _gap_scale(axes: Axes, along: Literal["x", "y"]) -> None:
+    axis, set_scale = (
+        (axes.xaxis, axes.set_xscale) if along == "x" else (axes.yaxis, axes.set_yscale)
+    )
     set_scale("symlog", linthresh=1, linscale=0.5)
     axis.set_major_locator(ticker.SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 3)))
     axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter("{x:,g}%")
 
 
-def _rows_of_policies(summary: pd.DataFrame, done: pd.DataFrame) -> tuple[Figure, Any]:
+def _rows_of_policies(summary: pd.DataFrame, done: pd.DataFrame) -> tuple[Figure, Axes]:
     figure = new_figure(_WIDTH, 1.1 + 0.42 * len(summary))
     axes = figure.subplots()
-    _gap_scale(axes.xaxis, axes.set_xscale)
+    _gap_scale(axes, "x")
     axes.set_yticks(range(len(summary)), [_short(name) for name in summary.index])
     axes.set_ylim(len(summary) - 0.5, -0.5)
     axes.set_xlabel(f"Gap to the {yardstick(done).replace('_', ' ')} (logarithmic above 1%)")
@@ -41,11 +46,11 @@ def _rows_of_policies(summary: pd.DataFrame, done: pd.DataFrame) -> tuple[Figure
     return figure, axes
 
 
-def _legend_once(axes: Any) -> None:
-    seen = set()
+def _legend_once(axes: Axes) -> None:
+    shown = set()
     for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
-        handle.set_label("_" * (label in seen) + label)
-        seen.add(label)
+        handle.set_label("_" * (label in shown) + label)
+        shown.add(label)
     legend_above(axes)
 
 
@@ -65,7 +70,7 @@ def mean_gaps(summary: pd.DataFrame, done: pd.DataFrame) -> Figure:
     return figure
 
 
-def spread_of_gaps(summary: pd.DataFrame, done: pd.DataFrame) -> Figure:
+def daily_gap_dots(summary: pd.DataFrame, done: pd.DataFrame) -> Figure:
     figure, axes = _rows_of_policies(summary, done)
     for at, (name, knows) in enumerate(summary["knows"].items()):
         gaps = 100 * daily_gaps(done[done["policy"] == name]).to_numpy()
@@ -73,29 +78,29 @@ def spread_of_gaps(summary: pd.DataFrame, done: pd.DataFrame) -> Figure:
         heights = at + np.linspace(-0.3, 0.3, len(dots) + 2)[1:-1]
         axes.plot(dots, heights, ".", color=_BY_KNOWLEDGE[knows], ms=4, label=f"a {knows} day")
         low, middle, high = np.percentile(gaps, [25, 50, 75])
-        box = {"fill": False, "edgecolor": "k", "zorder": 3, "label": "the middle half"}
-        axes.barh(at, high - low, 0.7, left=low, **box)
+        axes.barh(
+            at, high - low, 0.7, left=low, fill=False, ec="k", zorder=3, label="the middle half"
+        )
         axes.plot([middle] * 2, [at - 0.35, at + 0.35], "k", lw=2, label="median")
     axes.use_sticky_edges = False
     _legend_once(axes)
     return figure
 
 
-def learning_curves(training: dict[str, list[dict[str, Any]]]) -> Figure:
+def learning_curves(training: dict[str, list[TrainingRun]]) -> Figure:
     """The validation return, and beside it the gap on those validation days that were solved."""
     solved = any(run["optimum"] for runs in training.values() for run in runs)
     figure = new_figure(_WIDTH, 3.8)
     panels = figure.subplots(1, 1 + solved, squeeze=False)[0]
     colours = itertools.cycle((BLUE, ORANGE, GREEN, PURPLE, RED))
     for (name, runs), colour in zip(training.items(), colours, strict=False):
-        style = {"color": colour, "lw": 1.3, "marker": ".", "ms": 4, "label": _short(name)}
         for run in runs:
-            panels[0].plot(*np.array(run["curve"], dtype=float).T, **style)
+            _draw_curve(panels[0], np.array(run["curve"], dtype=float), colour, name)
             if optimum := run["optimum"]:
-                _draw_against_optimum(panels[1], optimum, style)
+                _draw_against_optimum(panels[1], optimum, colour, name)
     panels[0].set_ylabel("Mean return on validation days")
     if solved:
-        _gap_scale(panels[1].yaxis, panels[1].set_yscale)
+        _gap_scale(panels[1], "y")
         panels[1].set_ylim(top=1.3 * panels[1].get_ylim()[1])
         panels[1].set_ylabel("Gap on the solved validation days")
     for axes in panels:
@@ -107,12 +112,16 @@ def learning_curves(training: dict[str, list[dict[str, Any]]]) -> Figure:
     return figure
 
 
-def _draw_against_optimum(axes: Any, optimum: dict[str, Any], style: dict[str, Any]) -> None:
+def _draw_curve(axes: Axes, points: np.ndarray, colour: str, name: str) -> None:
+    axes.plot(*points.T, color=colour, lw=1.3, marker=".", ms=4, label=_short(name))
+
+
+def _draw_against_optimum(axes: Axes, optimum: SolvedDays, colour: str, name: str) -> None:
     best = optimum["mean"]
     if not best:
         return
     steps, earned = np.array(optimum["curve"], dtype=float).reshape(-1, 2).T
-    axes.plot(steps, 100 * (best - earned) / abs(best), **style)
+    _draw_curve(axes, np.column_stack([steps, 100 * (best - earned) / abs(best)]), colour, name)
     greedy = 100 * (best - optimum["greedy"]) / abs(best)
     axes.axhline(greedy, color=GREY, ls="--", lw=1, label="greedy")
     axes.axhline(0, color="k", lw=1.3, label=optimum["kind"].replace("_", " "))

@@ -5,7 +5,6 @@ import functools
 import io
 import json
 from importlib import resources
-from typing import Any
 
 import jinja2
 import numpy as np
@@ -21,12 +20,14 @@ from baselines.scoring.reporting.leaderboard import (
     order,
     percent,
 )
-from baselines.scoring.scores import Picture, Scores
+from baselines.scoring.scores import About, Picture, Scores
 from baselines.scoring.statistics import daily_gaps, judged, yardstick
 
 _MOST_PICTURED = 3
 _MOST_LEDGERS = 6
-_NOT_FIGURES = ("run", "day", "bound", "best_known", "seconds", "decisions", "proven_gap")
+_NOT_METRICS = ("run", "day", "bound", "best_known", "seconds", "decisions", "proven_gap")
+
+_Day = tuple[str, list[tuple[str, str]]]  # A title, and each picture's caption and address
 
 
 def report(results: Scores, picture: Picture | None) -> str:
@@ -39,9 +40,11 @@ def report(results: Scores, picture: Picture | None) -> str:
     named = changes.loc[[name for name in done["policy"].unique() if name in changes.index]]
     drawn = {
         "gaps": charts.mean_gaps(summary, done),
-        "spread": charts.spread_of_gaps(summary, done),
-        "curves": about["training"] and charts.learning_curves(about["training"]),
-        "losses": len(named) and charts.ledger_losses(named[:_MOST_LEDGERS], about["reference"]),
+        "daily": charts.daily_gap_dots(summary, done),
+        "curves": charts.learning_curves(about["training"]) if about["training"] else None,
+        "losses": charts.ledger_losses(named[:_MOST_LEDGERS], about["reference"])
+        if len(named)
+        else None,
     }
     return template.render(
         about=about,
@@ -79,18 +82,16 @@ def _pairs(results: Scores) -> Table:
     return Table("pairs", "Every pair of policies", pd.DataFrame(lines), note)
 
 
-def _changes(done: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
+def _changes(done: pd.DataFrame, about: About) -> pd.DataFrame:
     """[policy, ledger line]: the mean difference from the reference, on the same days."""
     lines, is_reference = about["ledger_lines"], done["policy"] == about["reference"]
     best, others = done[is_reference].set_index("day")[lines], done[~is_reference]
     return (others[lines] - best.loc[others["day"]].to_numpy()).groupby(others["policy"]).mean()
 
 
-def _ledger(
-    done: pd.DataFrame, changes: pd.DataFrame, names: list[str], about: dict[str, Any]
-) -> Table:
+def _ledger(done: pd.DataFrame, changes: pd.DataFrame, names: list[str], about: About) -> Table:
     lines = [*about["ledger_lines"], "return"]
-    others = done.select_dtypes("number").columns.drop([*_NOT_FIGURES, *lines], errors="ignore")
+    others = done.select_dtypes("number").columns.drop([*_NOT_METRICS, *lines], errors="ignore")
     means = done.groupby("policy")[[*lines, *others]].mean().to_dict()
     differences = changes.assign(**{"return": changes.sum(axis=1)}).to_dict()
     rows = []
@@ -106,9 +107,9 @@ def _ledger(
     return Table("ledger", "Where the money goes", pd.DataFrame(rows, columns=["", *names]), note)
 
 
-def _days(done: pd.DataFrame, reference: str, picture: Picture) -> list[Any]:
+def _days(done: pd.DataFrame, reference: str, picture: Picture) -> list[_Day]:
     """The first policies that the user named on their worst day, and the first on a usual one."""
-    days: list[Any] = []
+    days: list[_Day] = []
     image = functools.cache(lambda *which: _embedded(picture(*which)))
     best = done[done["policy"] == reference].set_index("day")["return"]
     for name in [name for name in done["policy"].unique() if name != reference][:_MOST_PICTURED]:

@@ -1,41 +1,40 @@
 """A benchmark's summary as text for people, for the terminal and the report alike."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
 from baselines.exhibits import Table
-from baselines.scoring.scores import Scores
-from baselines.scoring.statistics import yardstick
+from baselines.scoring.scores import About, Scores
+from baselines.scoring.statistics import Comparison, yardstick
 
 
-def percent(share: Any, digits: int = 2) -> str:
+def percent(share: float | None, digits: int = 2) -> str:
     return "" if pd.isna(share) else f"{round(100 * share, digits) + 0.0:,.{digits}f}%"
 
 
-def money(amount: Any) -> str:
+def money(amount: float | None) -> str:
     return "" if pd.isna(amount) else f"{round(amount, 2) + 0.0:,.2f}"
 
 
-def _duration(seconds: Any) -> str:
+def _duration(seconds: float | None) -> str:
     if pd.isna(seconds):
         return ""
     scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "us")
     return f"{scale * seconds:,.{int(scale * seconds < 10)}f} {unit}"
 
 
-def _interval(row: Any, name: str) -> str:
+def _interval(row: pd.Series, name: str) -> str:
     low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
     return "" if pd.isna(low) else f"{percent(low)[:-1]} to {percent(high)}"
 
 
-def lead_interval(lead: dict[str, Any]) -> str:
-    low, high = lead.get("lead_low"), lead.get("lead_high")
+def lead_interval(lead: Comparison) -> str:
+    low, high = lead["lead_low"], lead["lead_high"]
     return "" if pd.isna(low) else f"{money(low)} to {money(high)}"
 
 
-def title(about: dict[str, Any]) -> str:
+def title(about: About) -> str:
     days, suite = about["days"], about["suite"]
     if not suite:
         return f"{about['environment']}, {days} {about['split']} day{'s' * (days != 1)}"
@@ -84,21 +83,21 @@ def _note(results: Scores) -> str:
 
 def order(results: Scores) -> Table:
     """Each policy's usual and worst days, and its lead over the next in the leaderboard."""
-    leads: dict[str, dict[str, Any]] = {}
-    for lead in results.comparisons:
-        leads.setdefault(lead["policy"], lead)
+    leads: dict[str, Comparison] = {}
+    for pair in results.comparisons:
+        leads.setdefault(pair["policy"], pair)
     lines = []
     for name, row in results.summary[results.summary["days"] > 0].iterrows():
-        lead = leads.get(str(name), {})
+        lead = leads.get(str(name))
         lines.append(
             {
                 "policy": name,
                 "IQM gap": percent(row["iqm_gap"]),
                 "95% interval": _interval(row, "iqm_gap"),
                 "worst 5%": percent(row["worst_gap"]),
-                "lead": money(lead.get("lead")),
-                "its 95% interval": lead_interval(lead),
-                "ahead": percent(lead.get("days_ahead"), 0),
+                "lead": money(lead["lead"]) if lead else "",
+                "its 95% interval": lead_interval(lead) if lead else "",
+                "ahead": percent(lead["days_ahead"], 0) if lead else "",
             }
         )
     note = (

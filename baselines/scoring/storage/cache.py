@@ -3,7 +3,6 @@
 import os
 import warnings
 from pathlib import Path
-from typing import Any
 
 from baselines.catalog import catalog_of
 from baselines.scoring.storage.fingerprints import (
@@ -14,6 +13,7 @@ from baselines.scoring.storage.fingerprints import (
 )
 from baselines.scoring.storage.optima import Optimum
 from baselines.scoring.storage.records import seal, unseal
+from baselines.solution import SolverOptions
 from bss_env.core.files import write_text
 from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError
@@ -41,7 +41,7 @@ def _usual_folder() -> Path:
     return platformdirs.user_cache_path("bss-env", appauthor=False)
 
 
-def solver_mark(env: SingleEnv, options: dict[str, Any]) -> str:
+def solver_fingerprint(env: SingleEnv, options: SolverOptions) -> str:
     """Of all that an optimum depends on, but for its day and its time limit."""
     catalog = catalog_of(env)
     code = code_fingerprint(env.simulator_type, catalog.methods[catalog.reference])
@@ -56,19 +56,19 @@ class Cache:
     A solve that was cut short serves only those who ask with the same time limit.
     """
 
-    def __init__(self, place: Place, env: SingleEnv, options: dict[str, Any]) -> None:
+    def __init__(self, place: Place, env: SingleEnv, options: SolverOptions) -> None:
         folder = cache_folder(place)
         self._folder = folder and folder / f"optima-{FORMAT}" / env.simulator_type.problem
-        self._solver = solver_mark(env, options) if folder else ""
+        self._solver = solver_fingerprint(env, options) if folder else ""
         self._time_limit = float(options["time_limit"])
         self._writable = True
 
-    def _key(self, day: Any, cut_short: bool) -> str:
+    def _key(self, day: object, cut_short: bool) -> str:
         return fingerprint(
             self._solver, exact_day_fingerprint(day), self._time_limit if cut_short else None
         )
 
-    def get(self, day: Any) -> Optimum | None:
+    def get(self, day: object) -> Optimum | None:
         if self._folder is None:
             return None
         for key in (self._key(day, False), self._key(day, True)):
@@ -80,7 +80,7 @@ class Cache:
                 return Optimum.from_record(record)
         return None
 
-    def put(self, day: Any, optimum: Optimum) -> None:
+    def put(self, day: object, optimum: Optimum) -> None:
         if self._folder is None or not self._writable:
             return
         key = self._key(day, optimum.cut_short)

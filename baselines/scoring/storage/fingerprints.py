@@ -7,9 +7,8 @@ import json
 import pickle
 import sys
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -25,23 +24,23 @@ _OFFSET = 0.381966
 """Numbers are rounded down after this is added, so that no round number lies on an edge."""
 
 
-def fingerprint(*parts: Any) -> str:
+def fingerprint(*parts: object) -> str:
     """Of JSON values and bytes."""
     text = json.dumps(parts, sort_keys=True, default=lambda one: hashlib.sha256(one).hexdigest())
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def exact_day_fingerprint(day: Any) -> str:
+def exact_day_fingerprint(day: object) -> str:
     return fingerprint(*((array.shape, array.tobytes()) for array in _arrays(day)))
 
 
-def day_fingerprint(day: Any) -> str:
+def day_fingerprint(day: object) -> str:
     """Of the day's numbers to a millionth, since platforms differ in the last bits of exp."""
     steps = (np.floor(array * _STEPS_IN_ONE + _OFFSET) for array in _arrays(day))
     return fingerprint(*((one.shape, one.astype("<i8").tobytes()) for one in steps))[:16]
 
 
-def _arrays(value: Any) -> Iterator[np.ndarray]:
+def _arrays(value: object) -> Iterator[np.ndarray]:
     """A day's numbers, whether it is a dataclass, a tuple, a mapping or an array."""
     if dataclasses.is_dataclass(value):
         value = [getattr(value, field.name) for field in dataclasses.fields(value)]
@@ -67,7 +66,7 @@ def file_fingerprints(scenario: Scenario) -> dict[str, list[str]]:
     }
 
 
-def rule_keys(scenario: Scenario) -> dict[str, Any]:
+def rule_keys(scenario: Scenario) -> dict[str, object]:
     """The keys that the optimum depends on: all but those that only shape the observation.
 
     A file counts by its content, wherever it lies.
@@ -80,7 +79,7 @@ def scenario_fingerprint(scenario: Scenario) -> str:
     return fingerprint(rule_keys(scenario))
 
 
-def code_fingerprint(*makers: Any) -> str:
+def code_fingerprint(*makers: object) -> str:
     """Of the version, and of the source of these classes and functions.
 
     For one of a problem's own, that is the problem's whole folder.
@@ -101,24 +100,24 @@ def _source_fingerprint(module_name: str) -> str:
     return fingerprint(*(path.read_bytes() for path in paths))
 
 
-def policy_fingerprint(policy: Any) -> str | None:
+def policy_fingerprint(policy: object) -> str | None:
     """Of all that a policy holds, and of the user's code in it. None if it cannot be read."""
     checksum = hashlib.sha256()
     try:
-        _Marker(types.SimpleNamespace(write=checksum.update)).dump(policy)
+        _StablePickler(checksum.update).dump(policy)
     except Exception:  # An object's own `__reduce__` may raise anything.
         return None
     return checksum.hexdigest()[:32]
 
 
-class _Marker(pickle.Pickler):
+class _StablePickler(pickle.Pickler):
     """Pickles what would differ from one process to the next in a form that does not."""
 
-    def __init__(self, file: Any) -> None:
-        super().__init__(file, protocol=4)
-        self._seen: dict[int, Any] = {}
+    def __init__(self, write: Callable[[bytes], None]) -> None:
+        super().__init__(types.SimpleNamespace(write=write), protocol=4)
+        self._visited: dict[int, object] = {}
 
-    def persistent_id(self, value: Any) -> Any:
+    def persistent_id(self, value: object) -> object:
         if isinstance(value, gym.Env):  # It holds the seeds of its days so far.
             return "environment"
         if isinstance(value, gym.Space):
@@ -137,17 +136,16 @@ class _Marker(pickle.Pickler):
             return [value.__wrapped__]
         if isinstance(value, Dispatcher):
             return [value.py_func]
-        if hasattr(type(value), "detach") and hasattr(type(value), "numpy"):
-            return [value.detach().cpu().numpy()]  # A tensor's pickle holds its address.
+        if hasattr(type(value), "numpy") and (detach := getattr(type(value), "detach", None)):
+            return [detach(value).cpu().numpy()]  # A tensor's pickle holds its address.
         return None
 
-    def _code(self, value: Any) -> Any:
-        is_module = isinstance(value, types.ModuleType)
-        module = value.__name__ if is_module else value.__module__
+    def _code(self, value: type | types.FunctionType | types.ModuleType) -> object:
+        module = value.__name__ if isinstance(value, types.ModuleType) else value.__module__
         name = f"{module}:{getattr(value, '__qualname__', '')}"
-        if id(value) in self._seen:
+        if id(value) in self._visited:
             return name
-        self._seen[id(value)] = value
+        self._visited[id(value)] = value
         if isinstance(value, types.FunctionType):
             held = [cell.cell_contents for cell in value.__closure__ or ()]
             if not is_users(module):

@@ -46,7 +46,7 @@ class Journal:
     def get(self, key: str | None) -> dict[str, Any] | None:
         return self._records.get(key) if key else None
 
-    def add(self, records: dict[str, dict[str, Any]]) -> None:
+    def add(self, records: dict[str, dict[str, object]]) -> None:
         if self.path is None or not records:
             return
         self.path.parent.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,7 @@ from baselines.catalog import clone
 from baselines.policy import Baseline
 from baselines.scoring.rollout import Played, Player
 from baselines.scoring.storage.records import decode_actions, encode_actions
-from baselines.solution import ran_out
+from baselines.solution import SolverOptions, Status, ran_out
 from baselines.solving import solve
 from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError
@@ -23,20 +23,20 @@ class Optimum(NamedTuple):
     value: float
     bound: float | None
     gap: float | None
-    status: str
+    status: Status
     seconds: float | None
     cut_short: bool  # By the time limit
     actions: np.ndarray
 
     @classmethod
-    def of(cls, env: SingleEnv, options: dict[str, Any]) -> Self:
+    def of(cls, env: SingleEnv, options: SolverOptions) -> Self:
         """Solve the environment's present day."""
         best = solve(env, **options)
         cut = best.status != "optimal" and ran_out(best.seconds, options["time_limit"])
         actions = np.asarray(best.plan.actions, dtype=np.float32)
         return cls(best.replayed, best.bound, best.gap, best.status, best.seconds, cut, actions)
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, object]:
         return self._asdict() | {"actions": encode_actions(self.actions)}
 
     @classmethod
@@ -54,25 +54,25 @@ class _Script(Baseline):
 
 
 class Replayer:
-    """Plays optimal plans, for their ledgers and service figures."""
+    """Plays optimal plans, for their ledgers and service metrics."""
 
     def __init__(self, env: SingleEnv) -> None:
         self._script = _Script(clone(env, "full"))
         self._player = Player(self._script.env, self._script, hindsight=True)
 
-    def play(self, optimum: Optimum, day: Any) -> Played:
+    def play(self, optimum: Optimum, day: object) -> Played:
         self._script.actions = optimum.actions
         played = self._player.play(0, day)
         seconds = math.nan if optimum.seconds is None else optimum.seconds
         proof = {"seconds": seconds, "status": optimum.status, "proven_gap": optimum.gap}
-        return played._replace(figures=played.figures | proof)
+        return played._replace(metrics=played.metrics | proof)
 
-    def confirmed(self, optimum: Optimum, day: Any) -> Played | None:
+    def confirmed(self, optimum: Optimum, day: object) -> Played | None:
         """As `play`, or None if a stored plan no longer earns its value, as under other rules."""
         try:
             played = self.play(optimum, day)
         except (InputError, IndexError):
             return None
         turnover = max(1.0, sum(map(abs, self._script.env.ledger.values())))
-        same = abs(played.figures["return"] - optimum.value) <= _TOLERANCE * turnover
+        same = abs(played.metrics["return"] - optimum.value) <= _TOLERANCE * turnover
         return played if same else None

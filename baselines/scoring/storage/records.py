@@ -3,6 +3,7 @@
 import base64
 import json
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,17 @@ import numpy as np
 from baselines.scoring.storage.fingerprints import fingerprint
 
 
-def encode_actions(actions: np.ndarray) -> list[Any]:
+def encode_actions(actions: np.ndarray) -> tuple[int, str]:
     packed = zlib.compress(np.ascontiguousarray(actions, dtype="<f4").tobytes(), 9)
-    return [len(actions), base64.b64encode(packed).decode()]
+    return len(actions), base64.b64encode(packed).decode()
 
 
-def decode_actions(encoded: list[Any]) -> np.ndarray:
+def decode_actions(encoded: tuple[int, str]) -> np.ndarray:
     steps, text = encoded
     return np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype="<f4").reshape(steps, -1)
 
 
-def seal(record: dict[str, Any]) -> str:
+def seal(record: Mapping[str, object]) -> str:
     """One line of JSON."""
     plain = json.loads(json.dumps(record, default=lambda number: number.item()))
     return json.dumps({**plain, "seal": fingerprint(plain)[:8]}, separators=(",", ":")) + "\n"

@@ -9,12 +9,12 @@ from typing import Any
 import gymnasium as gym
 
 from baselines.catalog import catalog_of, unwrapped
-from baselines.parallel.pool import as_done, check_workers
+from baselines.parallel.pool import as_completed, check_workers
 from baselines.scoring.storage.cache import Cache, Place
 from baselines.scoring.storage.optima import Optimum
 from baselines.scoring.suites.parts import SUFFIX, Part, write_part
 from baselines.scoring.tasks import Contest, Task, draw_days
-from baselines.solution import Settings
+from baselines.solution import Settings, SolverOptions
 from bss_env.core.files import claim
 from bss_env.errors import InputError
 
@@ -25,7 +25,7 @@ def make_part(
     folder: Path,
     *,
     days: int,
-    options: dict[str, Any],
+    options: SolverOptions,
     force: bool = False,
     jobs: int = 1,
     ray: str | None = None,
@@ -42,13 +42,15 @@ def make_part(
     path = folder / f"{env.simulator_type.problem}-{preset}{SUFFIX}"
     claim(folder, [path.name], force)
     drawn, store = draw_days(env, 0, days), Cache(cache, env, options)
-    kept = enumerate(map(store.get, drawn))
-    optima: dict[int, Optimum] = {number: one for number, one in kept if one and not one.cut_short}
+    cached = enumerate(map(store.get, drawn))
+    optima: dict[int, Optimum] = {
+        number: one for number, one in cached if one and not one.cut_short
+    }
     tasks = [
         Task(number, day, True, ()) for number, day in enumerate(drawn) if number not in optima
     ]
     contest = Contest(env, catalog_of(env), [], options, 0)
-    with contextlib.closing(as_done(contest.play, tasks, jobs=jobs, ray=ray)) as finished:
+    with contextlib.closing(as_completed(contest.play, tasks, jobs=jobs, ray=ray)) as finished:
         for index, (optimum, _) in finished:
             assert optimum
             store.put(tasks[index].day, optimum)

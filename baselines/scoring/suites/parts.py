@@ -5,11 +5,14 @@ A file's first line describes its scenario, and each other line is one day.
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pydantic.fields import FieldInfo
+
 from baselines.scoring.rollout import Played
+from baselines.scoring.scores import SuiteAbout
 from baselines.scoring.storage.fingerprints import day_fingerprint, fingerprint, rule_keys
 from baselines.scoring.storage.optima import Optimum, Replayer
 from baselines.scoring.storage.records import seal, unseal
@@ -39,11 +42,17 @@ class Part:
     def day_name(self, number: int) -> str:
         return f"{self.name}-{number:03d}"
 
-    def describe(self) -> dict[str, Any]:
-        shown = {key: self.about[key] for key in ("preset", "days", "gap", "checksum")}
-        return {"name": self.about["suite"], **shown}
+    def describe(self) -> SuiteAbout:
+        about = self.about
+        return SuiteAbout(
+            name=about["suite"],
+            preset=about["preset"],
+            days=about["days"],
+            gap=about["gap"],
+            checksum=about["checksum"],
+        )
 
-    def optima(self, env: SingleEnv, days: Sequence[Any]) -> list[tuple[Optimum, Played]]:
+    def optima(self, env: SingleEnv, days: Sequence[object]) -> list[tuple[Optimum, Played]]:
         """For the first days, each checked to be the day, under the rules, that was solved."""
         records = [unseal(line) for line in self.path.read_bytes().splitlines()[1:] if line.strip()]
         if _checksum(records) != self.about["checksum"]:
@@ -66,7 +75,7 @@ class Part:
         )
 
 
-def _checksum(records: list[Any]) -> str:
+def _checksum(records: Sequence[object]) -> str:
     return fingerprint(records)[:12]
 
 
@@ -124,13 +133,16 @@ def part_for(source: Source, env: SingleEnv) -> Part:
     return nearest
 
 
-def _is_default(value: Any, field: Any) -> bool:
+def _is_default(value: object, field: FieldInfo) -> bool:
     default = field.get_default(call_default_factory=True)
     return type(value) is type(default) and bool(value == default)
 
 
 def write_part(
-    path: Path, about: dict[str, Any], env: SingleEnv, solved: Sequence[tuple[Any, Optimum]]
+    path: Path,
+    about: Mapping[str, object],
+    env: SingleEnv,
+    solved: Sequence[tuple[object, Optimum]],
 ) -> Part:
     """`about` gives the `environment`, `preset` and `gap`. Times are left out, as they vary."""
     records = [

@@ -6,7 +6,7 @@ import warnings
 
 import pytest
 
-from baselines.parallel.pool import as_done, spread
+from baselines.parallel.pool import as_completed, parallel_map
 from bss_env import InputError
 
 
@@ -21,23 +21,23 @@ def test_results_come_in_order_with_their_warnings_and_errors(jobs):
         return number**2, os.getpid()
 
     with pytest.warns(RuntimeWarning, match="three"):
-        squares, processes = zip(*spread(square, range(5), jobs=jobs), strict=True)
+        squares, processes = zip(*parallel_map(square, range(5), jobs=jobs), strict=True)
     assert squares == (0, 1, 4, 9, 16)
     assert (os.getpid() in processes) == (jobs == 1)
-    assert dict(as_done(abs, [-5, -6], jobs=jobs)) == {0: 5, 1: 6}
+    assert dict(as_completed(abs, [-5, -6], jobs=jobs)) == {0: 5, 1: 6}
     with pytest.raises(InputError, match=r"^negative$"):
-        list(spread(square, [1, -1], jobs=jobs))
+        list(parallel_map(square, [1, -1], jobs=jobs))
 
 
 def test_what_cannot_be_sent_is_refused():
     lock = threading.Lock()
     with pytest.raises(InputError, match=r"cannot be sent.*lock"):
-        list(spread(lambda _: lock.locked(), [0], jobs=2))
+        list(parallel_map(lambda _: lock.locked(), [0], jobs=2))
 
 
 def test_a_process_that_dies_is_reported():
     with pytest.raises(ChildProcessError, match="worker process died"):
-        list(spread(os._exit, [1], jobs=2))
+        list(parallel_map(os._exit, [1], jobs=2))
 
 
 def test_only_a_running_cluster_is_joined(monkeypatch):
@@ -45,13 +45,13 @@ def test_only_a_running_cluster_is_joined(monkeypatch):
     monkeypatch.setattr("ray.init", lambda *_, **__: pytest.fail("Ray was called"))
     for address in ("local", "", "127.0.0.1", "127.0.0.1:99999", True):
         with pytest.raises(InputError, match="must name a running cluster"):
-            list(spread(abs, [0], ray=address))
+            list(parallel_map(abs, [0], ray=address))
     with pytest.raises(InputError, match="jobs is 2 and ray is 'auto'"):
-        list(spread(abs, [0], jobs=2, ray="auto"))
+        list(parallel_map(abs, [0], jobs=2, ray="auto"))
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match=r"cannot be joined.*refused"):
-            list(spread(abs, [0], ray=f"127.0.0.1:{closed.getsockname()[1]}"))
+            list(parallel_map(abs, [0], ray=f"127.0.0.1:{closed.getsockname()[1]}"))
     monkeypatch.setenv("RAY_ADDRESS", "local")
     with pytest.raises(InputError, match="RAY_ADDRESS is 'local'"):
-        list(spread(abs, [0], ray="auto"))
+        list(parallel_map(abs, [0], ray="auto"))

@@ -11,7 +11,7 @@ import pytest
 
 import agents
 import baselines
-from baselines.parallel.pool import spread
+from baselines.parallel.pool import parallel_map
 from bss_env import InputError
 from tests.agents.small import ID, SMALL, quick, small_run, weights
 from tests.cluster import cluster  # noqa: F401
@@ -46,16 +46,16 @@ def test_errors_come_back_as_themselves_and_say_what_a_node_lacks(cluster, monke
 
     ray.init(cluster.address, log_to_driver=False)
     try:
-        assert list(spread(abs, range(0, -99, -1), ray="auto")) == list(range(99))
+        assert list(parallel_map(abs, range(0, -99, -1), ray="auto")) == list(range(99))
         with pytest.raises(InputError, match=r"^no$"):
-            list(spread(refuse, [0], ray="auto"))
+            list(parallel_map(refuse, [0], ray="auto"))
         with pytest.raises(InputError, match=r"No module named 'absent'.*every node"):
-            list(spread(importlib.import_module, ["absent"], ray="auto"))
+            list(parallel_map(importlib.import_module, ["absent"], ray="auto"))
         with pytest.raises(InputError, match="connected to a cluster already"):
-            list(spread(abs, [0], ray=cluster.address))
+            list(parallel_map(abs, [0], ray=cluster.address))
         monkeypatch.setattr("baselines.parallel.ray_cluster.__version__", "0.0.1")
         with pytest.raises(InputError, match=r"A node has bss-env .*, not 0\.0\.1"):
-            list(spread(abs, [0], ray="auto"))
+            list(parallel_map(abs, [0], ray="auto"))
         assert ray.is_initialized()
     finally:
         ray.shutdown()
@@ -63,7 +63,9 @@ def test_errors_come_back_as_themselves_and_say_what_a_node_lacks(cluster, monke
 
 @pytest.mark.parametrize("token", [{}, {"RAY_AUTH_TOKEN": "outdated"}], ids=["missing", "wrong"])
 def test_a_token_that_does_not_fit_is_named_as_the_cause(cluster, tmp_path, token):  # noqa: F811
-    program = "import sys, baselines.parallel.pool as w; list(w.spread(abs, [0], ray=sys.argv[1]))"
+    program = (
+        "import sys, baselines.parallel.pool as w; list(w.parallel_map(abs, [0], ray=sys.argv[1]))"
+    )
     variables = {name: value for name, value in os.environ.items() if "AUTH_TOKEN" not in name}
     ended = subprocess.run(
         [sys.executable, "-c", program, cluster.address],

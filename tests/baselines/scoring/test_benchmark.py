@@ -94,7 +94,7 @@ def test_several_seeds_are_one_row_with_their_spread_and_curves(tmp_path):
     assert baselines.Results.load(tmp_path).summary["runs"]["all"] == 3
 
 
-def test_a_method_may_answer_with_bare_actions(monkeypatch):
+def test_a_method_may_answer_with_an_array_of_actions(monkeypatch):
     env = gym.make(ID, **SMALL)
     env.reset(seed=0)
     best = baselines.solve(env)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import baselines
-from baselines.parallel.pool import spread
+from baselines.parallel.pool import parallel_map
 from baselines.scoring.storage import cache, optima
 from baselines.scoring.storage.cache import Cache, cache_folder
 from baselines.scoring.storage.optima import Optimum
@@ -98,7 +98,7 @@ def test_processes_that_share_an_entry_never_see_half_of_it(tmp_path):
     def write_and_read(_):
         return all(shared.put(day, optimum) or shared.get(day) for _ in range(200))
 
-    assert list(spread(write_and_read, range(2), jobs=2)) == [True, True]
+    assert list(parallel_map(write_and_read, range(2), jobs=2)) == [True, True]
     assert len([path for path in tmp_path.rglob("*") if path.is_file()]) == 1
 
 

@@ -77,7 +77,9 @@ def test_rows_of_another_policy_scenario_or_day_are_never_used(run, level, chang
 
 def test_a_policy_that_loads_other_weights_late_is_another_policy(run, tmp_path):
     weights = tmp_path / "weights"
-    mine = {"mine": lambda env: lambda seen: steady(float(weights.read_text()))(env)(seen)}
+    mine = {
+        "mine": lambda env: lambda observation: steady(float(weights.read_text()))(env)(observation)
+    }
     weights.write_text("-1")
     before = run(mine, 2)
     weights.write_text("1")
@@ -88,7 +90,9 @@ def test_a_policy_that_loads_other_weights_late_is_another_policy(run, tmp_path)
 
 def test_a_day_that_failed_is_tried_again(run, monkeypatch):
     def mine(env):
-        return lambda seen: steady(1 / (str(env.np_random_seed) != os.getenv("FAIL")))(env)(seen)
+        return lambda observation: steady(1 / (str(env.np_random_seed) != os.getenv("FAIL")))(env)(
+            observation
+        )
 
     monkeypatch.setenv("FAIL", "1")
     with pytest.warns(RuntimeWarning, match="failed on 1 of 2"):
@@ -99,7 +103,7 @@ def test_a_day_that_failed_is_tried_again(run, monkeypatch):
 
 def test_a_policy_that_cannot_be_told_again_is_never_resumed(run, tasks):
     lock = threading.Lock()
-    mine = {"mine": lambda env: lambda seen: steady(lock.locked())(env)(seen)}
+    mine = {"mine": lambda env: lambda observation: steady(lock.locked())(env)(observation)}
     for _ in range(2):
         with pytest.warns(RuntimeWarning, match="would start again"):
             run(mine, 1)
@@ -128,21 +132,21 @@ class Rule(abc.ABC):
     @property
     def scale(self):
         return 2
-    def predict(self, seen):
+    def predict(self, observation):
         return [helper(self.level) * one for one in WEIGHTS if WORDS], None
 """
 
 
-def mark_of(source):
+def fingerprint_of(source):
     names = {"__name__": "__main__"}
     exec(source, names)
     return policy_fingerprint(names["Rule"]())
 
 
-def test_a_policys_mark_follows_its_code_and_data_but_not_the_process():
+def test_a_policys_fingerprint_follows_its_code_and_data_but_not_the_process():
     edits = [("x + 1", "x - 1"), ("3.0", "4.0"), ("0.5", "0.6"), ("return 2", "return 3")]
-    marks = [mark_of(RULE), *(mark_of(RULE.replace(*edit)) for edit in edits)]
-    assert None not in marks and len(set(marks)) == len(marks)
+    found = [fingerprint_of(RULE), *(fingerprint_of(RULE.replace(*edit)) for edit in edits)]
+    assert None not in found and len(set(found)) == len(found)
     first_line = "from baselines.scoring.storage.fingerprints import policy_fingerprint"
     program = f"{first_line}{RULE}print(policy_fingerprint(Rule()))"
     printed = subprocess.check_output(
@@ -151,4 +155,4 @@ def test_a_policys_mark_follows_its_code_and_data_but_not_the_process():
         env=os.environ | {"PYTHONHASHSEED": "random"},
         text=True,
     )
-    assert printed.strip() == marks[0]
+    assert printed.strip() == found[0]
