@@ -3,6 +3,7 @@
 import dataclasses
 import pkgutil
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from baselines.exhibits import Exhibits
 from baselines.policy import Baseline
@@ -44,7 +45,7 @@ class Catalog:
     trials: Trials | str | None = None
     exhibit: Callable[[SingleEnv, Solution], Exhibits] | None = None
     figures: Callable[[SingleEnv], Mapping[str, float]] | None = None
-    training: Mapping[str, Mapping[str, object]] = dataclasses.field(default_factory=dict)
+    training: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if "greedy" not in self.policies:

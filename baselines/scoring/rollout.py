@@ -122,7 +122,7 @@ def enter(
     env = make_env()
     if isinstance(entry, str):
         options = solver_options if entry in catalog_of(env).methods else {}
-        entry = functools.partial(make_policy, entry, **options)
+        entry = functools.partial(_baseline, entry, options)
     is_maker = isinstance(entry, type) or not hasattr(entry, "predict")
     if is_maker and not callable(entry):
         raise InputError(
@@ -147,6 +147,10 @@ def enter(
         return Player(policy.env, policy, policy.hindsight)
     hindsight = getattr(policy, "hindsight", False) or unwrapped(env).scenario.reveals_future
     return Player(_fitted(name, policy, env), policy, bool(hindsight))
+
+
+def _baseline(name: str, options: Mapping[str, object], env: Env) -> Baseline:
+    return make_policy(name, env, **options)
 
 
 def _made(name: str, maker: Callable[..., object], env: Env) -> object:
