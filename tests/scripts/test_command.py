@@ -12,6 +12,7 @@ from scripts.main import main
 
 ROOT = Path(__file__).parents[2]
 SMALL = "--set slot_minutes=120 --set n_batteries=4 --set customers_per_day=6"
+CROWDED = ROOT / "tests/baselines/station/cases/station-crowded.toml"
 
 
 @pytest.fixture
@@ -43,9 +44,7 @@ def test_list_names_presets_and_policies(bss):
 
 
 def test_solve_prints_json_and_writes_the_plan(bss):
-    found = json.loads(
-        bss("solve station --json --out day --scenario", ROOT / "tests/cases/station-crowded.toml")
-    )
+    found = json.loads(bss("solve station --json --out day --scenario", CROWDED))
     assert [found["value"], found["replayed"]] == pytest.approx([16.735] * 2, rel=1e-3)
     assert set(found) >= {"value", "bound", "gap", "status", "seconds", "replayed", "ledger"}
     assert list(pd.read_csv("day/plan.csv")) == ["slot", "bay", "power_kw", "customer"]
