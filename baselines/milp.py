@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import highspy
 import pulp
 
+from baselines.highs import run_highs
 from baselines.solution import NEGLIGIBLE, Settings
 from bss_env.core.files import whole_file
 from bss_env.errors import InputError
@@ -49,6 +50,11 @@ Term = Expression | float
 class Result(NamedTuple):
     value: float | None  # None if no plan was found
     bound: float  # Infinite if none was proven
+
+
+class _Highs(pulp.HiGHS):
+    def callSolver(self, lp: pulp.LpProblem, **_: object) -> None:
+        run_highs(lp.solverModel)
 
 
 class Model:
@@ -101,7 +107,7 @@ class Model:
         tolerances = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
         options = tolerances | self._highs_options
         self.problem.solve(
-            pulp.HiGHS(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options)
+            _Highs(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options)
         )
         highs = self.problem.solverModel
         info, status = highs.getInfo(), highs.getModelStatus()

@@ -3,14 +3,14 @@
 import highspy
 import numpy as np
 
+from baselines.highs import new_highs, run_highs
+
 _STATUS = highspy.HighsModelStatus
 
 
 class DenseLp:
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        self._highs.silent()
-        self._highs.setOptionValue("presolve", "off")
+        self._highs = new_highs(presolve="off")
 
     def maximum(self, profit: np.ndarray, rows: np.ndarray, limits: np.ndarray) -> float:
         """The most of `profit @ x` with `rows @ x <= limits` and `x >= 0`, or -inf if no x fits."""
@@ -24,8 +24,7 @@ class DenseLp:
         highs.addRows(
             height, np.full(height, -np.inf), limits, len(row), firsts, column, rows[row, column]
         )
-        highs.run()
-        if (status := highs.getModelStatus()) == _STATUS.kInfeasible:
+        if (status := run_highs(highs, quick=True)) == _STATUS.kInfeasible:
             return -np.inf
         if status != _STATUS.kOptimal:
             raise RuntimeError(f"HiGHS ended an LP of the enumeration with {status.name}.")

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from baselines.expressway.exact.flow import Flow
+from baselines.highs import new_highs, run_highs
 from bss_env.core.compiled import clock
 
 _INTEGRALITY = 1e-6
@@ -47,14 +48,12 @@ def _run_within(highs: highspy.Highs, column: int, bounds: tuple[float, float]) 
 
 
 def _run(highs: highspy.Highs) -> float:
-    highs.run()
-    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    solved = run_highs(highs) == highspy.HighsModelStatus.kOptimal
     return highs.getObjectiveValue() if solved else math.inf
 
 
 def _relaxation(flow: Flow) -> highspy.Highs:
-    highs, n_columns = highspy.Highs(), len(flow.costs)
-    highs.silent()
+    highs, n_columns = new_highs(), len(flow.costs)
     bounds = np.zeros(n_columns), np.full(n_columns, np.inf)
     highs.addCols(n_columns, flow.costs, *bounds, 0, np.zeros(n_columns), [], [])
     least = np.array([row.total for row in flow.rows])

@@ -19,6 +19,7 @@ from baselines.expressway.exact.lives import (
     list_starts,
 )
 from baselines.expressway.plan import Instance
+from baselines.highs import new_highs, run_highs
 from bss_env.core.compiled import clock
 from bss_env.expressway.dynamics import NOBODY
 
@@ -56,9 +57,7 @@ class Master:
         self._add(idle, self._columns(idle))
 
     def _without_lives(self, n_rows: int) -> highspy.Highs:
-        highs = highspy.Highs()
-        highs.silent()
-        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        highs = new_highs(simplex_strategy=_PRIMAL_SIMPLEX)
         count, unused_cost = self.supplies
         least = np.pad(count, (0, n_rows - len(count)))
         most = least.copy()
@@ -84,7 +83,7 @@ class Master:
             self._ascend(clock() + seconds / 2)
         self._highs.setOptionValue("time_limit", max(deadline - clock(), _LEAST_SECONDS))
         while True:
-            self._highs.run()
+            run_highs(self._highs)
             cost, duals = self._highs.getObjectiveValue(), self._highs.getSolution().row_dual
             better = self._price(np.array(duals), _SMOOTHING) or self._price(np.array(duals), 0.0)
             close = cost - self.least_cost <= precision * abs(cost)
