@@ -38,9 +38,10 @@ def tune(
     heuristic: Callable[[_Parameters, np.ndarray], np.ndarray],
     start: _Parameters,
     choices: Mapping[str, Sequence[float]],
+    episodes: int = _DAYS,
 ) -> _Parameters:
     """Try each parameter's choices in turn, on the same days, until none earns more."""
-    envs = vector_type(_DAYS, scenario, split="train")
+    envs = vector_type(episodes, scenario, split="train")
     scores: dict[_Parameters, float] = {}
 
     def score(trial: _Parameters) -> float:

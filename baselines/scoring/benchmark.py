@@ -102,7 +102,7 @@ def benchmark(
         "seed": seed,
         "reference": catalog.reference,
         "solver": options,
-        "ledger_lines": list(env.simulator_type.ledger_lines),
+        "ledger_lines": list(env.ledger),
         "scenario": env.scenario.describe(),
         "training": _training(entrants),
     }

@@ -74,7 +74,7 @@ class Scenario(Strict):
         if isinstance(source, cls):
             return source.replace(**keys) if keys else source
         if isinstance(source, str) and source in cls.presets:
-            return cls(**{**cls.presets[source], **keys})
+            return cls(**cls._merged(cls.presets[source], keys))
         if not isinstance(source, str | os.PathLike):
             raise InputError(
                 f"A scenario is a preset's name, a TOML file or a {cls.__name__}, "
@@ -87,10 +87,17 @@ class Scenario(Strict):
             )
         stored = cls._read(path)
         try:
-            return cls(**{**stored, **keys})
+            return cls(**cls._merged(stored, keys))
         except InputError as error:
             where = f"{path}, with {', '.join(keys)} changed" if keys else path
             raise type(error)(f"{where}: {error}") from None
+
+    @classmethod
+    def _merged(
+        cls, keys: Mapping[str, object], changes: Mapping[str, object]
+    ) -> dict[str, object]:
+        """Override it where giving one key undoes another."""
+        return {**keys, **changes}
 
     @classmethod
     def _read(cls, path: Path) -> dict[str, Any]:
@@ -111,7 +118,7 @@ class Scenario(Strict):
 
     def replace(self, **keys: object) -> Self:
         """Return a copy with these `keys` changed, validated again."""
-        return type(self)(**{**dict(self), **keys})
+        return type(self)(**self._merged(dict(self), keys))
 
     def for_training(self) -> Self:
         """The scenario that a causal policy may learn from: it gives away no fixed day."""

@@ -50,7 +50,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     Attributes:
         problem: The name under which `baselines.register` finds its baselines.
         scenario_type: The class of its scenarios.
-        ledger_lines: The names of the ledger's columns.
+        ledger_lines: The names of the ledger's columns. They may depend on the scenario.
         cut_names: The names, in `info`, of what a step cut from an action to keep the limits.
         observation_names: One for each feature.
         action_names: One for each number of an action.
@@ -59,7 +59,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
 
     problem: ClassVar[str]
     scenario_type: ClassVar[type[Scenario]]
-    ledger_lines: ClassVar[tuple[str, ...]]
+    ledger_lines: tuple[str, ...]
     cut_names: ClassVar[tuple[str, ...]] = ()
     envs_for_a_thread: ClassVar[int] = 1024  # With fewer, waking one costs about what it saves.
 

@@ -111,18 +111,30 @@ def price_table(scenario: SourcedScenario, slot_minutes: int, split: str) -> np.
         return np.empty((0, 1440 // slot_minutes))
     if is_inline(scenario.prices):
         return np.array([scenario.prices], dtype=np.float64)
-    options = (scenario.price_column, scenario.price_unit, scenario.dayfirst, scenario.timezone)
-    dates, table = _read(_price_days, scenario.prices, slot_minutes, *options)
-    return np.ascontiguousarray(table[_pick(dates, split, scenario.date, "prices")])
+    dates, table = dated_prices(scenario, slot_minutes)
+    return np.ascontiguousarray(table[pick_dates(dates, split, scenario.date, "prices")])
 
 
 def arrival_log(scenario: SourcedScenario, split: str, date: dt.date | None) -> Log:
     """The split's days of a recorded log, or those of one date."""
-    options = (scenario.arrival_column, scenario.dayfirst, scenario.timezone)
-    dates, first, minute, soc = _read(_arrival_days, scenario.arrivals, *options)
-    days = _pick(dates, split, date, "arrivals")
+    dates, (first, minute, soc) = dated_arrivals(scenario)
+    days = pick_dates(dates, split, date, "arrivals")
     rows = np.concatenate([np.arange(first[day], first[day + 1]) for day in days])
     return Log(np.concatenate([[0], np.cumsum(np.diff(first)[days])]), minute[rows], soc[rows])
+
+
+def dated_prices(scenario: SourcedScenario, slot_minutes: int) -> tuple[list[dt.date], np.ndarray]:
+    """Every whole date of the recorded prices, and their table [date, slot]."""
+    options = (scenario.price_column, scenario.price_unit, scenario.dayfirst, scenario.timezone)
+    dates, table = read_cached(_price_days, scenario.prices, slot_minutes, *options)
+    return dates, table
+
+
+def dated_arrivals(scenario: SourcedScenario) -> tuple[list[dt.date], Log]:
+    """The date of each day of the recorded log, and all their customers."""
+    options = (scenario.arrival_column, scenario.dayfirst, scenario.timezone)
+    dates, first, minute, soc = read_cached(_arrival_days, scenario.arrivals, *options)
+    return dates, Log(first, minute, soc)
 
 
 def _price_days(
@@ -141,7 +153,7 @@ def _arrival_days(source: Any, column: Any, dayfirst: Any, timezone: Any) -> Any
     return arrival_days(frame)
 
 
-def _read(reader: Any, source: Any, *options: Any) -> Any:
+def read_cached(reader: Any, source: Any, *options: Any) -> Any:
     """Files are read, and their repairs reported, once for as long as they stay unchanged."""
     if not isinstance(source, tuple):
         return reader(source, *options)
@@ -156,7 +168,7 @@ def _read_files(reader: Any, paths: tuple[Path, ...], versions: Any, options: An
     return reader(list(paths), *options)
 
 
-def _pick(dates: Sequence[dt.date], split: str, date: dt.date | None, name: str) -> list[int]:
+def pick_dates(dates: Sequence[dt.date], split: str, date: dt.date | None, name: str) -> list[int]:
     if not dates:
         raise InputError(f"The {name} hold no whole day.")
     if date is not None:

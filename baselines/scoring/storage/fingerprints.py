@@ -43,7 +43,9 @@ def day_fingerprint(day: object) -> str:
 def _arrays(value: object) -> Iterator[np.ndarray]:
     """A day's numbers, whether it is a dataclass, a tuple, a mapping or an array."""
     if dataclasses.is_dataclass(value):
-        value = [getattr(value, field.name) for field in dataclasses.fields(value)]
+        # An optional field counts only when it is used, so that adding one changes no older day.
+        fields = [(getattr(value, one.name), one.metadata) for one in dataclasses.fields(value)]
+        value = [part for part, about in fields if not about.get("optional") or np.size(part)]
     if isinstance(value, Mapping):
         value = list(value.values())
     if isinstance(value, list | tuple):
