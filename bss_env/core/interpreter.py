@@ -12,7 +12,7 @@ import inspect
 import operator
 import types
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class _Single(np.float64):
         return _Single(abs(float(self)))
 
 
-def _on_unsigned(operation: Callable[..., Any], is_shift: bool) -> Function:
+def _on_unsigned(operation: Function, is_shift: bool) -> Function:
     def method(self: _Unsigned, other: object) -> object:
         result = operation(int(self), int(other) if isinstance(other, int) else other)
         if not isinstance(result, int):
@@ -59,7 +59,7 @@ def _on_unsigned(operation: Callable[..., Any], is_shift: bool) -> Function:
     return method
 
 
-def _on_single(operation: Callable[..., Any]) -> Function:
+def _on_single(operation: Callable[..., float]) -> Function:
     def method(self: _Single, other: object) -> object:
         if isinstance(other, _Single):
             return _Single(operation(np.float32(self), np.float32(other)))
@@ -80,9 +80,10 @@ class _Array(np.ndarray):
         item = np.ndarray.__getitem__(self, index)
         return item if type(item) in (np.float64, _Array) else _inside(item)
 
-    def __setitem__(self, index: Any, value: Any) -> None:
-        is_whole = isinstance(value, int | np.integer) and self.dtype.kind in "iu"
-        np.ndarray.__setitem__(self, index, _wrapped(self.dtype, value) if is_whole else value)
+    def __setitem__(self, index: Any, value: object) -> None:
+        if isinstance(value, int | np.integer) and self.dtype.kind in "iu":
+            value = _wrapped(self.dtype, value)
+        np.ndarray.__setitem__(self, index, cast(float, value))
 
     @property
     def flat(self) -> "_Array":  # type: ignore[override]

@@ -4,9 +4,10 @@ import datetime as dt
 import functools
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, NamedTuple
+from types import GenericAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, TypeGuard, TypeVar, cast
 
 import numpy as np
 import pydantic
@@ -14,23 +15,32 @@ import pydantic
 from bss_env import data
 from bss_env.core.keys import key
 from bss_env.core.scenario import Scenario
-from bss_env.data.files import expand_paths
+from bss_env.data.files import PathLike, expand_paths
 from bss_env.errors import DataWarning, InputError
 
+if TYPE_CHECKING:
+    from bss_env.data.files import Source
+
+_Result = TypeVar("_Result")
 MAX_SLOTS = 10_080
 _SPLIT_BY_DAY = ("train", "train", "train", "validation", "test")
 
 
-def source_of(item: Any, longest: int) -> pydantic.PlainValidator:
-    """Validates a key that holds a list of `item`, the names of files, or a pandas table."""
-    inline: Any = pydantic.TypeAdapter(
-        Annotated[tuple[item, ...], pydantic.Field(max_length=longest)]
-    )
+def source_of(item: object, longest: int) -> pydantic.PlainValidator:
+    """Return the validator of a key that holds a list, the names of files, or a pandas table.
 
-    def validate(value: Any) -> Any:
+    Args:
+        item: The type of the list's entries.
+        longest: The most entries that the list may have.
+    """
+    limit = pydantic.Field(max_length=longest)
+    listed = cast(type[object], Annotated[GenericAlias(tuple, (item, ...)), limit])
+    inline = pydantic.TypeAdapter(listed)
+
+    def validate(value: object) -> object:
         if value is None:
             return None
-        if hasattr(value, "to_csv"):
+        if hasattr(value, "to_csv") and hasattr(value, "copy"):
             return value.copy()
         if isinstance(value, str | os.PathLike):
             value = [value]
@@ -43,25 +53,34 @@ def source_of(item: Any, longest: int) -> pydantic.PlainValidator:
     return pydantic.PlainValidator(validate)
 
 
-def _names_files(value: Any) -> bool:
-    listed = isinstance(value, list | tuple) and len(value) > 0
-    return listed and all(isinstance(item, str | os.PathLike) for item in value)
+def _names_files(value: object) -> TypeGuard[Sequence[PathLike]]:
+    if not isinstance(value, list | tuple):
+        return False
+    return len(value) > 0 and all(isinstance(item, str | os.PathLike) for item in value)
 
 
-def is_inline(source: Any) -> bool:
+def is_inline(source: object) -> bool:
+    """Return whether a key's value, `source`, is a list that the scenario itself holds."""
     return isinstance(source, tuple) and not _names_files(source)
 
 
-def is_recorded(source: Any) -> bool:
+def is_recorded(source: object) -> bool:
+    """Return whether a key's value, `source`, is files or a pandas table."""
     return source is not None and not is_inline(source)
 
 
 class Log(NamedTuple):
-    """Customers of several days. Those of day `d` are `first[d]` up to `first[d + 1]`."""
+    """Customers of several days.
+
+    Attributes:
+        first: Those of day `d` are `first[d]` up to `first[d + 1]`.
+        minute: When each came, since midnight.
+        soc: Each one's state of charge, or NaN where the log has none.
+    """
 
     first: np.ndarray
     minute: np.ndarray
-    soc: np.ndarray  # NaN where the log has none
+    soc: np.ndarray
 
 
 class SourcedScenario(Scenario):
@@ -138,37 +157,53 @@ def dated_arrivals(scenario: SourcedScenario) -> tuple[list[dt.date], Log]:
 
 
 def _price_days(
-    source: Any, slot_minutes: int, column: Any, unit: Any, dayfirst: Any, timezone: Any
-) -> Any:
+    source: "Source",
+    slot_minutes: int,
+    column: str | None,
+    unit: str | None,
+    dayfirst: bool | None,
+    timezone: str | None,
+) -> tuple[list[dt.date], np.ndarray]:
     from bss_env.data.days import price_days
 
     series = data.read_prices(source, column, unit, dayfirst=dayfirst, timezone=timezone)
     return price_days(series, slot_minutes)
 
 
-def _arrival_days(source: Any, column: Any, dayfirst: Any, timezone: Any) -> Any:
+def _arrival_days(
+    source: "Source", column: str | None, dayfirst: bool | None, timezone: str | None
+) -> tuple[list[dt.date], np.ndarray, np.ndarray, np.ndarray]:
     from bss_env.data.days import arrival_days
 
     frame = data.read_arrivals(source, column=column, dayfirst=dayfirst, timezone=timezone)
     return arrival_days(frame)
 
 
-def read_cached(reader: Any, source: Any, *options: Any) -> Any:
-    """Files are read, and their repairs reported, once for as long as they stay unchanged."""
+def read_cached(reader: Callable[..., _Result], source: object, *options: Hashable) -> _Result:
+    """Return `reader(source, *options)`.
+
+    Files are read, and their repairs reported, once for as long as they stay unchanged.
+    """
     if not isinstance(source, tuple):
         return reader(source, *options)
     versions = tuple(
         (path.stat().st_mtime_ns, path.stat().st_size) for path in expand_paths(source)
     )
-    return _read_files(reader, source, versions, options)
+    return cast(_Result, _read_files(reader, source, versions, options))
 
 
 @functools.lru_cache(maxsize=8)
-def _read_files(reader: Any, paths: tuple[Path, ...], versions: Any, options: Any) -> Any:
+def _read_files(
+    reader: Callable[..., object],
+    paths: tuple[Path, ...],
+    versions: Hashable,
+    options: tuple[Hashable, ...],
+) -> object:
     return reader(list(paths), *options)
 
 
 def pick_dates(dates: Sequence[dt.date], split: str, date: dt.date | None, name: str) -> list[int]:
+    """Return which of the `dates` are in the `split`, or are `date`. `name` is for messages."""
     if not dates:
         raise InputError(f"The {name} hold no whole day.")
     if date is not None:

@@ -9,7 +9,7 @@ from bss_env.data._columns.by_name import choose
 from bss_env.data._columns.numbers import read_numbers
 from bss_env.data._columns.time import TimeColumns, clock_columns, date_columns, has_times
 from bss_env.data._columns.units import PRICE
-from bss_env.data._io.sources import Source, load_tables
+from bss_env.data._io.sources import load_tables
 from bss_env.data._messages import Repairs, quoted
 from bss_env.data._patterns import NO_VALUE, NUMBER
 from bss_env.data._publishers import recognise
@@ -17,6 +17,7 @@ from bss_env.data._table import Table, as_numpy, first_true, matches
 from bss_env.data._time import zones
 from bss_env.data._time.overlaps import COPY, number_logs
 from bss_env.data._time.timeline import read_timelines
+from bss_env.data.files import Source
 from bss_env.errors import InputError
 
 _OPTION = "--column (arrival_column in a scenario)"

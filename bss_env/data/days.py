@@ -15,7 +15,15 @@ _FEWEST_VALUES = 23  # hourly, on the day that the clocks go forward
 
 
 def by_day(series: pd.Series, slot_minutes: int = 60) -> pd.DataFrame:
-    """What `read_prices` or `read_load` gave, as episodes see it: a row a date, a column a slot."""
+    """Cut a series into days, as episodes see them.
+
+    Args:
+        series: What `read_prices` or `read_load` returned.
+        slot_minutes: The length of a slot. It must divide a day.
+
+    Returns:
+        A row for each whole date, and a column for each slot with its mean.
+    """
     is_timed = isinstance(series, pd.Series) and isinstance(series.index, pd.DatetimeIndex)
     if not is_timed or series.dtype.kind not in "iuf" or series.index.hasnans:
         raise InputError("Give a Series of numbers by time, as read_prices and read_load return.")

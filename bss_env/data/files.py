@@ -9,13 +9,18 @@ import stat
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 from bss_env.data import _limits
 from bss_env.data._messages import check_limit
 from bss_env.errors import DataWarning, InputError, MissingFileError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
+Source: TypeAlias = "Paths | pd.DataFrame | pd.Series"
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".xlsx", ".xlsm", ".parquet", ".pq")
 _NOT_DATA = re.compile(r"\.|~\$|(readme|licen[cs]e|copying|notice|changelog)\b", re.IGNORECASE)

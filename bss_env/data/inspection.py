@@ -9,14 +9,14 @@ import pandas as pd
 
 from bss_env.data._columns.time import clock_columns, date_columns, interval_columns
 from bss_env.data._columns.units import LOAD, PRICE, Quantity
-from bss_env.data._io.sources import Source, load_tables
+from bss_env.data._io.sources import load_tables
 from bss_env.data._messages import Repairs
 from bss_env.data._patterns import NUMBER, words
 from bss_env.data._publishers import recognise
 from bss_env.data._table import Table
 from bss_env.data.arrivals import ARRIVING, SOC_NAMES, read_log
 from bss_env.data.days import arrival_days, whole_days
-from bss_env.data.files import expand_paths
+from bss_env.data.files import Source, expand_paths
 from bss_env.data.networks.inspection import Summary, inspect_network, network_kind
 from bss_env.data.series import read_series
 from bss_env.errors import InputError

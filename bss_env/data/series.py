@@ -10,7 +10,7 @@ from bss_env.data._columns.numbers import read_numbers
 from bss_env.data._columns.time import interval_columns
 from bss_env.data._columns.units import LOAD, PRICE, Quantity, Unit
 from bss_env.data._columns.values import pick_unit, pick_values
-from bss_env.data._io.sources import Source, load_tables
+from bss_env.data._io.sources import load_tables
 from bss_env.data._messages import Repairs, quoted
 from bss_env.data._patterns import words
 from bss_env.data._publishers import recognise
@@ -18,6 +18,7 @@ from bss_env.data._table import Table, first_true
 from bss_env.data._time import zones
 from bss_env.data._time.intervals import interval_minutes
 from bss_env.data._time.timeline import Timeline, read_timelines
+from bss_env.data.files import Source
 from bss_env.errors import InputError
 
 

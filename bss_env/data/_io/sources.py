@@ -15,10 +15,8 @@ from bss_env.data._io.delimited import read_delimited
 from bss_env.data._io.workbooks import read_workbook
 from bss_env.data._messages import Repairs, check_limit, quoted
 from bss_env.data._table import EmptyTableError, Table
-from bss_env.data.files import Paths, expand_paths, read_bytes
+from bss_env.data.files import Source, expand_paths, read_bytes
 from bss_env.errors import InputError
-
-Source = Paths | pd.DataFrame | pd.Series
 
 
 def load_tables(source: Source, repairs: Repairs) -> list[Table]:

@@ -6,7 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -95,13 +95,15 @@ def _blocks(sheet: CalamineSheet) -> Iterator[Block]:
         line += len(batch)
 
 
-def _as_text(cells: tuple[Any, ...]) -> pa.Array:
+def _as_text(cells: tuple[object, ...]) -> pa.Array:
     """Arrow writes a column of one kind several times faster than `str` does."""
     kinds = set(map(type, cells))
-    if kinds == {float} and max(cells) < 1e10:  # larger ones, such as Unix times, get an exponent
+    # Larger numbers, such as Unix times, would get an exponent.
+    if kinds == {float} and max(cast(tuple[float, ...], cells)) < 1e10:
         return pa.array(cells, pa.float64()).cast(pa.string())
     if kinds <= {dt.datetime, dt.date}:
-        stamps = [x if type(x) is dt.datetime else dt.datetime.combine(x, dt.time()) for x in cells]
+        dates = cast(tuple[dt.date, ...], cells)
+        stamps = [x if type(x) is dt.datetime else dt.datetime.combine(x, dt.time()) for x in dates]
         return pa.array(stamps, pa.timestamp("ms")).cast(pa.string())
     text = [f"{x} 00:00:00" if type(x) is dt.date else str(x) for x in cells]
     return pc.replace_substring_regex(pa.array(text, pa.string()), r"^(-?[0-9]+)\.0$", r"\1")

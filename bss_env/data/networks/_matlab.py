@@ -7,9 +7,8 @@ alone would be wrong by orders of magnitude, and those lines are worked out here
 import ast
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,8 @@ COLUMNS = {
 }
 COLUMN = {name: at for names in COLUMNS.values() for at, name in enumerate(names.split())}
 _FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan, "acos": np.arccos}
-_OPERATORS: dict[type, Any] = {
+_Value = np.float64 | np.ndarray
+_OPERATORS: dict[type, Callable[..., _Value]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -73,9 +73,9 @@ class Case:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.values: dict[str, Any] = {}
+        self.values: dict[str, np.ndarray] = {}
         self._lines: dict[str, list[int]] = {}
-        self._names: dict[str, Any] = {name: np.float64(at + 1) for name, at in COLUMN.items()}
+        self._names = {name: np.float64(at + 1) for name, at in COLUMN.items()}
         self._names["pi"] = np.float64(np.pi)
         for count, (line, statement) in enumerate(_statements(path)):
             if count == _MAX_STATEMENTS:
@@ -140,14 +140,14 @@ class Case:
             case [ast.Name(id=name)]:
                 self._names[name] = self._scalar(statement.value)
             case [ast.Attribute(attr="baseMVA")]:
-                self.values["baseMVA"] = self._scalar(statement.value)
+                self.values["baseMVA"] = np.asarray(self._scalar(statement.value))
             case [ast.Call(func=ast.Attribute(attr=name), args=[rows, columns])]:
                 table, cells = self._select(name, rows, columns)
                 table[cells] = self._evaluate(statement.value)
             case _:
                 raise ValueError
 
-    def _select(self, name: str, *indices: ast.expr) -> tuple[np.ndarray, Any]:
+    def _select(self, name: str, *indices: ast.expr) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
         if name not in self._lines:
             raise ValueError
         table, picks = self.values[name], []
@@ -166,7 +166,7 @@ class Case:
         return np.float64(np.asarray(self._evaluate(node)).item())
 
     @np.errstate(all="ignore")
-    def _evaluate(self, node: ast.expr) -> Any:
+    def _evaluate(self, node: ast.expr) -> _Value:
         match node:
             case ast.Constant(value=int(value) | float(value)) if abs(value) < 1e300:
                 return np.float64(value)

@@ -58,7 +58,14 @@ class Unit(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Feeder:
-    """A radial network. A bus that is the `far` end of no line is a substation."""
+    """A radial network. A bus that is the `far` end of no line is a substation.
+
+    Attributes:
+        base_mva: The power on which per-unit values are based.
+        buses: Those that are switched on.
+        lines: Those in service, each pointing away from its substation.
+        generators: Those that are not at a substation.
+    """
 
     base_mva: float
     buses: tuple[Bus, ...]
@@ -70,6 +77,15 @@ def read_feeder(path: PathLike) -> Feeder:
     """Read a MATPOWER case file (`.m`, version 2) whose branches in service form no loop.
 
     Its reference buses are the substations, which buy at the wholesale price.
+
+    Args:
+        path: The case file.
+
+    Returns:
+        The feeder.
+
+    Raises:
+        InputError: The file is faulty. The message says where, and what to do.
     """
     case = Case(as_path(path))
     _check_tables(case)
@@ -149,10 +165,12 @@ def _read_buses(case: Case) -> tuple[dict[int, Bus | None], dict[int, float]]:
     return buses, roots
 
 
-def _bus(case: Case, table: str, row: int, number: float, buses: dict) -> Bus | None:
+def _bus(
+    case: Case, table: str, row: int, number: float, buses: dict[int, Bus | None]
+) -> Bus | None:
     if number not in buses:
         raise InputError(f"{case.place(table, row)}: there is no bus {number:g}. Correct it.")
-    return buses[number]
+    return buses[int(number)]
 
 
 def _read_unit(case: Case, row: int, gen: dict[str, float]) -> Unit:

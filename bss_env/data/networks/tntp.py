@@ -31,7 +31,15 @@ class Roads:
     A link takes `free_time` × (1 + `b` × (flow / `capacity`) ^ `power`) + `extra_time`.
 
     Attributes:
+        tail: The node at which each link starts.
+        head: The node at which it ends.
+        capacity: In vehicles an hour.
+        free_time: The time on an empty link, in the file's unit.
+        b: The factor of congestion.
+        power: Its exponent.
         extra_time: The toll and the length, weighed by the file's factors. It is 0 without them.
+        origin: The node at which each pair's trips start.
+        destination: The node at which they end.
         trips: Vehicles an hour from each `origin` to its `destination`.
         first_thru_node: No route passes through a node with a lower number.
         places: The nodes' coordinates, if there are any.
@@ -52,6 +60,7 @@ class Roads:
 
     @property
     def nodes(self) -> np.ndarray:
+        """The numbers of the nodes that any link touches, in order."""
         return np.union1d(self.tail, self.head)
 
 
@@ -75,6 +84,12 @@ def read_roads(
         path: The file of links, such as `SiouxFalls_net.tntp`.
         trips: The trip table. The default is `SiouxFalls_trips.tntp` beside it.
         nodes: The coordinates, for pictures. The default is `SiouxFalls_node.tntp`, if it exists.
+
+    Returns:
+        The network and its trips.
+
+    Raises:
+        InputError: A file is faulty. The message says where, and what to do.
     """
     path = as_path(path)
     file = _split(path)

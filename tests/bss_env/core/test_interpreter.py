@@ -1,4 +1,4 @@
-"""`NUMBA_DISABLE_JIT=1` gives the results of compiled code. As a program, this file plays a case."""
+"""`NUMBA_DISABLE_JIT=1` gives the results of compiled code. As a program, this plays a case."""
 
 import os
 import pickle
@@ -12,54 +12,52 @@ import pytest
 import baselines
 from bss_env.core.interpreter import interpreted
 
-ENVS = {
-    "Station": {"scenario": "urban"},
-    "Aggregator": {},
-    "Expressway": {},
-    "Pricing": {},
+SMALL = {
+    "Station": {"n_batteries": 3, "slot_minutes": 120, "customers_per_day": 8, "wear_price": 40},
+    "Aggregator": {"prices": [0.1, 0.3, 0.05, 0.2, 0.1]},
+    "Expressway": {"prices": [0.1, 0.05, 0.2], "n_batteries": 4, "power_step_kw": 4},
+    "Pricing": {"demand_profile": [1.0, 0.7], "rounds": 1, "rivals": "fixed"},
 }
 
 
 def steps(name):
     """A day and the start of the next, single and vector, under both controls."""
-    results, rng = [], np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     for control in ("compact", "full"):
-        env = gym.make(f"bss_env/{name}-v0", control=control, **ENVS[name])
-        envs = gym.make_vec(f"bss_env/{name}-v0", 2, control=control, **ENVS[name])
-        results += [env.reset(seed=3)[0], envs.reset(seed=3)[0]]
-        for step in range(1 if name == "Pricing" else env.unwrapped.scenario.n_slots + 2):
+        env = gym.make(f"bss_env/{name}-v0", control=control, **SMALL[name])
+        envs = gym.make_vec(f"bss_env/{name}-v0", 2, control=control, **SMALL[name])
+        yield from (env.reset(seed=3)[0], envs.reset(seed=3)[0])
+        done = False
+        while not done:
             actions = rng.uniform(-1, 1, envs.action_space.shape).astype(np.float32)
-            results += envs.step(actions)[:3]
-            if step < 4:
-                results += env.step(actions[0])[:3]
-    return results
+            observation, reward, done, _, _ = env.step(actions[0])
+            yield from (observation, reward, *envs.step(actions)[:3])
+        yield envs.step(actions)[0]
 
 
 def solved(name):
-    from baselines.expressway.trials import road_keys
-
-    if name == "Station":
-        env = gym.make("bss_env/Station-v0", n_batteries=3, customers_per_day=8)
-        methods = {"optimal": {}}
-    else:
-        env = gym.make("bss_env/Expressway-v0", **road_keys(np.random.default_rng(1)))
-        methods = {"optimal": {}, "pso": {"particles": 3, "iterations": 2}}
+    env = gym.make(f"bss_env/{name}-v0", **SMALL[name])
     observation, _ = env.reset(seed=1)
-    values = [baselines.solve(env, method, **options).value for method, options in methods.items()]
-    return [*values, baselines.make_policy("mpc", env).predict(observation)[0]]
+    yield baselines.make_policy("mpc", env, futures=2).predict(observation)[0]
+    yield baselines.solve(env, time_limit=1000).value
+    if name == "Expressway":
+        yield baselines.solve(env, "pso", particles=3, iterations=2, rounds=1).value
+
+
+def everything():
+    results = {(name, "steps"): list(steps(name)) for name in SMALL}
+    return results | {(name, "solved"): list(solved(name)) for name in ("Station", "Expressway")}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("play", "name"),
-    [*((steps, name) for name in ENVS), (solved, "Station"), (solved, "Expressway")],
-)
-def test_python_gives_what_compiled_code_does(play, name):
-    command = [sys.executable, "-W", "error::RuntimeWarning", __file__, play.__name__, name]
+def test_python_gives_what_compiled_code_does():
+    command = [sys.executable, "-W", "error::RuntimeWarning", __file__]
     ran = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True)
     assert ran.returncode == 0, ran.stderr.decode()
-    for python, compiled in zip(pickle.loads(ran.stdout), play(name), strict=True):
-        np.testing.assert_allclose(python, compiled, rtol=1e-9, atol=1e-9)
+    in_python = pickle.loads(ran.stdout)
+    for case, results in everything().items():
+        for python, compiled in zip(in_python[case], results, strict=True):
+            np.testing.assert_allclose(python, compiled, rtol=1e-9, atol=1e-9, err_msg=str(case))
 
 
 def test_small_integers_are_widened_and_unsigned_ones_wrap():
@@ -89,4 +87,4 @@ def test_a_records_fields_are_attributes():
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(pickle.dumps(globals()[sys.argv[1]](sys.argv[2])))
+    sys.stdout.buffer.write(pickle.dumps(everything()))
