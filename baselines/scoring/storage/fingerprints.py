@@ -12,7 +12,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 from baselines.parallel.pickling import is_users
 from bss_env import __version__
@@ -136,7 +136,7 @@ class _StablePickler(pickle.Pickler):
             return [value.func]
         if isinstance(value, staticmethod | classmethod | functools._lru_cache_wrapper):
             return [value.__wrapped__]
-        if isinstance(value, Dispatcher):
+        if is_jitted(value):
             return [value.py_func]
         if hasattr(type(value), "numpy") and (detach := getattr(type(value), "detach", None)):
             return [detach(value).cpu().numpy()]  # A tensor's pickle holds its address.
