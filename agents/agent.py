@@ -6,19 +6,25 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
-import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
+from agents.about import About
+from agents.migration import stored_keys
 from agents.provenance import portable
 from baselines.catalog import unwrapped
 from bss_env.core.files import to_json, whole_file
+from bss_env.core.scenario import Scenario
 from bss_env.core.single import SingleEnv
+from bss_env.core.types import Control, Env
 from bss_env.errors import InputError, MissingFileError
 
 FORMAT = 1
+TORCH_FORMAT = 2
+"""That of an agent with a torch policy, whose class is pickled in the file."""
 FILE = "agent.npz"
 CHECKPOINT = "checkpoint.npz"
 DAMAGE = (
@@ -28,7 +34,10 @@ DAMAGE = (
 """What reading a damaged archive may raise."""
 _SEED = re.compile("seed-[0-9]+")
 _MAX_BYTES = 1 << 30
-_ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
+_ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "tanh": np.tanh,
+    "relu": lambda values: np.maximum(values, 0),
+}
 _HEADS = ("clip", "tanh", "choice")
 _ABOUT = (
     "problem",
@@ -49,48 +58,72 @@ class Agent:
         about: The scenario, settings and command that made it, and its learning curve.
     """
 
-    about: dict[str, Any]
+    about: About
     _arrays: dict[str, np.ndarray]  # mean, scale, weight_0, bias_0 …, and for a choice, choices
 
     @property
-    def control(self) -> str:
-        return str(self.about["control"])
+    def control(self) -> Control:
+        """The control that its actions are in."""
+        return self.about["control"]
 
     @property
     def hindsight(self) -> bool:
+        """Whether it observes the day's future."""
         return bool(self.about["hindsight"])
 
     @property
-    def sees(self) -> dict[str, Any]:
+    def sees(self) -> dict[str, object]:
         """The scenario keys that shape its observation, such as `foresight`."""
         return dict(self.about["sees"])
 
+    def sees_in(self, scenario: Scenario) -> dict[str, object]:
+        """Return `sees` for a `scenario` of today: a key added since training has its default."""
+        keys = stored_keys(self.about, scenario) | self.sees
+        return {key: keys[key] for key in scenario.observation_keys if key in keys}
+
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
-        """The action for one observation, or a row of actions for each row of observations."""
-        arrays, network = self._arrays, self.about["network"]
+        """Choose an action.
+
+        Args:
+            observation: One as the environment gives it, or a row for each of several.
+            state, episode_start, deterministic: Stable-Baselines3's. The agent has no memory and
+                draws nothing, so they change nothing.
+
+        Returns:
+            The action, or a row of actions for each row, and None for the state.
+
+        Raises:
+            InputError: If a feature is missing or is not a finite number.
+        """
+        mean, scale = self._arrays["mean"], self._arrays["scale"]
         values = np.asarray(observation, dtype=np.float32)
-        if values.shape[-1:] != arrays["mean"].shape:
+        if values.shape[-1:] != mean.shape:
             raise InputError(
                 f"The observation has shape {values.shape}, but the agent takes "
-                f"{len(arrays['mean'])} features. agent.check_fit(env) says what differs."
+                f"{len(mean)} features. agent.check_fit(env) says what differs."
             )
-        values = _within((values - arrays["mean"]) * arrays["scale"], network["clip"])
+        check_finite(values, self.about.get("observation_names"))
+        return self._act(_within((values - mean) * scale, self.about["network"]["clip"])), None
+
+    def _act(self, values: np.ndarray) -> np.ndarray:
+        """For normalised observations."""
+        arrays, network = self._arrays, self.about["network"]
         for layer in range(network["layers"]):
             if layer:
                 values = _ACTIVATIONS[network["activation"]](values)
             values = values.dot(arrays[f"weight_{layer}"])
             values += arrays[f"bias_{layer}"]
         if network["head"] == "choice":
-            return arrays["choices"][values.argmax(axis=-1)].copy(), None
-        return (np.tanh(values) if network["head"] == "tanh" else _within(values, 1.0)), None
+            return arrays["choices"][values.argmax(axis=-1)].copy()
+        return np.tanh(values) if network["head"] == "tanh" else _within(values, 1.0)
 
-    def check_fit(self, env: gym.Env[Any, Any]) -> None:
+    def check_fit(self, env: Env) -> None:
         """Raise an `InputError` that says what differs, unless the agent can act in `env`."""
         inner, about = unwrapped(env), self.about
         if inner.simulator_type.problem != about["problem"]:
@@ -100,7 +133,7 @@ class Agent:
         if names_of(inner) == [about["observation_names"], about["action_names"]]:
             return
         now = {"control": inner.control, **portable(inner.scenario)}
-        then = {"control": self.control, **about["scenario"]}
+        then = {"control": self.control, **stored_keys(about, inner.scenario)}
         changed = [key for key in now if key in then and then[key] != now[key]]
         causes = [key for key in changed if _reshapes(inner, key, then[key])] or changed
         shown = [f"{key} = {then[key]!r:.30} (here {now[key]!r:.30})" for key in causes[:4]]
@@ -113,14 +146,23 @@ class Agent:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one `.npz` file: arrays and a JSON description, with nothing pickled."""
-        about = np.frombuffer(to_json({**self.about, "format": FORMAT}).encode(), dtype=np.uint8)
-        arrays: dict[str, Any] = {"about": about, **self._arrays}
-        with whole_file(Path(path)) as draft, draft.open("wb") as file:
-            np.savez_compressed(file, **arrays)  # Before NumPy 2.2, every keyword names an array.
+        """Write one `.npz` file at `path`: arrays and a JSON description, with nothing pickled."""
+        write_file(Path(path), FORMAT, self.about, self._arrays)
 
     def __repr__(self) -> str:
         return f"<Agent for the {self.about['problem']}, {self.control} control>"
+
+
+def check_finite(observations: np.ndarray, names: list[str] | None = None) -> None:
+    """A network turns NaN into an action that is NaN, or with an argmax into a wrong one."""
+    if not np.isfinite(observations).all():
+        *row, column = place = np.argwhere(~np.isfinite(observations))[0].tolist()
+        feature = f'"{names[column]}"' if names else column
+        raise InputError(
+            f"The observation's feature {feature}{f' in row {row[0]}' if row else ''} is "
+            f"{observations[tuple(place)]}, but an agent needs finite numbers. Check the wrappers "
+            "or the code that made it."
+        )
 
 
 def _within(values: np.ndarray, limit: float) -> np.ndarray:
@@ -132,20 +174,48 @@ def names_of(env: SingleEnv) -> list[list[str]]:
     return [list(env.observation_names), list(env.action_names)]
 
 
-def _reshapes(env: SingleEnv, key: str, value: Any) -> bool:
+def _reshapes(env: SingleEnv, key: str, value: object) -> bool:
     """Whether this change alone gives the environment other features or actions."""
-    changed = {"control": env.control, key: value}
+    make: Callable[..., SingleEnv] = type(env)
     try:
         return key not in env.scenario.path_keys and names_of(env) != names_of(
-            type(env)(env.scenario, **changed)
+            make(env.scenario, **{"control": env.control, key: value})
         )
     except InputError:
         return False
 
 
 def load(path: str | os.PathLike[str]) -> Agent:
-    """A saved agent, from its file or its run's folder. No code is unpickled."""
-    path = Path(path).expanduser()
+    """Open a saved agent. No code is unpickled.
+
+    Args:
+        path: Its file, or its run's folder.
+
+    Returns:
+        The agent.
+
+    Raises:
+        InputError: If the file is missing or damaged, or holds a torch policy, which only
+            `from_sb3` opens.
+    """
+    about, arrays = read_file(Path(path).expanduser())
+    if policy := about["network"].get("policy"):
+        raise InputError(
+            f"{path} holds the torch policy {policy!s:.60}, which runs code when it is opened. If "
+            f"you trust it, name it as sb3:{path}, or use agents.from_sb3."
+        )
+    return Agent(about, arrays)
+
+
+def write_file(path: Path, version: int, about: About, arrays: Mapping[str, np.ndarray]) -> None:
+    text = np.frombuffer(to_json({**about, "format": version}).encode(), dtype=np.uint8)
+    savez: Callable[..., None] = np.savez_compressed  # Before NumPy 2.2, any keyword is an array.
+    with whole_file(path) as draft, draft.open("wb") as file:
+        savez(file, about=text, **arrays)
+
+
+def read_file(path: Path) -> tuple[About, dict[str, np.ndarray]]:
+    """The description and arrays of an agent's file, or of a run's folder."""
     if path.is_dir() and not (path / FILE).exists():
         if seed_folders(path):
             raise InputError(f"{path} holds several seeds. Name one, or use agents.load_seeds.")
@@ -166,9 +236,12 @@ def load(path: str | os.PathLike[str]) -> Agent:
         with np.load(path, allow_pickle=False) as stored:
             arrays = dict(stored)
         about = json.loads(arrays.pop("about").tobytes())
-        if (version := about.pop("format")) != FORMAT:
-            raise InputError(f"{path} has format {version!r}, not {FORMAT}. Upgrade bss-env.")
-        return _checked(Agent(about, arrays))
+        if (version := about.pop("format")) not in (FORMAT, TORCH_FORMAT):
+            raise InputError(
+                f"{path} has format {version!r}, not {FORMAT} or {TORCH_FORMAT}. Upgrade bss-env."
+            )
+        _check_whole(Agent(about, arrays), version)
+        return about, arrays
     except InputError:
         raise
     except DAMAGE as error:
@@ -176,10 +249,21 @@ def load(path: str | os.PathLike[str]) -> Agent:
 
 
 def load_seeds(path: str | os.PathLike[str]) -> list[Agent]:
-    """The agents in a folder of `seed-0`, `seed-1` …, or else the one agent at `path`."""
-    path = Path(path).expanduser()
-    folders = [] if (path / FILE).exists() else seed_folders(path)
-    return [load(one) for one in folders or [path]]
+    """Open the agents of several seeds.
+
+    Args:
+        path: A folder of `seed-0`, `seed-1` …, or anything that `load` takes.
+
+    Returns:
+        The agents, by seed.
+    """
+    return [load(one) for one in runs_in(Path(path))]
+
+
+def runs_in(path: Path) -> list[Path]:
+    """The seeds' folders, or else `path` itself."""
+    path = path.expanduser()
+    return ([] if (path / FILE).exists() else seed_folders(path)) or [path]
 
 
 def seed_folders(folder: Path) -> list[Path]:
@@ -187,10 +271,13 @@ def seed_folders(folder: Path) -> list[Path]:
     return sorted(filter(Path.is_dir, found), key=lambda one: int(one.name[5:]))
 
 
-def _checked(agent: Agent) -> Agent:
-    about = {key: agent.about[key] for key in _ABOUT}
+def _check_whole(agent: Agent, version: int) -> None:
+    about = agent.about
+    if missing := [key for key in _ABOUT if key not in about]:
+        raise ValueError(f"it has no {missing[0]}")
+    if version == TORCH_FORMAT and about["network"]["policy"]:
+        return
     action, _ = agent.predict(np.zeros(len(about["observation_names"])))
     whole = action.shape == (len(about["action_names"]),) and np.isfinite(action).all()
-    if not whole or agent.about["network"]["head"] not in _HEADS:
+    if not whole or about["network"]["head"] not in _HEADS:
         raise ValueError("its network does not give its actions")
-    return agent

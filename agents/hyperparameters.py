@@ -13,7 +13,7 @@ from bss_env.core.validation import check_whole, suggest
 from bss_env.core.vector import MAX_ENVS
 from bss_env.errors import InputError
 
-_OFF_POLICY = {
+_OFF_POLICY: dict[str, object] = {
     "envs": 16,
     "steps": 300_000,
     "gamma": 0.99,
@@ -25,7 +25,7 @@ _OFF_POLICY = {
     "gradient_steps": 1,
     "policy_kwargs": {"net_arch": [128, 128]},
 }
-DEFAULTS: dict[str, dict[str, Any]] = {
+DEFAULTS: dict[str, dict[str, object]] = {
     "ppo": {
         "envs": 128,
         "steps": 2_000_000,
@@ -80,14 +80,21 @@ _AMOUNTS = (
 
 
 def choose(env: SingleEnv, algo: str, own: Mapping[str, Any]) -> dict[str, Any]:
-    """The defaults, then the problem's, then the user's. `policy_kwargs` are merged likewise."""
+    """The defaults, then the problem's, then the user's.
+
+    `policy_kwargs` are merged likewise, but a policy class of the user's gets theirs alone.
+    """
     if not isinstance(own.get("policy_kwargs", {}), Mapping):
         raise InputError("policy_kwargs must be a table, such as {net_arch=[128,128]}.")
-    layers = (DEFAULTS[algo], catalog_of(env).training.get(algo, {}), own)
+    layers: list[Mapping[str, Any]] = [DEFAULTS[algo], catalog_of(env).training.get(algo, {}), own]
+    chosen = {**layers[0], **layers[1], **own}
     if algo == "es":
-        return _for_evolution(env, {**layers[0], **layers[1], **own}, own)
-    network = {key: value for one in layers for key, value in one.get("policy_kwargs", {}).items()}
-    chosen = {**layers[0], **layers[1], **own, "policy_kwargs": network}
+        return _for_evolution(env, chosen, own)
+    chosen["policy_kwargs"] = {
+        key: value
+        for layer in ([own] if "policy" in own else layers)
+        for key, value in layer.get("policy_kwargs", {}).items()
+    }
     if algo == "dqn":
         fitting = (count for count in (5, 3) if count ** len(env.action_names) <= _USUAL_CHOICES)
         chosen.setdefault("levels", next(fitting, 2))
@@ -97,7 +104,9 @@ def choose(env: SingleEnv, algo: str, own: Mapping[str, Any]) -> dict[str, Any]:
     return chosen
 
 
-def _for_evolution(env: SingleEnv, chosen: dict[str, Any], own: Mapping[str, Any]) -> Any:
+def _for_evolution(
+    env: SingleEnv, chosen: dict[str, Any], own: Mapping[str, object]
+) -> dict[str, Any]:
     """The problem's own `start` and `ignore` need not suit every scenario and control."""
     for key, value in chosen.items():
         if key not in DEFAULTS["es"]:
@@ -113,7 +122,7 @@ def _for_evolution(env: SingleEnv, chosen: dict[str, Any], own: Mapping[str, Any
             raise InputError(f"{key} is {items!r:.60}, but it must be a list such as {example}.")
     for width in chosen["net_arch"]:
         check_whole("A width in net_arch", width, 1, 10_000)
-    for pattern in own.get("ignore", ()):
+    for pattern in chosen["ignore"] if "ignore" in own else ():
         if not any(fnmatch.fnmatchcase(name, pattern) for name in env.observation_names):
             raise InputError(f'ignore has "{pattern}", which no name in observation_names matches.')
     start, actions = chosen["start"], len(env.action_names)
@@ -132,7 +141,7 @@ def _for_evolution(env: SingleEnv, chosen: dict[str, Any], own: Mapping[str, Any
     return chosen
 
 
-def _check(algo: str, key: str, value: Any) -> None:
+def _check(algo: str, key: str, value: object) -> None:
     if key in _COUNTS:
         check_whole(key, value, 1, 10**9)
     elif key == "gradient_steps":
@@ -148,7 +157,7 @@ def _check(algo: str, key: str, value: Any) -> None:
             raise InputError(f"{key} is {value!r:.60}, but it must be a number {rule}.")
 
 
-def _check_memory(chosen: Mapping[str, Any], numbers_in_a_step: int) -> None:
+def _check_memory(chosen: Mapping[str, int], numbers_in_a_step: int) -> None:
     if "buffer_size" in chosen:
         what, steps = "buffer_size", chosen["buffer_size"]
     else:

@@ -37,15 +37,15 @@ def _activate(values: np.ndarray, bias: np.ndarray, is_tanh: bool) -> None:
 
 
 @kernel
-def _pass_back(slope: np.ndarray, activated: np.ndarray, is_tanh: bool) -> None:
-    slopes, values = slope.flat, activated.flat
-    for at in range(slope.size):
-        slopes[at] *= _f(1) - values[at] * values[at] if is_tanh else _f(values[at] > 0)
+def _backward_activation(upstream: np.ndarray, activated: np.ndarray, is_tanh: bool) -> None:
+    derivatives, values = upstream.flat, activated.flat
+    for at in range(upstream.size):
+        derivatives[at] *= _f(1) - values[at] * values[at] if is_tanh else _f(values[at] > 0)
 
 
 activate = FixedCall(_activate)
 """Adds biases to values, [network, row, unit], and applies tanh or else ReLU, in place."""
-_call_pass_back = FixedCall(_pass_back)
+_call_backward_activation = FixedCall(_backward_activation)
 
 
 def views(flat: np.ndarray, shapes: Sequence[tuple[int, ...]]) -> Layers:
@@ -69,13 +69,13 @@ def forward(layers: Layers, is_tanh: bool, inputs: np.ndarray) -> list[np.ndarra
 
 
 def backward(
-    layers: Layers, is_tanh: bool, values: list[np.ndarray], slope: np.ndarray, gradient: Layers
+    layers: Layers, is_tanh: bool, values: list[np.ndarray], upstream: np.ndarray, gradient: Layers
 ) -> None:
-    """Fill `gradient`, from what `forward` gave and the loss's slope in each output."""
-    ones = np.ones(len(slope), dtype=np.float32)
+    """Fill `gradient`, from what `forward` gave and the loss's derivative in each output."""
+    ones = np.ones(len(upstream), dtype=np.float32)
     for layer in reversed(range(len(layers))):
-        slope.T.dot(values[layer], out=gradient[layer][0])
-        ones.dot(slope, out=gradient[layer][1])
+        upstream.T.dot(values[layer], out=gradient[layer][0])
+        ones.dot(upstream, out=gradient[layer][1])
         if layer:
-            slope = slope.dot(layers[layer][0])
-            _call_pass_back(slope, values[layer], is_tanh)
+            upstream = upstream.dot(layers[layer][0])
+            _call_backward_activation(upstream, values[layer], is_tanh)

@@ -3,23 +3,24 @@
 import dataclasses
 import fnmatch
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from agents.about import About, Architecture
 from agents.agent import Agent
 from agents.config import TrainingConfig
 from agents.mlp import Layers
 
 LEAST_VARIANCE = 1e-4
 """Keeps a feature that hardly varies in training from swamping the rest where it does."""
-_SURVEY_DAYS = 256
-_SURVEY_NOISE = 0.3
+_CALIBRATION_DAYS = 256
+_CALIBRATION_NOISE = 0.3
 
 
 @dataclasses.dataclass(frozen=True)
 class Network:
-    """A feature whose `scale` is 0 is not seen."""
+    """A feature whose `scale` is 0 is unused."""
 
     mean: np.ndarray
     scale: np.ndarray
@@ -31,40 +32,47 @@ class Network:
 
     @classmethod
     def of(cls, agent: Agent) -> Self:
-        arrays, form = agent._arrays, agent.about["network"]
+        arrays, architecture = agent._arrays, agent.about["network"]
         layers = [
             (arrays[f"weight_{number}"].T.copy(), arrays[f"bias_{number}"].copy())
-            for number in range(form["layers"])
+            for number in range(architecture["layers"])
         ]
-        settings = (form["activation"], form["head"], form["clip"], arrays.get("choices"))
+        settings = (
+            architecture["activation"],
+            architecture["head"],
+            architecture["clip"],
+            arrays.get("choices"),
+        )
         return cls(arrays["mean"], arrays["scale"], layers, *settings)
 
-    def agent(self, about: dict[str, Any]) -> Agent:
+    def agent(self, about: About) -> Agent:
         """It shares no memory with the network."""
         arrays = {"mean": self.mean, "scale": self.scale}
         for number, (matrix, bias) in enumerate(self.layers):
             arrays |= {f"weight_{number}": matrix.T, f"bias_{number}": bias}
         if self.choices is not None:
             arrays["choices"] = self.choices
-        form = {name: getattr(self, name) for name in ("activation", "head", "clip")}
+        architecture = Architecture(
+            layers=len(self.layers), activation=self.activation, head=self.head, clip=self.clip
+        )
         copies = {name: np.array(one, dtype=np.float32, order="C") for name, one in arrays.items()}
-        return Agent({**about, "network": {"layers": len(self.layers), **form}}, copies)
+        return Agent({**about, "network": architecture}, copies)
 
-    def surveyed(self, config: TrainingConfig) -> Self:
-        """Adds the unseen features that vary when it plays training days with noise.
+    def calibrated(self, config: TrainingConfig) -> Self:
+        """Adds the unused features that vary when it plays training days with noise.
 
         Their weights start at zero. Those that the config ignores are taken away.
         """
         mean, variance = _moments(self.agent({}), config)
         ignored = matching(config.env.observation_names, config.hyperparameters.get("ignore", ()))
-        seen = (self.scale > 0) & ~ignored
+        used = (self.scale > 0) & ~ignored
         new_scale = (variance > 0) * ~ignored / np.sqrt(variance + LEAST_VARIANCE)
         (matrix, bias), *others = self.layers
         return dataclasses.replace(
             self,
-            mean=np.where(seen, self.mean, mean).astype(np.float32),
-            scale=np.where(seen, self.scale, new_scale).astype(np.float32),
-            layers=[(matrix * seen, bias), *others],
+            mean=np.where(used, self.mean, mean).astype(np.float32),
+            scale=np.where(used, self.scale, new_scale).astype(np.float32),
+            layers=[(matrix * used, bias), *others],
         )
 
 
@@ -75,16 +83,22 @@ def matching(names: Iterable[str], patterns: Iterable[str]) -> np.ndarray:
 
 def _moments(agent: Agent, config: TrainingConfig) -> tuple[np.ndarray, np.ndarray]:
     random = config.random("survey")
-    envs = config.make_envs(_SURVEY_DAYS, split="train")
-    seen, _ = envs.reset(seed=int(random.integers(2**62)))
-    shape = (_SURVEY_DAYS, len(envs.action_names))
-    leaning, going = random.normal(size=shape), np.ones(_SURVEY_DAYS, dtype=bool)
-    origin, count, sums = seen[0].astype(np.float64), 0, np.zeros((2, seen.shape[1]))
+    envs = config.make_envs(_CALIBRATION_DAYS, split="train")
+    observations, _ = envs.reset(seed=int(random.integers(2**62)))
+    shape = (_CALIBRATION_DAYS, len(envs.action_names))
+    daily_noise, going = random.normal(size=shape), np.ones(_CALIBRATION_DAYS, dtype=bool)
+    origin, count, sums = (
+        observations[0].astype(np.float64),
+        0,
+        np.zeros((2, observations.shape[1])),
+    )
     while going.any():
-        offsets = seen[going] - origin
+        offsets = observations[going] - origin
         count, sums = count + len(offsets), sums + np.array([offsets, offsets**2]).sum(axis=1)
-        noise = _SURVEY_NOISE * (leaning + random.normal(size=shape))
-        seen, _, ended, _, _ = envs.step((agent.predict(seen)[0] + noise).clip(-1, 1))
+        noise = _CALIBRATION_NOISE * (daily_noise + random.normal(size=shape))
+        observations, _, ended, _, _ = envs.step(
+            (agent.predict(observations)[0] + noise).clip(-1, 1)
+        )
         going &= ~ended
     return origin + sums[0] / count, np.maximum(sums[1] / count - (sums[0] / count) ** 2, 0)
 
@@ -93,8 +107,8 @@ def _moments(agent: Agent, config: TrainingConfig) -> tuple[np.ndarray, np.ndarr
 class Adam:
     """Kingma and Ba's (2015) steps for one flat array, for the learners that need no torch."""
 
-    drift: np.ndarray
-    spread: np.ndarray
+    first_moment: np.ndarray
+    second_moment: np.ndarray
     count: int = 0
 
     @classmethod
@@ -104,7 +118,7 @@ class Adam:
     def step(self, gradient: np.ndarray) -> np.ndarray:
         """Along the gradient, and about 1 in each weight whose gradient is steady."""
         self.count += 1
-        self.drift += 0.1 * (gradient - self.drift)
-        self.spread += 0.01 * (gradient * gradient - self.spread)
-        spread = np.sqrt(self.spread / (1 - 0.99**self.count))
-        return self.drift / (1 - 0.9**self.count) / (spread + 1e-8)
+        self.first_moment += 0.1 * (gradient - self.first_moment)
+        self.second_moment += 0.01 * (gradient * gradient - self.second_moment)
+        root = np.sqrt(self.second_moment / (1 - 0.99**self.count))
+        return self.first_moment / (1 - 0.9**self.count) / (root + 1e-8)

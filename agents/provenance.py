@@ -3,7 +3,6 @@
 import json
 import shlex
 from collections.abc import Mapping
-from typing import Any
 
 import gymnasium as gym
 
@@ -14,22 +13,22 @@ from bss_env.core.scenario_files import files_of
 from bss_env.core.single import SingleEnv
 
 
-def portable(scenario: Scenario) -> dict[str, Any]:
+def portable(scenario: Scenario) -> dict[str, object]:
     """The scenario's keys as JSON values, in which a file has its name and no folder."""
-    keys = scenario.describe()
+    keys: dict[str, object] = scenario.describe()
     for key, paths in files_of(scenario).items():
         names = [path.name for path in paths]
         keys[key] = names if isinstance(keys[key], list) else names[0]
     return keys
 
 
-def from_nearest_preset(scenario: Scenario) -> tuple[str, dict[str, Any]]:
+def from_nearest_preset(scenario: Scenario) -> tuple[str, dict[str, object]]:
     """The preset that differs in the fewest keys, and those keys as the scenario has them."""
     changes = {name: _changes(scenario.load(name), scenario) for name in scenario.presets}
     return min(changes.items(), key=lambda item: len(item[1]))
 
 
-def _changes(start: Scenario, scenario: Scenario) -> dict[str, Any]:
+def _changes(start: Scenario, scenario: Scenario) -> dict[str, object]:
     before, after = start.describe(), scenario.describe()
     return {key: value for key, value in portable(scenario).items() if before[key] != after[key]}
 
@@ -40,7 +39,7 @@ def has_tables(scenario: Scenario) -> bool:
 
 
 def command(
-    env_id: str, env: SingleEnv, flags: Mapping[str, Any], options: Mapping[str, Any]
+    env_id: str, env: SingleEnv, flags: Mapping[str, object], options: Mapping[str, object]
 ) -> str | None:
     """The `bss train` command, to be run beside the scenario's files. None if none can say it."""
     if has_tables(env.scenario):
@@ -55,8 +54,9 @@ def command(
     if env.control != registered.control:
         keys["control"] = env.control
     for key in ("prices", "arrivals"):
-        if key in files_of(env.scenario) and isinstance(keys.get(key), list):
-            words += [word for name in keys.pop(key) for word in (f"--{key}", name)]
+        if key in files_of(env.scenario) and isinstance(names := keys.get(key), list):
+            words += [word for name in names for word in (f"--{key}", name)]
+            del keys[key]
     try:
         for flag, pairs in (("--set", keys), ("--option", options)):
             for key, value in pairs.items():
@@ -76,7 +76,7 @@ def _typed_name(env_id: str, env: SingleEnv) -> str:
     return next((name for name, one in environment_ids().items() if one == env_id), env_id)
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     """TOML has no null, so a table's null entries are left to their defaults."""
     if isinstance(value, Mapping):
         pairs = (f"{key}={_toml(one)}" for key, one in value.items() if one is not None)

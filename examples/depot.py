@@ -21,11 +21,11 @@ import bss_env
 
 
 class DepotScenario(bss_env.Scenario):
-    n_batteries: int = Field(8, ge=1, le=100)
-    n_chargers: int = Field(3, ge=1, le=100)
-    hours: int = Field(24, ge=1, le=168)
-    vans_per_hour: float = Field(1.5, ge=0, le=100)
-    fee: float = 10.0
+    n_batteries: int = Field(8, ge=1, le=100, description="The batteries, all full at the start.")
+    n_chargers: int = Field(3, ge=1, le=100, description="Each fills a battery in an hour.")
+    hours: int = Field(24, ge=1, le=168, description="The length of an episode.")
+    vans_per_hour: float = Field(1.5, ge=0, le=100, description="The mean of a Poisson count.")
+    fee: float = Field(10.0, description="What a van pays for a full battery.")
 
 
 class DepotDay(NamedTuple):
@@ -33,7 +33,7 @@ class DepotDay(NamedTuple):
     vans: tuple[int, ...]  # An hour's are known only after it.
 
 
-class DepotSimulator(bss_env.Simulator):
+class DepotSimulator(bss_env.Simulator[DepotDay, None]):
     """A batch of depots. Each array has a row for each, and `mask` picks those that are meant."""
 
     problem = "depot"
@@ -69,8 +69,8 @@ class DepotSimulator(bss_env.Simulator):
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
         scenario, hour = self.scenario, self.hour[mask]
         prices = [self.prices[mask, hour + ahead] / 12 for ahead in (0, 1)]
-        seen = [hour / scenario.hours, self.full[mask] / scenario.n_batteries, *prices]
-        observations[mask] = np.column_stack(seen).clip(-10, 10)
+        features = [hour / scenario.hours, self.full[mask] / scenario.n_batteries, *prices]
+        observations[mask] = np.column_stack(features).clip(-10, 10)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: bss_env.Outcome) -> None:
         scenario, hour, full = self.scenario, self.hour[mask], self.full[mask]
@@ -84,11 +84,11 @@ class DepotSimulator(bss_env.Simulator):
         self.observe(mask, outcome.observation)
 
 
-class DepotEnv(bss_env.SingleEnv):
+class DepotEnv(bss_env.SingleEnv[DepotScenario, DepotDay, None]):
     simulator_type = DepotSimulator
 
 
-class DepotVectorEnv(bss_env.NativeVectorEnv):
+class DepotVectorEnv(bss_env.NativeVectorEnv[DepotScenario]):
     simulator_type = DepotSimulator
 
 

@@ -1,4 +1,4 @@
-"""Score a rule of your own against `greedy` and the optimum.
+"""Score a heuristic of your own against `greedy` and the optimum.
 
 python examples/own_policy.py
 bss benchmark station --policy examples.own_policy:CheapHours

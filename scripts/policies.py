@@ -42,6 +42,7 @@ def read_policies(texts: Iterable[str], baselines: list[str]) -> dict[str, objec
 def read_policy(text: str, baselines: list[str]) -> tuple[str, object]:
     """The name to show, and what `baselines.benchmark` takes. A folder of seeds gives a list."""
     import agents
+    from agents.agent import runs_in
     from bss_env import InputError
     from bss_env.core.validation import suggest
 
@@ -54,18 +55,27 @@ def read_policy(text: str, baselines: list[str]) -> tuple[str, object]:
         return name or what, shipped[what]
     if what.startswith("sb3:"):
         model, _, statistics = what.removeprefix("sb3:").partition(",")
-        return name or Path(model).stem, agents.from_sb3(model, statistics or None)
+        runs = [agents.from_sb3(one, statistics or None) for one in runs_in(Path(model))]
+        return name or _name_of(Path(model)), runs if len(runs) > 1 else runs[0]
     if re.fullmatch(r"[\w.]+:[\w.]+", what) and not _exists(what):
         return name or what.partition(":")[2], _imported(what)
     path = Path(what)
     if what and (_exists(what) or path.name != what or path.suffix):
-        seeds, place = agents.load_seeds(path), path.expanduser().resolve()
-        own = place.parent.name if place.name == agents.agent.FILE else place.name
-        return name or own.removesuffix(".npz"), seeds if len(seeds) > 1 else seeds[0]
+        seeds = agents.load_seeds(path)
+        return name or _name_of(path), seeds if len(seeds) > 1 else seeds[0]
     raise InputError(
         f'The policy "{what}" is not a baseline, a saved agent or module:function. '
         f"{suggest(what, [*baselines, *shipped])}"
     )
+
+
+def _name_of(path: Path) -> str:
+    from agents.agent import FILE
+
+    place = path.expanduser().resolve()
+    if place.name == FILE:
+        return place.parent.name
+    return place.stem if place.suffix in (".npz", ".zip") else place.name
 
 
 def _exists(text: str) -> bool:

@@ -23,6 +23,10 @@ def train(
     algo: Annotated[
         str, Option(help="ppo, sac, td3, a2c, dqn, or es, which needs no torch.")
     ] = "ppo",
+    policy: Annotated[
+        str | None,
+        Option(metavar="CLASS", help="MlpPolicy (the default), or a subclass as module:Class."),
+    ] = None,
     steps: Steps = None,
     seed: int = 0,
     seeds: Annotated[
@@ -55,6 +59,7 @@ def train(
     env_id, started = resolve_id(env), time.perf_counter()
     settings = {
         "algo": algo,
+        "policy": policy,
         "steps": steps,
         "seed": seed,
         "hyperparameters": options.read_pairs("--option", option),
@@ -81,7 +86,10 @@ def train(
     for path, one in trained.items():
         print(f"Saved {path}. It earns {one.about['validation_return']:,.2f} a validation day.")
     print(f"That took {seconds:.0f} s. The learning curve is {folder / learning_curve.FILE}.")
-    print(f"Score it with `bss benchmark {env} --policy {folder}` and the scenario's options.")
+    prefix = "sb3:" * any("policy" in one.about["network"] for one in trained.values())
+    print(
+        f"Score it with `bss benchmark {env} --policy {prefix}{folder}` and the scenario's options."
+    )
 
 
 def _described(path: Path, about: Mapping[str, object]) -> dict[str, object]:

@@ -2,12 +2,11 @@
 
 Two actions may charge different batteries and still do the same, so it is not the actions that are
 compared, but where they lead: the features that both controls show, which name no single battery,
-and the reward. The compact day is played from its own state, so it makes up for earlier misses.
-A miss that shows only later, as in the day's settlement, is then mended on the whole day.
+and the reward. The compact day is played from its own state, so it makes up for earlier errors.
+An error that shows only later, as in the day's settlement, is then reduced on the whole day.
 """
 
 import copy
-from typing import Any
 
 import numpy as np
 
@@ -17,10 +16,10 @@ from bss_env.core.single import SingleEnv
 from bss_env.core.vector import NativeVectorEnv
 
 _TRIALS = 128
-_REACHES = (1.5, 0.7, 0.3, 0.1, 0.03)  # Of each round of trials, around the best so far
-_LEAST_SPREAD = 0.05  # Features are of order one.
+_RADII = (1.5, 0.7, 0.3, 0.1, 0.03)  # Of each round of trials, around the best so far
+_LEAST_STD = 0.05  # Features are of order one.
 _TIE = 1e-6
-_MENDS = 12
+_REFINEMENTS = 12
 _CLOSE_ENOUGH = 1e-4  # Of the day's return
 
 
@@ -32,37 +31,41 @@ def nearest_compact(env: SingleEnv, make_envs: EnvsMaker, actions: np.ndarray) -
     shared = [name for name in env.observation_names if name in full.observation_names]
     columns = [env.observation_names.index(name) for name in shared]
     targets = np.array(observations)[:, [full.observation_names.index(name) for name in shared]]
-    spread = np.maximum(targets.std(axis=0), _LEAST_SPREAD)
+    std = np.maximum(targets.std(axis=0), _LEAST_STD)
     money = max(np.std(rewards), np.mean(np.abs(rewards)), 1e-9)
     envs = make_envs(_TRIALS, autoreset_mode="NextStep", threads=1)
     envs.reset(options={"day": env.day})
     random, chosen = np.random.default_rng(0), []
     best = np.zeros(len(env.action_names), dtype=np.float32)
     for target, reward in zip(targets, rewards, strict=True):
-        tried, misses = np.empty((0, len(best)), dtype=np.float32), np.empty(0)
-        for reach in _REACHES:
-            trials = _around(best, reach, random)
-            seen, earned, *_ = _copy(envs).step(trials)
-            miss = np.abs((seen[:, columns] - target) / spread).sum(axis=1)
-            miss = miss + np.abs(earned - reward) / money
-            tried, misses = np.concatenate([tried, trials]), np.concatenate([misses, miss])
-            best = _most_central(tried[misses <= misses.min() + _TIE])
+        tried, errors = np.empty((0, len(best)), dtype=np.float32), np.empty(0)
+        for radius in _RADII:
+            trials = _around(best, radius, random)
+            observations, earned, *_ = _copy(envs).step(trials)
+            error = np.abs((observations[:, columns] - target) / std).sum(axis=1)
+            error = error + np.abs(earned - reward) / money
+            tried, errors = np.concatenate([tried, trials]), np.concatenate([errors, error])
+            best = _most_central(tried[errors <= errors.min() + _TIE])
         chosen.append(best)
         if envs.step(np.tile(best, (_TRIALS, 1)))[2].any():
             break
-    return _mend(envs, env.day, np.array(chosen), sum(rewards), random)
+    return _refine(envs, env.day, np.array(chosen), sum(rewards), random)
 
 
-def _mend(
-    envs: NativeVectorEnv, day: Any, actions: np.ndarray, wanted: float, random: np.random.Generator
+def _refine(
+    envs: NativeVectorEnv,
+    day: object,
+    actions: np.ndarray,
+    wanted: float,
+    random: np.random.Generator,
 ) -> np.ndarray:
     """Change a step or two at a time, where that brings the day's return nearer to the plan's."""
     steps = np.arange(len(actions))[:, None, None]
-    for _ in range(_MENDS):
+    for _ in range(_REFINEMENTS):
         first = random.integers(len(actions), size=(_TRIALS, 1))
         changes = (first <= steps) & (steps <= first + random.integers(2, size=first.shape))
-        reach = random.choice(_REACHES, size=first.shape)
-        moves = reach * random.uniform(-1, 1, (_TRIALS, actions.shape[1]))
+        radius = random.choice(_RADII, size=first.shape)
+        moves = radius * random.uniform(-1, 1, (_TRIALS, actions.shape[1]))
         moves *= random.random(moves.shape) < 0.6
         moves[0] = 0
         trials = (actions[:, None] + changes * moves).clip(-1, 1).astype(np.float32)
@@ -71,18 +74,18 @@ def _mend(
         for row in trials:
             _, rewards, ended, _, _ = envs.step(row)
             returns, going = returns + rewards * going, going & ~ended
-        misses = np.where(going, np.inf, np.abs(returns - wanted))
-        if misses[0] <= (negligible := _CLOSE_ENOUGH * abs(wanted)):
+        errors = np.where(going, np.inf, np.abs(returns - wanted))
+        if errors[0] <= (negligible := _CLOSE_ENOUGH * abs(wanted)):
             break
-        if misses.min() < misses[0] - negligible:
-            actions = trials[:, misses.argmin()]
+        if errors.min() < errors[0] - negligible:
+            actions = trials[:, errors.argmin()]
     return actions
 
 
-def _around(action: np.ndarray, reach: float, random: np.random.Generator) -> np.ndarray:
+def _around(action: np.ndarray, radius: float, random: np.random.Generator) -> np.ndarray:
     """The first round covers the whole box and its faces. Later ones change a few numbers each."""
-    moves = random.uniform(-reach, reach, (_TRIALS, len(action)))
-    trials = moves if reach > 1 else action + moves * (random.random(moves.shape) < 0.6)
+    moves = random.uniform(-radius, radius, (_TRIALS, len(action)))
+    trials = moves if radius > 1 else action + moves * (random.random(moves.shape) < 0.6)
     trials[0] = action
     return trials.clip(-1, 1).astype(np.float32)
 

@@ -21,18 +21,18 @@ _EDGE = 0.95
 def fit_to_demonstrations(
     network: Network, episodes: list[Episode], config: TrainingConfig
 ) -> Network:
-    """A network of the same form, with the least squared error from the episodes' actions."""
+    """A network of the same architecture, fitted to the episodes by least squares."""
     random = config.random("cloning")
-    network = dataclasses.replace(network, scale=0 * network.scale).surveyed(config)
-    seen = np.concatenate([episode.observations[:-1] for episode in episodes])
-    inputs = ((seen - network.mean) * network.scale).clip(-network.clip, network.clip)
+    network = dataclasses.replace(network, scale=0 * network.scale).calibrated(config)
+    observations = np.concatenate([episode.observations[:-1] for episode in episodes])
+    inputs = ((observations - network.mean) * network.scale).clip(-network.clip, network.clip)
     targets = np.concatenate([episode.actions for episode in episodes]).clip(-1, 1)
     if network.head == "tanh":
         targets = targets.clip(-_EDGE, _EDGE)  # A saturated output would learn no more.
     shapes = [matrix.shape for matrix, _ in network.layers]
     weights = np.zeros(sum(rows * (columns + 1) for rows, columns in shapes), dtype=np.float32)
     gradient, adam = np.zeros_like(weights), Adam.like(weights)
-    layers, slopes = mlp.views(weights, shapes), mlp.views(gradient, shapes)
+    layers, gradients = mlp.views(weights, shapes), mlp.views(gradient, shapes)
     for matrix, _ in layers[:-1]:
         matrix[:] = random.normal(0, matrix.shape[1] ** -0.5, matrix.shape)
     is_tanh, noise = network.activation == "tanh", np.float32(_NOISE) * (network.scale > 0)
@@ -40,13 +40,13 @@ def fit_to_demonstrations(
         rows = random.integers(len(inputs), size=_BATCH)
         noisy = inputs[rows] + noise * random.standard_normal((_BATCH, len(noise)), np.float32)
         values = mlp.forward(layers, is_tanh, noisy)
-        slope = _slope(values[-1], targets[rows], network.head) / _BATCH
-        mlp.backward(layers, is_tanh, values, slope, slopes)
+        upstream = _loss_derivative(values[-1], targets[rows], network.head) / _BATCH
+        mlp.backward(layers, is_tanh, values, upstream, gradients)
         weights -= _RATE * (1 - update / _UPDATES) * (adam.step(gradient) + _DECAY * weights)
     return dataclasses.replace(network, layers=layers)
 
 
-def _slope(outputs: np.ndarray, targets: np.ndarray, head: str) -> np.ndarray:
+def _loss_derivative(outputs: np.ndarray, targets: np.ndarray, head: str) -> np.ndarray:
     if head == "tanh":
         actions = np.tanh(outputs)
         return (actions - targets) * (1 - actions**2)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -37,10 +37,10 @@ class Recorder:
     def of(
         cls,
         name: str,
-        policy: Any,
+        policy: object,
         make_env: EnvMaker,
         control: str | None,
-        solver_options: dict[str, Any],
+        solver_options: dict[str, object],
     ) -> Self:
         """Without a `control`, it records in the policy's own."""
         player = enter(name, policy, make_env, solver_options)

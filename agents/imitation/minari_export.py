@@ -9,21 +9,21 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from agents import provenance
 from agents._optional import require_offline
 from agents.agent import Agent
+from agents.env_factory import make_env
 from agents.imitation.demonstrations import Episode, Recorder
 from baselines.parallel.pool import check_workers, parallel_map
 from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings
 from bss_env.core.files import claim
-from bss_env.core.registry import resolve_id
 from bss_env.core.single import SingleEnv
+from bss_env.core.types import Control, Split
 from bss_env.core.validation import check_whole
 from bss_env.errors import DataWarning, InputError
 
@@ -36,13 +36,13 @@ MAX_DAYS = 100_000
 
 def export_dataset(
     env_id: str,
-    policy: Any,
+    policy: object,
     out: str | os.PathLike[str],
     *,
     days: int = 100,
     seed: int = 0,
-    split: str = "train",
-    control: str | None = None,
+    split: Split = "train",
+    control: Control | None = None,
     gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
     solver: str | None = None,
@@ -50,7 +50,7 @@ def export_dataset(
     jobs: int = 1,
     ray: str | None = None,
     progress: Callable[[int], None] | None = None,
-    **arguments: Any,
+    **arguments: object,
 ) -> "MinariDataset":
     """Play a policy, and write its days as a Minari data set.
 
@@ -59,7 +59,8 @@ def export_dataset(
         policy: A baseline's name, anything with `predict`, or a function that makes one from an
             environment.
         out: The data set's folder. Its name is the data set's id, such as `station-optimal-v0`.
-        days: How many. Episode `i` is the day that `reset(seed=seed + i)` draws in `split`.
+        days: The number of episodes.
+        seed, split: Episode `i` is the day that `reset(seed=seed + i)` draws in `split`.
         control: That of the data set's actions, by default the policy's own. Under `compact`, a
             full action is replaced by the nearest compact one, and the day is played with those.
         gap, time_limit, solver: For a policy that is a solver, as in `baselines.solve`.
@@ -67,6 +68,9 @@ def export_dataset(
         jobs, ray: The number of local processes, or a Ray cluster's address.
         progress: Called with the number of days done.
         **arguments: For `gym.make`: `scenario`, and any of its keys.
+
+    Returns:
+        The data set, opened.
     """
     folder = Path(out).expanduser().absolute()
     if not re.fullmatch(r"[-\w]+-v[0-9]+", folder.name):
@@ -82,13 +86,13 @@ def export_dataset(
     claim(folder, ["data"], force)
     if (folder / "data").exists() and not (folder / "data" / "metadata.json").is_file():
         raise InputError(f"{folder / 'data'} is not a data set to overwrite. Name another place.")
-    make_env = functools.partial(gym.make, resolve_id(env_id), split=split, **arguments)
-    options = {"gap": gap, "time_limit": time_limit, "solver": solver}
-    recorder = Recorder.of(_name_of(policy), policy, make_env, control, options)
+    make = functools.partial(make_env, env_id, split=split, **arguments)
+    options: dict[str, object] = {"gap": gap, "time_limit": time_limit, "solver": solver}
+    recorder = Recorder.of(_name_of(policy), policy, make, control, options)
     episodes = parallel_map(recorder.record, range(seed, seed + days), jobs=jobs, ray=ray)
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as name:
-        draft, spec = Path(name) / "data", _spec(make_env().spec, recorder.env)
+        draft, spec = Path(name) / "data", _spec(make().spec, recorder.env)
         _write(draft, folder.name, _name_of(policy), spec, recorder, _counted(episodes, progress))
         shutil.rmtree(folder / "data", ignore_errors=True)
         folder.mkdir(exist_ok=True)
@@ -98,23 +102,25 @@ def export_dataset(
     return MinariDataset(folder / "data")
 
 
-def _name_of(policy: Any) -> str:
+def _name_of(policy: object) -> str:
     if isinstance(policy, Agent):
         return str(policy.about.get("algo"))
     return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
 
 
-def _counted(episodes: Iterable[Episode], progress: Any) -> Iterator[Episode]:
+def _counted(
+    episodes: Iterable[Episode], progress: Callable[[int], None] | None
+) -> Iterator[Episode]:
     for done, episode in enumerate(episodes, 1):
         yield episode
         if progress:
             progress(done)
 
 
-def _spec(registered: Any, env: SingleEnv) -> EnvSpec | None:
+def _spec(registered: EnvSpec | None, env: SingleEnv) -> EnvSpec | None:
     """Of the environment without wrappers, in plain values, which is all that Minari can store."""
     kind, scenario = type(env), env.scenario
-    if provenance.has_tables(scenario) or "<locals>" in kind.__qualname__:
+    if registered is None or provenance.has_tables(scenario) or "<locals>" in kind.__qualname__:
         warnings.warn(
             "The environment has a table or a class that exists only in memory, so the data set's "
             "recover_environment() will not work. Give files, and a class that can be imported.",
@@ -135,7 +141,7 @@ def _spec(registered: Any, env: SingleEnv) -> EnvSpec | None:
     )
 
 
-def _text_or_none(entry: Any) -> str | None:
+def _text_or_none(entry: object) -> str | None:
     return entry if isinstance(entry, str) else None
 
 
@@ -157,9 +163,8 @@ def _write(
     def buffered(episode: Episode) -> EpisodeBuffer:
         returns.append((episode.rewards.sum(), episode.own_return))
         is_last = np.arange(len(episode.rewards))[::-1] == 0
-        steps: Any = (episode.observations, episode.actions, episode.rewards)
-        steps += (is_last, np.zeros_like(is_last))
-        return EpisodeBuffer(None, episode.seed, None, *steps, {})
+        steps = episode.observations, episode.actions, episode.rewards
+        return EpisodeBuffer(None, episode.seed, None, *steps, is_last, np.zeros_like(is_last), {})
 
     storage = MinariStorage.new(path, env.observation_space, env.action_space, spec, "hdf5")
     storage.update_episodes(map(buffered, episodes))

@@ -1,1 +1,1 @@
-"""What builds on Stable-Baselines3. Its modules import torch when they are used."""
+"""What builds on Stable-Baselines3. Only `loading` can be imported without torch."""

@@ -12,16 +12,18 @@ from bss_env.core.vector import NativeVectorEnv
 from bss_env.errors import InputError
 
 
-class Adapter(VecEnv):
+class VecEnvAdapter(VecEnv):
     """A step's `infos` are empty, but for the environments whose day it ends."""
 
-    def __init__(self, envs: NativeVectorEnv, action_space: gym.Space[Any] | None = None) -> None:
+    def __init__(
+        self, envs: NativeVectorEnv, action_space: gym.spaces.Discrete | None = None
+    ) -> None:
         self.envs = envs
-        action_space = envs.single_action_space if action_space is None else action_space
-        super().__init__(envs.num_envs, envs.single_observation_space, action_space)
+        actions = envs.single_action_space if action_space is None else action_space
+        super().__init__(envs.num_envs, envs.single_observation_space, actions)
         self._made, self._steps = time.time(), 0
         self._began = np.zeros(self.num_envs, dtype=np.int64)
-        self._quiet: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        self._quiet: list[dict[str, object]] = [{} for _ in range(self.num_envs)]
 
     def reset(self) -> np.ndarray:
         observations, _ = self.envs.reset(seed=self._seeds)
@@ -59,20 +61,22 @@ class Adapter(VecEnv):
     def close(self) -> None:
         self.envs.close()
 
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
         return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise InputError(
             "The environments are one batch, so none has attributes of its own to set."
         )
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
+    ) -> list[object]:
         raise InputError("The environments are one batch, so none has methods of its own to call.")
 
-    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
+    def env_is_wrapped(
+        self, wrapper_class: type[object], indices: VecEnvIndices = None
+    ) -> list[bool]:
         """It reports each episode as a `Monitor` does."""
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
@@ -87,12 +91,12 @@ def _entries(info: dict[str, Any], mask: np.ndarray) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-class TrainingEnvs(Adapter):
+class TrainingEnvs(VecEnvAdapter):
     """What the trainer steps. Its `infos` are all empty, since nothing follows a day's end.
 
-    It adds the change in the stock's worth to each reward (Ng, Harada and Russell, 1999). Charging
-    then costs nothing in itself, so a learner need not wait for a swap to see it repaid. The best
-    policy stays the same.
+    It adds the change in a potential, the value of the stock, to each reward (Ng, Harada and
+    Russell, 1999). Charging then costs nothing in itself, so a learner need not wait for a swap to
+    see it repaid. The best policy stays the same.
 
     Attributes:
         choices: If given, the discrete action `k` stands for `choices[k]`.
@@ -108,14 +112,14 @@ class TrainingEnvs(Adapter):
 
     def reset(self) -> np.ndarray:
         observations = super().reset()
-        self._worth = self.envs.worth()
+        self._potential = self.envs.worth()
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         actions = self._actions if self.choices is None else self.choices[self._actions]
         observations, rewards, ended, _, info = self.envs.step(actions)
-        before, self._worth = self._worth, self.envs.worth()
-        ahead = self._gamma * self._worth
+        before, self._potential = self._potential, self.envs.worth()
+        ahead = self._gamma * self._potential
         if "final_info" in info:
             ahead[ended] = 0
             ledger = info["final_info"]["ledger"]

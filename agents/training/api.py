@@ -6,17 +6,17 @@ import functools
 import logging
 import os
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-import gymnasium as gym
-
-from agents.agent import CHECKPOINT, FILE, Agent, load, seed_folders
+from agents.about import Algorithm, SolvedDays
+from agents.agent import CHECKPOINT, FILE, Agent, read_file, seed_folders
 from agents.config import MAX_SEED, TrainingConfig, prepare
+from agents.env_factory import make_env
 from agents.imitation.demonstrations import Episode, Recorder
 from agents.training import checkpoints, learning_curve, tensorboard_log
-from agents.training.loop import Progress, clear, learner_for, run
+from agents.training.loop import Progress, clear, learner_for, restored, run
 from baselines.parallel.pool import as_completed, check_workers, parallel_map
 from bss_env.core.files import claim, whole_file
 from bss_env.core.validation import check_whole
@@ -28,10 +28,11 @@ _LOGGER = logging.getLogger("agents")
 def train(
     env_id: str,
     *,
-    algo: str = "ppo",
+    algo: Algorithm = "ppo",
+    policy: str | type | None = None,
     steps: int | None = None,
     seed: int = 0,
-    hyperparameters: Mapping[str, Any] | None = None,
+    hyperparameters: Mapping[str, object] | None = None,
     imitate: str | None = None,
     imitation_days: int = 50,
     warm_start: "Agent | str | os.PathLike[str] | None" = None,
@@ -41,14 +42,18 @@ def train(
     jobs: int = 1,
     ray: str | None = None,
     progress: Progress | None = None,
-    **arguments: Any,
+    **arguments: object,
 ) -> Agent:
     """Train on training days, and return the agent that did best on validation days.
 
     Args:
         env_id: A Gymnasium id, or a short name such as `station`.
         algo: `ppo`, `sac`, `td3`, `a2c` or `dqn` of Stable-Baselines3, or `es`.
+        policy: Stable-Baselines3's `MlpPolicy`, which is the default, or a subclass of it, as
+            itself or as `module:Class`. If its actor is not plain tanh or ReLU layers, a warning
+            says so, and the agent keeps the torch policy: `from_sb3` opens it, and `load` does not.
         steps: Environment steps. The default suits the problem and the algorithm.
+        seed: On one machine, a seed always gives the same agent.
         hyperparameters: The algorithm's arguments.
         imitate: A baseline, such as `optimal` or `mpc`, to imitate first.
         imitation_days: How many of its training days are imitated.
@@ -60,15 +65,18 @@ def train(
         jobs, ray: The number of local processes, or a Ray cluster's address, for the solving.
         progress: Called with the steps done, the steps in all, and the best validation return.
         **arguments: For `gym.make`: `scenario`, `control` and any scenario keys.
+
+    Returns:
+        The agent.
     """
     check_workers(jobs, ray)
-    beginning = imitate, imitation_days, warm_start
-    config = prepare(env_id, arguments, algo, steps, seed, hyperparameters, *beginning)
+    network = imitate, imitation_days, warm_start, policy
+    config = prepare(env_id, arguments, algo, steps, seed, hyperparameters, *network)
     folder = None if out is None else Path(out).expanduser()
     if folder:
         claim(folder, [FILE], force)
     is_new = force or not _is_begun(folder, config)
-    optimum, episodes = _groundwork(config, arguments, optimum_days, is_new, jobs=jobs, ray=ray)
+    optimum, episodes = _solve_days_needed(config, arguments, optimum_days, is_new, jobs, ray)
     if folder and force:
         clear(folder)
     return run(config, folder, optimum, episodes, progress)
@@ -78,10 +86,11 @@ def train_seeds(
     env_id: str,
     seeds: int = 3,
     *,
-    algo: str = "ppo",
+    algo: Algorithm = "ppo",
+    policy: str | type | None = None,
     steps: int | None = None,
     seed: int = 0,
-    hyperparameters: Mapping[str, Any] | None = None,
+    hyperparameters: Mapping[str, object] | None = None,
     imitate: str | None = None,
     imitation_days: int = 50,
     warm_start: "Agent | str | os.PathLike[str] | None" = None,
@@ -91,16 +100,26 @@ def train_seeds(
     jobs: int = 1,
     ray: str | None = None,
     progress: Progress | None = None,
-    **arguments: Any,
+    **arguments: object,
 ) -> list[Agent]:
-    """As `train`, for `seeds` seeds from `seed` on, each in its own `out/seed-N`.
+    """Train an agent for each of several seeds.
 
-    The seeds are spread over `jobs` or `ray`, which changes no agent. Those that `out` already
-    holds are kept. On a cluster there are no checkpoints, so an unfinished seed starts again.
+    Args:
+        env_id: A Gymnasium id, or a short name such as `station`.
+        seeds: How many.
+        seed: The first.
+        out: A folder for `seed-N` of each. Finished seeds in it are kept, and others resumed.
+        jobs, ray: The number of local processes, or a Ray cluster's address, to spread the seeds
+            over, which changes no agent. On a cluster an unfinished seed starts again.
+        algo, policy, steps, hyperparameters, imitate, imitation_days, warm_start: As in `train`.
+        optimum_days, force, progress, **arguments: As in `train`.
+
+    Returns:
+        The agents, by seed.
     """
     check_workers(jobs, ray)
-    beginning = imitate, imitation_days, warm_start
-    first = prepare(env_id, arguments, algo, steps, seed, hyperparameters, *beginning)
+    network = imitate, imitation_days, warm_start, policy
+    first = prepare(env_id, arguments, algo, steps, seed, hyperparameters, *network)
     check_whole("seeds", seeds, 1, min(MAX_SEEDS, MAX_SEED + 1 - seed))
     root = None if out is None else Path(out).expanduser()
     if root:
@@ -110,7 +129,7 @@ def train_seeds(
     left = [number for number in wanted if number not in done]
     if left:
         is_new = ray is not None or not begun.issuperset(left)
-        work = _groundwork(first, arguments, optimum_days, is_new, jobs=jobs, ray=ray)
+        work = _solve_days_needed(first, arguments, optimum_days, is_new, jobs, ray)
         if root:
             _make_room(root, left, force)
 
@@ -138,34 +157,50 @@ def _is_begun(folder: Path | None, config: TrainingConfig) -> bool:
     if not (folder and (folder / CHECKPOINT).exists()):
         return False
     found = checkpoints.load(folder)["best"]["about"]
-    checkpoints.check_same(f"{folder} holds an unfinished run", config.about, found)
+    checkpoints.check_same(f"{folder} holds an unfinished run", config, found)
     return True
 
 
-def _groundwork(
+def _solve_days_needed(
     config: TrainingConfig,
-    arguments: dict[str, Any],
+    arguments: dict[str, object],
     optimum_days: int,
     is_new: bool,
-    **workers: Any,
-) -> tuple[dict[str, Any] | None, list[Episode]]:
+    jobs: int,
+    ray: str | None,
+) -> tuple[SolvedDays | None, list[Episode]]:
     """The optimum for the curve, and the episodes to imitate, which all seeds share."""
     check_whole("optimum_days", optimum_days, 0, learning_curve.VALIDATION_DAYS)
-    with learner_for(config):  # It refuses unsuitable hyperparameters before anything is solved.
-        env_id, imitation = config.about["environment"], config.about["imitation"]
+    _check_learner(config)
+    env_id, imitation = config.about["environment"], config.about["imitation"]
     optimum, episodes = None, []
     if optimum_days:
         _LOGGER.info("Solving %d validation days, for the learning curve.", optimum_days)
-        optimum = learning_curve.solve_days(env_id, optimum_days, **workers, **arguments)
+        optimum = learning_curve.solve_days(env_id, optimum_days, jobs=jobs, ray=ray, **arguments)
     if imitation and is_new:
         name, days = imitation["policy"], imitation["days"]
-        make_env = functools.partial(gym.make, env_id, split="train", **arguments)
-        recorder = Recorder.of(name, name, make_env, config.env.control, {})
-        for episode in parallel_map(recorder.record, range(days), **workers):
+        make = functools.partial(make_env, env_id, split="train", **arguments)
+        recorder = Recorder.of(name, name, make, config.env.control, {})
+        for episode in parallel_map(recorder.record, range(days), jobs=jobs, ray=ray):
             episodes.append(episode)
             if len(episodes) % -(-days // 5) == 0:
                 _LOGGER.info("Recorded %d of %d days of %s.", len(episodes), days, name)
     return optimum, episodes
+
+
+def _check_learner(config: TrainingConfig) -> None:
+    """Refuses unsuitable settings before anything is solved or trained."""
+    with learner_for(config) as learner:
+        if config.about["imitation"] or config.warm_start:
+            learner.network()
+        kind = learner.agent({}).about["network"].get("policy")
+    if kind:
+        warnings.warn(
+            f"The actor of this {kind} is not plain tanh or ReLU layers, so it cannot be saved as "
+            "a NumPy agent. It is saved with its torch policy, and opens with "
+            "agents.from_sb3(FOLDER), or --policy sb3:FOLDER.",
+            stacklevel=4,
+        )
 
 
 def _earlier_seeds(root: Path, first: TrainingConfig) -> tuple[dict[int, Agent], set[int]]:
@@ -174,8 +209,12 @@ def _earlier_seeds(root: Path, first: TrainingConfig) -> tuple[dict[int, Agent],
     for folder in seed_folders(root):
         config = dataclasses.replace(first, seed=int(folder.name.removeprefix("seed-")))
         if (folder / FILE).exists():
-            done[config.seed] = agent = load(folder)
-            checkpoints.check_same(f"{folder} holds a run", config.about, agent.about)
+            about, arrays = read_file(folder)
+            checkpoints.check_same(f"{folder} holds a run", config, about)
+            done[config.seed] = Agent(about, arrays)
+            if "policy" in about["network"]:
+                with learner_for(config) as learner:
+                    done[config.seed] = restored(learner, about, arrays)
         elif _is_begun(folder, config):
             begun.add(config.seed)
     return done, begun
@@ -198,7 +237,7 @@ def _train_seed(
     first: TrainingConfig,
     root: Path | None,
     keeps_files: bool,
-    optimum: dict[str, Any] | None,
+    optimum: SolvedDays | None,
     episodes: list[Episode],
     progress: Progress | None,
     seed: int,

@@ -1,11 +1,12 @@
 """The learning curve: returns on validation days, beside the optimum of the first few."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import baselines
+from agents.about import About, SolvedDays
 from bss_env.core.files import whole_file
 
 FILE = "curve.png"
@@ -13,22 +14,24 @@ VALIDATION_DAYS = 200
 _SECONDS_FOR_A_DAY = 10.0
 
 
-def solve_days(env_id: str, days: int, **settings: Any) -> dict[str, Any] | None:
+def solve_days(env_id: str, days: int, **settings: object) -> SolvedDays | None:
     """The mean bound of the first validation days, and what `greedy` earns on them."""
-    table = baselines.benchmark(
+    benchmark: Callable[..., baselines.Results] = baselines.benchmark
+    table = benchmark(
         env_id, [], days=days, split="validation", time_limit=_SECONDS_FOR_A_DAY, **settings
     ).table
     greedy = table[table["policy"] == "greedy"]
     kind = "bound" if greedy["bound"].notna().all() else "best_known"
-    means = {"mean": float(greedy[kind].mean()), "greedy": float(greedy["return"].mean())}
-    return {"days": int(days), "kind": kind, **means} if np.isfinite(means["mean"]) else None
+    mean, earned = float(greedy[kind].mean()), float(greedy["return"].mean())
+    solved = SolvedDays(days=int(days), kind=kind, mean=mean, greedy=earned)
+    return solved if np.isfinite(mean) else None
 
 
-def gap(optimum: dict[str, Any], earned: Any) -> Any:
+def gap(optimum: SolvedDays, earned: float) -> float:
     return (optimum["mean"] - earned) / (abs(optimum["mean"]) or 1.0)
 
 
-def draw(abouts: list[dict[str, Any]], path: Path) -> None:
+def draw(abouts: list[About], path: Path) -> None:
     """A line for each agent, with a dot where it was kept."""
     from matplotlib.ticker import EngFormatter, PercentFormatter
 
@@ -44,8 +47,8 @@ def draw(abouts: list[dict[str, Any]], path: Path) -> None:
         style = {"color": colours[number % 5], "marker": "o", "markevery": [int(earned.argmax())]}
         label = f"seed {about['seed']}" if number < len(colours) else None
         panels[0].plot(steps, earned, label=label, **style)
-        if optimum and about.get("optimum"):
-            panels[1].plot(steps, gap(optimum, np.array(about["optimum"]["curve"])[:, 1]), **style)
+        if optimum and (own := about.get("optimum")):
+            panels[1].plot(steps, [gap(optimum, mean) for _, mean in own["curve"]], **style)
     panels[0].set_ylabel(f"Mean return, {VALIDATION_DAYS} validation days")
     if optimum:
         word = optimum["kind"].replace("_", " ")

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from agents.about import About, Curve, SolvedDays
 from agents.agent import CHECKPOINT, FILE, Agent
 from agents.config import TrainingConfig
 from agents.evolution import Evolution
@@ -34,7 +35,7 @@ class Learner(Protocol):
     def steps(self) -> int: ...
 
     @property
-    def figures(self) -> dict[str, float]:
+    def metrics(self) -> dict[str, float]:
         """The latest, for the log."""
 
     def learn(self, pause: Callable[[], bool], tick: Callable[[], None]) -> None:
@@ -44,11 +45,14 @@ class Learner(Protocol):
         """
 
     def network(self) -> Network:
-        """The deterministic policy as it is now."""
+        """The actor's layers as they are now, or an `InputError` if it has no plain ones."""
+
+    def agent(self, about: About) -> Agent:
+        """A copy of the deterministic policy as it is now."""
 
     def start_from(self, network: Network) -> None: ...
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, object]:
         """Arrays and plain values."""
 
     def restore(self, state: dict[str, Any]) -> None: ...
@@ -61,16 +65,16 @@ def learner_for(config: TrainingConfig) -> Iterator[Learner]:
         if config.algo == "es":
             yield Evolution(config)
         else:
-            from agents.sb3.learner import Gradients, own_settings
+            from agents.sb3.learner import Sb3Learner, training_settings
 
-            with own_settings():
-                yield Gradients(config)
+            with training_settings():
+                yield Sb3Learner(config)
 
 
 def run(
     config: TrainingConfig,
     out: Path | None,
-    optimum: dict[str, Any] | None,
+    optimum: SolvedDays | None,
     episodes: list[Episode],
     progress: Progress | None,
 ) -> Agent:
@@ -78,6 +82,11 @@ def run(
     began = time.process_time()
     with learner_for(config) as learner:
         return _Run(config, learner, out, optimum, progress, began).finish(episodes)
+
+
+def restored(learner: Learner, about: About, arrays: dict[str, np.ndarray]) -> Agent:
+    """A stored agent of this learner's. A torch policy's class is the run's, not the file's."""
+    return dataclasses.replace(learner.agent({}), about=about, _arrays=arrays)
 
 
 def clear(folder: Path) -> None:
@@ -97,7 +106,7 @@ class _Run:
     config: TrainingConfig
     learner: Learner
     out: Path | None
-    optimum: dict[str, Any] | None
+    optimum: SolvedDays | None
     progress: Progress | None
     began: float  # On the process's clock, as if all the work had been done in this process
 
@@ -132,7 +141,9 @@ class _Run:
         if (folder / CHECKPOINT).exists():
             state = checkpoints.load(folder)
             self.learner.restore(state["learner"])
-            self._best = Agent(state["best"]["about"], state["best"]["arrays"])
+            best, about = state["best"], self.config.about  # As it is described today
+            about = {**best["about"], **about, "command": best["about"]["command"]}
+            self._best = restored(self.learner, about, best["arrays"])
             self._returns, self.began = state["returns"], self.began - state["cpu_seconds"]
         else:
             clear(folder)
@@ -146,7 +157,7 @@ class _Run:
                 fit_to_demonstrations(self.learner.network(), episodes, self.config)
             )
         elif self.config.warm_start:
-            self.learner.start_from(Network.of(self.config.warm_start).surveyed(self.config))
+            self.learner.start_from(Network.of(self.config.warm_start).calibrated(self.config))
         else:
             return
         self._save(self._validate())
@@ -166,7 +177,7 @@ class _Run:
             self.progress(min(self.learner.steps, self.config.steps), self.config.steps, best)
 
     def _finite_agent(self) -> Agent:
-        agent = self.learner.network().agent(self.config.about)
+        agent = self.learner.agent(self.config.about)
         if not all(np.isfinite(array).all() for array in agent._arrays.values()):
             raise InputError(
                 f"The network's weights overflowed after {self.learner.steps:,} steps. "
@@ -177,22 +188,22 @@ class _Run:
     def _validate(self) -> Agent:
         """Returns the best agent so far."""
         agent = self._finite_agent()
-        returns = day_returns(self._validation, lambda seen: agent.predict(seen)[0], seed=0)
+        returns = day_returns(self._validation, lambda rows: agent.predict(rows)[0], seed=0)
         self._returns[self.learner.steps], earned = returns, float(returns.mean())
-        figures = {"validation/return": earned}
+        metrics = {"validation/return": earned}
         if optimum := self.optimum:
-            figures["validation/gap"] = learning_curve.gap(
-                optimum, returns[: optimum["days"]].mean()
+            metrics["validation/gap"] = learning_curve.gap(
+                optimum, float(returns[: optimum["days"]].mean())
             )
-        self._write_log(figures)
+        self._write_log(metrics)
         if self._best is None or earned > self._best.about["validation_return"]:
-            about = {**agent.about, "validation_return": earned}
+            about: About = {**agent.about, "validation_return": earned}
             self._best = dataclasses.replace(agent, about=about)
         return self._best
 
-    def _write_log(self, figures: dict[str, float]) -> None:
+    def _write_log(self, metrics: dict[str, float]) -> None:
         self._logged = self.learner.steps
-        self._log.write(self._logged, self.learner.figures | figures)
+        self._log.write(self._logged, self.learner.metrics | metrics)
 
     def _save(self, best: Agent) -> None:
         if self.out:
@@ -205,12 +216,15 @@ class _Run:
             checkpoints.save(self.out, state)
 
     def _with_history(self, best: Agent) -> Agent:
-        def means(days: int) -> list[list[float]]:
+        def means(days: int) -> Curve:
             return [[steps, float(one[:days].mean())] for steps, one in self._returns.items()]
 
-        history = {
+        about: About = {
+            **best.about,
             "curve": means(learning_curve.VALIDATION_DAYS),
-            "optimum": self.optimum and {**self.optimum, "curve": means(self.optimum["days"])},
+            "optimum": None,
             "cpu_seconds": round(time.process_time() - self.began, 1),
         }
-        return dataclasses.replace(best, about=best.about | history)
+        if self.optimum:
+            about["optimum"] = {**self.optimum, "curve": means(self.optimum["days"])}
+        return dataclasses.replace(best, about=about)

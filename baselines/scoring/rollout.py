@@ -130,8 +130,9 @@ def enter(
             "with `predict`, or a function that makes one from an environment."
         )
     policy = _made(name, entry, env) if is_maker else entry
-    sees, own_keys = getattr(policy, "sees", {}), unwrapped(env).scenario.observation_keys
-    arguments = {key: sees[key] for key in own_keys if key in sees}
+    scenario = unwrapped(env).scenario
+    sees = policy.sees_in(scenario) if hasattr(policy, "sees_in") else getattr(policy, "sees", {})
+    arguments = {key: sees[key] for key in scenario.observation_keys if key in sees}
     arguments["control"] = _control(policy, env, make_env)
     if arguments != {"control": unwrapped(env).control}:
         env = make_env(**arguments)

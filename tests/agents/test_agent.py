@@ -32,7 +32,7 @@ def test_a_file_that_is_no_agent_is_refused(tmp_path):
     path = tmp_path / "agent.npz"
     quick().save(path)
     whole, arrays = path.read_bytes(), dict(np.load(path))
-    later = json.dumps(json.loads(arrays["about"].tobytes()) | {"format": 2}).encode()
+    later = json.dumps(json.loads(arrays["about"].tobytes()) | {"format": 3}).encode()
 
     def archive(**changes):
         np.savez(file := io.BytesIO(), **arrays | changes)
@@ -48,6 +48,17 @@ def test_a_file_that_is_no_agent_is_refused(tmp_path):
         path.write_bytes(content)
         with pytest.raises(InputError, match=message):
             agents.load(path)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_an_observation_that_is_not_finite_is_refused_by_its_name(value):
+    env = gym.make(ID)
+    agent, rows = agents.pretrained(env), np.tile(env.reset(seed=0)[0], (3, 1))
+    rows[2, 1], name = value, env.unwrapped.observation_names[1]
+    with pytest.raises(InputError, match=f'"{name}" in row 2 is {value}'):
+        agent.predict(rows)
+    with pytest.raises(InputError, match=f'"{name}" is {value}'):
+        agent.predict(rows[2])
 
 
 def test_the_recorded_command_makes_the_same_agent_and_names_no_folder(tmp_path, monkeypatch):

@@ -39,8 +39,8 @@ def test_a_preset_has_a_small_agent_that_beats_greedy(name, problem, keys):
     greedy, lead = baselines.make_policy("greedy", env), 0.0
     for seed in range(5):
         env.reset(seed=seed)
-        lead += play(env, lambda seen: agent.predict(seen)[0], env.day)[2]
-        lead -= play(env, lambda seen: greedy.predict(seen)[0], env.day)[2]
+        lead += play(env, lambda observations: agent.predict(observations)[0], env.day)[2]
+        lead -= play(env, lambda observations: greedy.predict(observations)[0], env.day)[2]
     assert lead > 0
 
 

@@ -46,8 +46,8 @@ def test_which_of_equal_batteries_a_plan_uses_changes_no_compact_action():
 
 @pytest.mark.parametrize("algo", ["es", "ppo", "td3"])
 def test_a_clone_acts_as_a_teacher_that_it_can_express(algo):
-    def teacher(seen):
-        return np.linspace(-0.8, 0.8, env.action_space.shape[0]) * (seen[..., :1] - 0.3)
+    def teacher(observations):
+        return np.linspace(-0.8, 0.8, env.action_space.shape[0]) * (observations[..., :1] - 0.3)
 
     make_env = functools.partial(gym.make, ID, **SMALL)
     env = make_env()
@@ -58,9 +58,9 @@ def test_a_clone_acts_as_a_teacher_that_it_can_express(algo):
             fit_to_demonstrations(learner.network(), list(map(recorder.record, range(20))), config)
         )
         agent = learner.network().agent({})
-    seen = recorder.record(99).observations[:-1]
-    error = np.abs(agent.predict(seen)[0] - teacher(seen)).mean()
-    assert error < 0.2 * np.abs(teacher(seen)).mean()
+    observations = recorder.record(99).observations[:-1]
+    error = np.abs(agent.predict(observations)[0] - teacher(observations)).mean()
+    assert error < 0.2 * np.abs(teacher(observations)).mean()
 
 
 def test_imitating_the_optimum_starts_ahead_of_an_untrained_agent():
@@ -79,9 +79,9 @@ def test_the_actor_is_held_while_the_critic_learns_a_warm_start():
         policy = learner.model.policy
         return policy.action_net.weight.tolist(), policy.value_net.weight.tolist()
 
-    config, seen = prepare(ID, SMALL, "ppo", 20 * 96, 0, small_run("ppo")["hyperparameters"]), []
+    config, history = prepare(ID, SMALL, "ppo", 20 * 96, 0, small_run("ppo")["hyperparameters"]), []
     with learner_for(config) as learner:
-        learner.start_from(learner.network().surveyed(config))
-        learner.learn(lambda: seen.append(actor_and_critic()), lambda: None)
-    actors, critics = zip(*seen, strict=True)
+        learner.start_from(learner.network().calibrated(config))
+        learner.learn(lambda: history.append(actor_and_critic()), lambda: None)
+    actors, critics = zip(*history, strict=True)
     assert actors[0] == actors[1] != actors[2] and critics[0] != critics[1]

@@ -29,10 +29,10 @@ def check_replays(dataset):
     about = dataset.storage.get_episode_metadata(range(len(dataset)))
     for episode, own in zip(dataset, about, strict=True):
         first, _ = env.reset(seed=int(own["seed"]))
-        seen, rewards, ended, cut, _ = zip(*map(env.step, episode.actions), strict=True)
+        observations, rewards, ended, cut, _ = zip(*map(env.step, episode.actions), strict=True)
         np.testing.assert_equal(
             (episode.observations, episode.rewards, episode.terminations, episode.truncations),
-            tuple(map(np.array, ([first, *seen], rewards, ended, cut))),
+            tuple(map(np.array, ([first, *observations], rewards, ended, cut))),
         )
         assert all(map(env.action_space.contains, episode.actions))
     return env.unwrapped

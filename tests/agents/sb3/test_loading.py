@@ -17,10 +17,10 @@ def own_return(model, envs):
     """Of test day 0, played as Stable-Baselines3's manual says."""
     envs.training = envs.norm_reward = False
     envs.seed(0)
-    seen, state, ended, total = envs.reset(), None, np.array([True]), 0.0
+    observations, state, ended, total = envs.reset(), None, np.array([True]), 0.0
     for _ in range(12):
-        action, state = model.predict(seen, state, ended, deterministic=True)
-        seen, reward, ended, _ = envs.step(action)
+        action, state = model.predict(observations, state, ended, deterministic=True)
+        observations, reward, ended, _ = envs.step(action)
         total += reward[0]
     return total
 

@@ -12,14 +12,14 @@ from bss_env.core.registry import environment_ids
 from tests.agents.small import ID, SETTINGS, SMALL, TINY, quick, small_run, weights
 from tests.laws import play
 
-GRADIENTS = [algo for algo in DEFAULTS if algo != "es"]
+SB3_ALGORITHMS = [algo for algo in DEFAULTS if algo != "es"]
 
 
 @pytest.mark.parametrize("algo", DEFAULTS)
 @pytest.mark.parametrize("problem", ["station", "aggregator", "expressway", "pricing"])
 def test_every_algorithm_learns_on_every_problem(problem, algo, monkeypatch):
     monkeypatch.setattr("agents.training.learning_curve.VALIDATION_DAYS", 2)
-    monkeypatch.setattr("agents.network._SURVEY_DAYS", 4)
+    monkeypatch.setattr("agents.network._CALIBRATION_DAYS", 4)
     monkeypatch.setattr("agents.training.loop._VALIDATIONS", 1)
     settings = small_run(algo)["hyperparameters"]
     env = gym.make(environment_ids()[problem], split="validation")
@@ -29,7 +29,7 @@ def test_every_algorithm_learns_on_every_problem(problem, algo, monkeypatch):
     returns = []
     for seed in range(2):
         env.reset(seed=seed)
-        returns.append(play(env, lambda seen: agent.predict(seen)[0], env.day)[2])
+        returns.append(play(env, lambda observations: agent.predict(observations)[0], env.day)[2])
     assert agent.about["validation_return"] == pytest.approx(np.mean(returns), rel=1e-3)
 
 
@@ -50,15 +50,15 @@ def test_an_agent_learns_to_beat_greedy(algo, steps, settings):
     greedy, lead = baselines.make_policy("greedy", env), 0.0
     for seed in range(50):
         env.reset(seed=seed)
-        lead += play(env, lambda seen: agent.predict(seen)[0], env.day)[2]
-        lead -= play(env, lambda seen: greedy.predict(seen)[0], env.day)[2]
+        lead += play(env, lambda observations: agent.predict(observations)[0], env.day)[2]
+        lead -= play(env, lambda observations: greedy.predict(observations)[0], env.day)[2]
     assert lead > 0
 
 
 @pytest.mark.parametrize(
     ("algo", "more"),
     [
-        *((algo, {}) for algo in GRADIENTS),
+        *((algo, {}) for algo in SB3_ALGORITHMS),
         ("ppo", {"policy_kwargs": {"activation_fn": "relu"}}),
         ("ppo", {"use_sde": True, "policy_kwargs": {"squash_output": True}}),
     ],
@@ -69,10 +69,14 @@ def test_a_saved_agent_acts_as_its_model_does(algo, more, tmp_path):
     with learner_for(config) as learner:
         learner.model.learn(480)
     learner.network().agent(config.about).save(tmp_path / "a.npz")
-    seen = gym.make_vec(ID, 50, **SMALL).reset(seed=0)[0]
-    expected = learner.model.predict(learner.normalized.normalize_obs(seen), deterministic=True)[0]
+    observations = gym.make_vec(ID, 50, **SMALL).reset(seed=0)[0]
+    expected = learner.model.predict(
+        learner.normalized.normalize_obs(observations), deterministic=True
+    )[0]
     expected = learner.envs.choices[expected] if algo == "dqn" else expected
-    assert agents.load(tmp_path / "a.npz").predict(seen)[0] == pytest.approx(expected, abs=1e-3)
+    assert agents.load(tmp_path / "a.npz").predict(observations)[0] == pytest.approx(
+        expected, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("algo", ["es", "ppo", "sac"])
@@ -93,22 +97,26 @@ def test_neighbouring_seeds_share_no_days():
 def test_a_feature_that_never_varied_in_training_cannot_sway_the_agent(algo):
     agent = quick(algo, prices=[0.1] * 12)
     env = gym.make(ID, prices=[0.1] * 12, **SMALL)
-    seen, _ = env.reset(seed=0)
+    observations, _ = env.reset(seed=0)
     is_constant = np.array(env.observation_names) == "shortfall_price"
     assert is_constant.any()
-    np.testing.assert_array_equal(agent.predict(seen + is_constant)[0], agent.predict(seen)[0])
+    np.testing.assert_array_equal(
+        agent.predict(observations + is_constant)[0], agent.predict(observations)[0]
+    )
 
 
 def test_evolution_begins_with_its_start_and_never_sees_what_it_ignores():
     env = gym.make(ID, **SMALL)
     start = np.linspace(-0.5, 0.5, env.action_space.shape[0]).tolist()
-    seen, _ = env.reset(seed=0)
+    observations, _ = env.reset(seed=0)
     still = quick(hyperparameters=TINY | {"start": start, "learning_rate": 0})
-    assert still.predict(seen)[0] == pytest.approx(start)
+    assert still.predict(observations)[0] == pytest.approx(start)
     agent = quick(hyperparameters=TINY | {"ignore": ["price_in_*"]})
     is_ignored = np.char.startswith(env.observation_names, "price_in_")
-    np.testing.assert_array_equal(agent.predict(seen + is_ignored)[0], agent.predict(seen)[0])
-    assert (agent.predict(seen + ~is_ignored)[0] != agent.predict(seen)[0]).any()
+    np.testing.assert_array_equal(
+        agent.predict(observations + is_ignored)[0], agent.predict(observations)[0]
+    )
+    assert (agent.predict(observations + ~is_ignored)[0] != agent.predict(observations)[0]).any()
 
 
 def test_both_networks_of_a_pair_play_the_same_days():
@@ -149,7 +157,11 @@ def test_the_curve_has_the_optimum_of_the_same_validation_days(tmp_path):
         ("ppo", {"hyperparameters": {"n_steps": 10**8}}, "limit of 8 GB"),
         ("ppo", {"hyperparameters": {"policy_kwargs": {"activation_fn": "elu"}}}, "tanh"),
         ("ppo", {"hyperparameters": SETTINGS["ppo"] | {"learning_rate": 1e30}}, "overflowed"),
-        ("sac", {"hyperparameters": {"use_sde": True}}, "plain layers"),
+        ("sac", {"hyperparameters": {"use_sde": True}, "imitate": "greedy"}, "plain tanh"),
+        ("ppo", {"policy": "CnnPolicy"}, 'give "MlpPolicy", or a subclass'),
+        ("ppo", {"policy": "stable_baselines3.sac:MlpPolicy"}, "subclass of .*ActorCriticPolicy"),
+        ("ppo", {"policy": "nowhere:Policy"}, "cannot be imported"),
+        ("es", {"policy": "MlpPolicy"}, "es has none"),
         ("dqn", {"imitate": "optimal"}, "dqn and imitate"),
         ("es", {"imitate": "optimal", "warm_start": "pretrained"}, "Give one"),
         ("es", {"imitate": "optimum"}, "Choose from: optimal"),

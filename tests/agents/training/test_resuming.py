@@ -29,9 +29,9 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, algo):
         quick(algo, 1920, out=tmp_path, seed=9)
     with pytest.raises(InputError, match="unfinished run"):
         agents.load(tmp_path)
-    seen = []
-    agent = quick(algo, 1920, out=tmp_path, progress=lambda done, *_: seen.append(done))
-    assert 960 < seen[0] <= 1056 and seen[-1] == 1920
+    reported = []
+    agent = quick(algo, 1920, out=tmp_path, progress=lambda done, *_: reported.append(done))
+    assert 960 < reported[0] <= 1056 and reported[-1] == 1920
     assert [steps for steps, _ in agent.about["curve"]] == list(range(96, 1921, 96))
     assert agent.about["validation_return"] == max(earned for _, earned in agent.about["curve"])
     assert {path.name for path in tmp_path.iterdir()} - {"tensorboard"} == {
@@ -73,10 +73,10 @@ def progress(done, total, best):
 agents.train({ID!r}, progress=progress, **{arguments!r})
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == -signal.SIGKILL
-    seen = []
-    resumed = agents.train(ID, progress=lambda done, *_: seen.append(done), **arguments)
+    reported = []
+    resumed = agents.train(ID, progress=lambda done, *_: reported.append(done), **arguments)
     whole = quick("es", 3840)
-    assert seen[0] == 1920 + 96
+    assert reported[0] == 1920 + 96
     assert (weights(resumed), resumed.about["curve"]) == (weights(whole), whole.about["curve"])
 
 

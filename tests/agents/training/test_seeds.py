@@ -35,9 +35,15 @@ def test_interrupted_seeds_go_on_and_finished_ones_are_kept(tmp_path, monkeypatc
         agents.load_seeds(tmp_path)
     with pytest.raises(InputError, match='seed-0 holds a run that differs in "steps"'):
         agents.train_seeds(ID, 3, out=tmp_path, **small_run(steps=96))
-    seen = []
-    agents.train_seeds(ID, 3, out=tmp_path, progress=lambda *at: seen.append(at[:2]), **small_run())
-    assert seen[0] == (480 + 288, 1440) and seen[-1] == (1440, 1440) and seen == sorted(seen)
+    reported = []
+    agents.train_seeds(
+        ID, 3, out=tmp_path, progress=lambda *at: reported.append(at[:2]), **small_run()
+    )
+    assert (
+        reported[0] == (480 + 288, 1440)
+        and reported[-1] == (1440, 1440)
+        and reported == sorted(reported)
+    )
     agents.train_seeds(ID, 1, out=tmp_path, force=True, **small_run(steps=96))
     assert [agent.about["steps"] for agent in agents.load_seeds(tmp_path)] == [96]
 
