@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import random
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -139,7 +140,7 @@ class Sb3Learner:
             pause()
 
         left, hooks = max(self._config.steps - self.steps, 0), _Hooks(between_updates, tick)
-        self.model.learn(left, hooks, log_interval=None, reset_num_timesteps=False)
+        self.model.learn(left, hooks, log_interval=sys.maxsize, reset_num_timesteps=False)
 
     def _scale(self) -> np.ndarray:
         """It is 0 for a feature that never varied, whose weights are still the random ones."""
