@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bss_env.core.batch import Batch
+from bss_env.core.fixed import FixedSettings, check_options
 from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.simulator import Simulator, Trace
 from bss_env.core.types import Control, DayT, KnownT, RenderMode, Split
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.image import AxesImage
 
 
-class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT]):
+class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT]):
     """The Gymnasium environment of any problem. A subclass names its `simulator_type`.
 
     Args:
@@ -30,7 +31,7 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT
         **keys: Any keys of the scenario, to change them.
 
     Attributes:
-        scenario: The validated scenario.
+        scenario: The validated scenario. Like its keys, `control` and `split`, it cannot be set.
         observation_names: One for each feature of an observation.
         action_names: One for each number of an action.
     """
@@ -56,7 +57,8 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT
         render_mode: RenderMode | None = None,
         **keys: object,
     ) -> None:
-        check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        self._is_made = False
+        self._check_render_mode(render_mode)
         self.scenario = cast(ScenarioT, self.simulator_type.scenario_type.load(scenario, **keys))
         self.control, self.split, self.render_mode = control, split, render_mode
         self._batch = Batch(self.simulator_type, self.scenario, 1, control, split)
@@ -72,6 +74,24 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT
         self._seeded_by: np.random.Generator | None = None
         self._day: DayT | None = None
         self._window: AxesImage | None = None
+        self._is_made = True
+
+    def _check_render_mode(self, mode: object) -> None:
+        check_choice("render_mode", mode, [None, *self.metadata["render_modes"]])
+
+    def _check_setting(self, name: str, value: object) -> None:
+        if name == "render_mode":
+            self._check_render_mode(value)
+        super()._check_setting(name, value)
+
+    def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
+        """Set the attribute `name` to `value` if it exists or with `force`, and say whether it did.
+
+        A scenario's key is refused, since a wrapper would otherwise keep it to no effect.
+        """
+        if not (force or hasattr(self, name)):
+            self._check_setting(name, value)
+        return super().set_wrapper_attr(name, value, force=force)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -85,6 +105,8 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT
         Returns:
             The first observation, and an empty `info`.
         """
+        if options is not None:
+            check_options(options, ["day"])
         super().reset(seed=seed)
         if self.np_random is not self._seeded_by:  # A seed makes a new one, and so may the user.
             self._seeded_by, seed = self.np_random, self.np_random_seed
@@ -94,7 +116,8 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT
         self._episodes += 1
         if self.render_mode == "human":
             self.render()
-        return self._batch.observe()[0], {}
+        self._simulator.observe(self._batch.everyone, self._outcome.observation)
+        return self._outcome.observation[0].copy(), {}
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Play one slot.
@@ -118,7 +141,7 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT
         if done:
             self._running = False
             info["ledger"] = self.ledger
-            info.update({name: metric.item() for name, metric in simulator.service().items()})
+            info.update(self.service_metrics)
         if self.render_mode == "human":
             self.render()
         return outcome.observation[0].copy(), outcome.reward.item(), done, False, info
@@ -141,6 +164,18 @@ class SingleEnv(gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT
     def position(self) -> tuple[int, int]:
         """The number of resets so far, and of steps since the last one."""
         return self._episodes, len(self._actions)
+
+    @property
+    def latest_observation(self) -> np.ndarray | None:
+        """What `reset` or `step` last returned, before any wrapper. None before the first reset."""
+        return self._outcome.observation[0].copy() if self._episodes else None
+
+    @property
+    def service_metrics(self) -> dict[str, float]:
+        """Those of the last step's `info`, such as `served`. Empty until the day has ended."""
+        if self._running or not self._episodes:
+            return {}
+        return {name: metric.item() for name, metric in self._simulator.service().items()}
 
     @property
     def actions(self) -> np.ndarray:

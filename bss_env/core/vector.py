@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from bss_env.core.batch import Batch
+from bss_env.core.fixed import FixedSettings, check_options
 from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.shards import Shards
 from bss_env.core.simulator import Simulator
@@ -21,10 +22,13 @@ from bss_env.errors import InputError
 MAX_ENVS = 1_000_000
 
 
-class NativeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray], Generic[ScenarioT]):
+class NativeVectorEnv(
+    FixedSettings, VectorEnv[np.ndarray, np.ndarray, np.ndarray], Generic[ScenarioT]
+):
     """Many environments in one compiled call. A subclass names its `simulator_type`.
 
-    Seeded `s`, environment `i` sees the days of a single environment seeded `s + i`.
+    Seeded `s`, environment `i` sees the days of a single environment seeded `s + i`. None of the
+    arguments can be set later.
 
     Args:
         num_envs: The number of environments, up to a million.
@@ -36,11 +40,19 @@ class NativeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray], Generic[Sce
             one for each core.
         render_mode: Must be None. Gymnasium's `sync` vectorization can render.
         max_episode_steps: Must be None. Gymnasium's `sync` vectorization can cut episodes.
-        **keys: object keys of the scenario, which `help()` of the single environment lists.
+        **keys: Any keys of the scenario, which `help()` of the single environment lists.
     """
 
     metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     simulator_type: ClassVar[type[Simulator]]
+    _fixed = (
+        *FixedSettings._fixed,
+        "num_envs",
+        "autoreset_mode",
+        "threads",
+        "render_mode",
+        "max_episode_steps",
+    )
 
     def __init__(
         self,
@@ -55,6 +67,7 @@ class NativeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray], Generic[Sce
         max_episode_steps: None = None,
         **keys: Any,
     ) -> None:
+        self._is_made = False
         if render_mode is not None:
             raise InputError('To render a vector environment, pass vectorization_mode="sync".')
         if max_episode_steps is not None:
@@ -84,6 +97,8 @@ class NativeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray], Generic[Sce
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._started = False
         self._ended = np.zeros(self.num_envs, dtype=np.bool_)
+        self._seeded_by: np.random.Generator | None = None
+        self._is_made = True
 
     def reset(
         self,
@@ -100,13 +115,18 @@ class NativeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray], Generic[Sce
         Returns:
             Every environment's observation, and an empty `info`.
         """
-        options = options or {}
+        options = {} if options is None else options
+        check_options(options, ["day", "reset_mask"])
         mask = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         are_flags = mask.dtype == np.bool_ and mask.shape == (self.num_envs,)
         if not (are_flags and (self._started or mask.all())):
             raise InputError(
                 f"reset_mask needs {self.num_envs} flags, True or False, all true the first time."
             )
+        if self._np_random_seed == -1 and self._np_random is not self._seeded_by:  # The user's own
+            self._seeded_by = self.np_random
+            for index, drawn in enumerate(self.np_random.integers(2**63, size=self.num_envs)):
+                self._shards.seed(index, drawn)
         if seed is not None:
             seed = self._own_seeds(seed)
             for index, own in enumerate(seed):
