@@ -1,6 +1,8 @@
 """Baselines as policies, with Stable-Baselines3's `predict`."""
 
+import warnings
 from abc import ABC, abstractmethod
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,9 @@ from numpy.typing import ArrayLike
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control
 from bss_env.errors import InputError
+
+_STATE = ("actions", "day", "known", "ledger", "position", "to_full", "trace")
+_WAY_OUT = "Make it for the environment that it acts in, with `make_policy(name, that_env)`."
 
 
 class Baseline(ABC):
@@ -21,10 +26,14 @@ class Baseline(ABC):
         control: The control that `act` answers in. A compact baseline also suits a full
             environment, for which its actions are translated.
         hindsight: Whether it knows the day's future.
+        timed_out: Whether a time limit has stopped its solver today. A benchmark marks such days.
     """
 
     control: Control = "compact"
     hindsight = False
+    timed_out = False
+    _asked: tuple[tuple[int, int], bytes] | None = None  # Its last position and observation
+    _has_warned = False
 
     def __init__(self, env: SingleEnv) -> None:
         self.env = env
@@ -32,7 +41,7 @@ class Baseline(ABC):
 
     def reset(self) -> None:
         """An episode has started. `predict` notices that by itself if this is not called."""
-        self._episode = self.env.position[0]
+        self._episode, self.timed_out = self.env.position[0], False
         self.begin()
 
     def begin(self) -> None:  # noqa: B027
@@ -59,6 +68,10 @@ class Baseline(ABC):
 
         Returns:
             The action in the environment's control, batched if the observation is, and None.
+
+        Raises:
+            InputError: If the observation is of another environment, and the action would depend
+                on the state of its own.
         """
         if self.control == "full" != self.env.control:
             raise InputError(
@@ -73,10 +86,46 @@ class Baseline(ABC):
             )
         if self._episode != self.env.position[0]:
             self.reset()
-        action = np.asarray(self.act(observation.reshape(features)), dtype=np.float32)
-        if self.control != self.env.control:
-            action = self.env.to_full(action)
+        env = self.env
+        if self._is_of_another(observation.reshape(features)):
+            self.env = cast(SingleEnv, _WithoutState(env))
+        try:
+            action = np.asarray(self.act(observation.reshape(features)), dtype=np.float32)
+            if self.control != env.control:
+                action = self.env.to_full(action)
+        finally:
+            self.env = env
         return action.reshape(*observation.shape[:-1], -1), None
+
+    def _is_of_another(self, observation: np.ndarray) -> bool:
+        """A wrapper may change an observation too, but not while the environment stands still."""
+        own, before = self.env.latest_observation, self._asked
+        position, values = self._asked = self.env.position, observation.astype("f4").tobytes()
+        if own is not None and values == own.tobytes():
+            return False
+        if not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"{type(self).__name__} was given an observation that is not its environment's "
+                f"latest: it is another's, or a wrapper changed it. {_WAY_OUT}",
+                stacklevel=3,
+            )
+        return own is None or (before is not None and before[0] == position and before[1] != values)
+
+
+class _WithoutState:
+    """An environment that has nothing to say of the state that a policy is asked about."""
+
+    def __init__(self, env: SingleEnv) -> None:
+        self._env = env
+
+    def __getattr__(self, name: str) -> object:
+        if name in _STATE:
+            raise InputError(
+                "This policy reads its own environment, but that has not been reset or stepped "
+                f"to give this observation. {_WAY_OUT}"
+            )
+        return getattr(self._env, name)
 
 
 class Random(Baseline):
