@@ -18,6 +18,7 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _SOUND = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
 _LEAST_SECONDS = 0.05
 _USUAL_GAP = 1e-4  # Where PuLP cannot set a solver's gap, the widest of their defaults
+_CBC = "COIN_CMD"  # Its only name in PuLP 4
 _NOT_FOR_MILPS = ("CLARABEL", "GLOP", "CPSAT")  # They take no integers, or nothing else.
 
 
@@ -152,10 +153,14 @@ def solver_name(solver: str | None) -> str:
         return "HiGHS"
     found = pulp.listSolvers(onlyAvailable=True)
     installed = [name for name in found if name not in _NOT_FOR_MILPS]
-    matches = [name for name in installed if solver.lower() in name.lower()]
+    matches = [name for name in installed if solver and solver.lower() in name.lower()]
+    is_cbc = solver.lower() in ("cbc", "pulp_cbc_cmd")
+    if is_cbc and not matches and _CBC in installed:
+        return _CBC
     if not matches:
+        hint = ' Install it from bss-env\'s folder with: pip install ".[cbc]"' * is_cbc
         raise InputError(
-            f'PuLP finds no solver "{solver}" of MILPs. It finds: {", ".join(installed)}.'
+            f'PuLP finds no solver "{solver}" of MILPs. It finds: {", ".join(installed)}.{hint}'
         )
     return min(matches, key=len)
 

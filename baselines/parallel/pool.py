@@ -2,7 +2,11 @@
 
 import contextlib
 import functools
+import os
 import pickle
+import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
@@ -14,6 +18,7 @@ from bss_env.core.validation import check_whole
 from bss_env.errors import DataWarning, InputError
 
 MAX_JOBS = 1024
+_WATCH_SECONDS = 0.5
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -87,7 +92,12 @@ def _run_here(
 
     # With one job, joblib would stay in this process.
     pool = joblib.Parallel(
-        max(2, min(jobs, len(tasks))), return_as="generator_unordered", batch_size=1
+        max(2, min(jobs, len(tasks))),
+        backend="loky",
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
     )
     answers = pool(joblib.delayed(_call)(pickled, task) for task in tasks)
     try:
@@ -100,6 +110,23 @@ def _run_here(
     finally:
         with warnings.catch_warnings(action="ignore"):
             answers.close()
+
+
+def _end_with(parent: int) -> None:
+    """Runs as a worker starts. A parent that is killed cannot end its workers itself."""
+
+    def watch() -> None:
+        if sys.platform == "win32":  # There a process keeps its parent's number for ever.
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, name="parent's watch", daemon=True).start()
 
 
 @functools.lru_cache(maxsize=1)

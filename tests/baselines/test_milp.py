@@ -104,6 +104,15 @@ def test_a_solver_of_lps_alone_is_not_offered(monkeypatch):
         milp.solver_name("clarabel")
 
 
+def test_cbc_is_found_under_the_name_that_each_pulp_gives_it(monkeypatch):
+    for listed in (["PULP_CBC_CMD", "COIN_CMD"], ["COIN_CMD", "HiGHS"]):
+        monkeypatch.setattr(pulp, "listSolvers", lambda onlyAvailable, listed=listed: listed)
+        assert milp.solver_name("CBC") == listed[0]
+    monkeypatch.setattr(pulp, "listSolvers", lambda onlyAvailable: ["HiGHS"])
+    with pytest.raises(InputError, match=r'pip install "\.\[cbc\]"'):
+        milp.solver_name("cbc")
+
+
 def test_a_solver_that_fails_is_named(monkeypatch):
     monkeypatch.setattr(pulp, "listSolvers", lambda onlyAvailable: ["GLPK_CMD"])
     monkeypatch.setattr(pulp.GLPK_CMD, "defaultPath", lambda _: "no-such-program")

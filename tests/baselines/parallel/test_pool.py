@@ -1,8 +1,11 @@
 import os
 import socket
+import subprocess
+import sys
 import threading
 import time
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -38,6 +41,28 @@ def test_what_cannot_be_sent_is_refused():
 def test_a_process_that_dies_is_reported():
     with pytest.raises(ChildProcessError, match="worker process died"):
         list(parallel_map(os._exit, [1], jobs=2))
+
+
+PARENT = """
+import time
+from baselines.parallel.pool import parallel_map
+
+def work(_):
+    print("working", flush=True)
+    time.sleep(300)
+
+list(parallel_map(work, [0], jobs=2))
+"""
+
+
+@pytest.mark.slow
+def test_busy_and_idle_workers_end_when_their_parent_is_killed():
+    """They hold its standard output, which is closed only when the last of them has gone."""
+    root = Path(__file__).parents[3]
+    parent = subprocess.Popen([sys.executable, "-c", PARENT], stdout=subprocess.PIPE, cwd=root)
+    assert parent.stdout.readline().strip() == b"working"
+    parent.kill()
+    assert parent.communicate(timeout=120)[0] == b""
 
 
 def test_only_a_running_cluster_is_joined(monkeypatch):
