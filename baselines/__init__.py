@@ -1,18 +1,24 @@
 """Solvers and heuristics for the environments of `bss_env`, and a benchmark against them."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from baselines.catalog import Catalog, register
 from baselines.policy import Baseline
-from baselines.scoring.benchmark import benchmark
-from baselines.scoring.results import Results
-from baselines.solution import Answer, Plan, Settings, Solution
+from baselines.solution import Answer, Plan, ResultWarning, Settings, Solution
 from baselines.solving import make_policy, solve
 from baselines.trials import Trials
+
+if TYPE_CHECKING:
+    from baselines.scoring.benchmark import benchmark
+    from baselines.scoring.results import Results
 
 __all__ = [
     "Answer",
     "Baseline",
     "Catalog",
     "Plan",
+    "ResultWarning",
     "Results",
     "Settings",
     "Solution",
@@ -22,6 +28,21 @@ __all__ = [
     "register",
     "solve",
 ]
+
+# These need pandas and Matplotlib, which a process that only solves can do without.
+_MODULES = {"Results": "results", "benchmark": "benchmark"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"baselines.scoring.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 register("station", "baselines.station:CATALOG")
 register("aggregator", "baselines.aggregator:CATALOG")

@@ -27,7 +27,8 @@ class Catalog:
         rules: The policies that a benchmark runs when none is named.
         reference: The method that the benchmark measures against: by its bound, or if it proves
             none, by the best return known.
-        causal: The methods whose plan is made without the day's future.
+        causal: The methods whose plan is made without the day's future. Their value is a forecast,
+            which `solve` does not hold to the replay.
         reproduce: `module:function` that returns the paper's tables as `Exhibits`. It is given a
             function to call with a line of progress.
         trials: Random scenarios for `bss laws`, or their `module:name` to import when needed.
@@ -83,6 +84,11 @@ def catalog_named(problem: str) -> Catalog:
         raise InputError(f'The problem "{problem}" has no baselines. Call baselines.register.')
     catalog = _CATALOGS[problem]
     return pkgutil.resolve_name(catalog) if isinstance(catalog, str) else catalog
+
+
+def trials_of(catalog: Catalog) -> Trials | None:
+    trials = catalog.trials
+    return pkgutil.resolve_name(trials) if isinstance(trials, str) else trials
 
 
 def unwrapped(env: object) -> SingleEnv:

@@ -20,7 +20,11 @@ NEGLIGIBLE = 1e-6
 NO_BOUND = math.nan
 """What a heuristic answers in place of a bound."""
 
-Status = Literal["optimal", "time_limit", "feasible", "heuristic"]
+Status = Literal["optimal", "time_limit", "feasible", "heuristic", "mismatch"]
+
+
+class ResultWarning(RuntimeWarning):
+    """A result is known to be broken or incomplete. The result itself says so too."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,6 +75,14 @@ def relative_gap(value: float, bound: float) -> float:
     if not math.isfinite(bound):
         return math.inf
     return (bound - value) / max(abs(bound), NEGLIGIBLE)
+
+
+def tolerance(amount: float, turnover: float) -> float:
+    """How far two reckonings of a day's money may differ, since actions are float32.
+
+    `turnover` is the sum of the ledger's lines without their signs.
+    """
+    return max(1e-4, 1e-5 * abs(amount), 1e-6 * turnover)
 
 
 def ran_out(seconds: float, time_limit: float) -> bool:
@@ -127,11 +139,15 @@ class Solution:
         gap: (bound − value) / |bound|. None for a heuristic.
         status: `optimal` if the gap asked for is proven, `time_limit` if time ran out first,
             `feasible` if the solver could get no closer, and `heuristic` if it proves nothing.
+            `mismatch` if the plan does not earn `value`, or earns more than `bound`: `gap` is then
+            from what it does earn.
         seconds: The time taken.
         replayed: What the plan earned in the environment.
         ledger: `replayed`, by line.
         plan: Its `actions` are for an environment with `control="full"`. Each problem's plan has
             more, as `baselines.station.StationPlan` does.
+        service: The replay's service metrics, such as the customers `served` and `lost`.
+        timed_out: Whether the time limit stopped the method. That may also happen to a heuristic.
     """
 
     method: str
@@ -143,3 +159,5 @@ class Solution:
     replayed: float
     ledger: dict[str, float]
     plan: Plan = dataclasses.field(repr=False)
+    service: dict[str, float] = dataclasses.field(default_factory=dict)
+    timed_out: bool = False

@@ -1,32 +1,38 @@
 """Solves an environment's day, and makes its baseline policies."""
 
+import contextlib
 import inspect
 import math
 import os
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from baselines.catalog import catalog_of, clone, unwrapped
+from baselines.catalog import catalog_of, clone, trials_of, unwrapped
 from baselines.policy import Baseline
 from baselines.solution import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
     ActionPlan,
     Plan,
+    ResultWarning,
     Settings,
     Solution,
     Status,
     ran_out,
     relative_gap,
+    tolerance,
 )
 from bss_env.core.compiled import clock
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Env
 from bss_env.core.validation import suggest
 from bss_env.errors import InputError
+
+_OF_SOLVE = {"gap", "time_limit", "solver", "write_model"}
 
 
 def solve(
@@ -60,29 +66,67 @@ def solve(
         raise InputError(f'There is no method "{method}". {suggest(method, catalog.methods)}')
     _check_options(method, catalog.methods[method], options)
     settings = Settings(gap, time_limit, solver, None if write_model is None else Path(write_model))
-    plan, value, bound = catalog.methods[method](inner.scenario, inner.day, settings, **options)
+    with _noting_if_unwritten(method, settings.write_model):
+        plan, value, bound = catalog.methods[method](inner.scenario, inner.day, settings, **options)
     seconds = clock() - settings.started
     if isinstance(plan, np.ndarray):
         plan = ActionPlan(plan.astype(np.float32), clone(inner, "full").action_names)
-    ledger = replay(inner, plan).ledger
+    played = replay(inner, plan)
     proves = not math.isnan(bound)
+    is_proven = proves and settings.closes(value, bound)
+    timed_out = not is_proven and ran_out(seconds, time_limit)
+    status: Status = "optimal" if is_proven else "time_limit" if timed_out else "feasible"
+    earned = _mismatch(method, played, plan, value, bound)
     return Solution(
         method=method,
         value=float(value),
         bound=float(bound) if proves else None,
-        gap=float(relative_gap(value, bound)) if proves else None,
-        status=_status(settings, value, bound, seconds) if proves else "heuristic",
+        gap=float(relative_gap(value if earned is None else earned, bound)) if proves else None,
+        status="mismatch" if earned is not None else status if proves else "heuristic",
         seconds=seconds,
-        replayed=sum(ledger.values()),
-        ledger=ledger,
+        replayed=sum(played.ledger.values()),
+        ledger=played.ledger,
         plan=plan,
+        service=played.service_metrics,
+        timed_out=timed_out,
     )
 
 
-def _status(settings: Settings, value: float, bound: float, seconds: float) -> Status:
-    if settings.closes(value, bound):
-        return "optimal"
-    return "time_limit" if ran_out(seconds, settings.time_limit) else "feasible"
+def _mismatch(
+    method: str, played: SingleEnv, plan: Plan, value: float, bound: float
+) -> float | None:
+    """What the plan earns on the day that the method values it on, if that belies the method."""
+    catalog = catalog_of(played)
+    if (trials := trials_of(catalog)) and method in trials.valued_on:
+        played = replay(played, plan, trials.valued_on[method](played))
+    elif method in catalog.causal:
+        return None
+    earned = sum(played.ledger.values())
+    slack = tolerance(earned, sum(map(abs, played.ledger.values())))
+    if not abs(earned - value) <= slack:
+        claim = f"values its plan at {value:.7g}"
+    elif earned > bound + slack:
+        claim = f"gives a bound of {bound:.7g}"
+    else:
+        return None
+    warnings.warn(
+        f'"{method}" {claim}, but the plan earns {earned:.7g}, so nothing is proven. Prices of '
+        "very unlike sizes can cause this: try smaller penalties.",
+        ResultWarning,
+        stacklevel=3,
+    )
+    return earned
+
+
+@contextlib.contextmanager
+def _noting_if_unwritten(method: str, model: Path | None) -> Iterator[None]:
+    def version() -> tuple[int, int] | None:
+        return (model.stat().st_ino, model.stat().st_mtime_ns) if model and model.exists() else None
+
+    before = version()
+    yield
+    if model and version() == before:
+        warnings.warn(f'"{method}" has no model to write, and did not write {model}.', stacklevel=4)
 
 
 def _check_options(name: str, function: Callable[..., object], options: Iterable[str]) -> None:
@@ -96,10 +140,10 @@ def _check_options(name: str, function: Callable[..., object], options: Iterable
             raise InputError(f'"{name}" has no option "{option}". {way_out}')
 
 
-def replay(env: SingleEnv, plan: Plan) -> SingleEnv:
-    """A clone of `env` that has played the plan on the same day."""
+def replay(env: SingleEnv, plan: Plan, day: object = None) -> SingleEnv:
+    """A clone of `env` that has played the plan, on the same day unless another is given."""
     played = clone(env, "full")
-    played.reset(options={"day": env.day})
+    played.reset(options={"day": env.day if day is None else day})
     for action in plan.actions:
         played.step(action)
     return played
@@ -117,9 +161,13 @@ class PlanFollower(Baseline):
 
     def begin(self) -> None:
         self.solution = solve(self.env, self.method, **self._options)
+        self.timed_out = self.solution.timed_out
 
     def act(self, observation: np.ndarray) -> np.ndarray:
-        return self.solution.plan.actions[self.env.position[1]]
+        step = self.env.position[1]
+        if step == len(self.solution.plan.actions):
+            raise InputError("The day of this policy's environment has ended. Reset that one.")
+        return self.solution.plan.actions[step]
 
 
 def make_policy(name: str, env: Env, **options: object) -> Baseline:
@@ -135,6 +183,7 @@ def make_policy(name: str, env: Env, **options: object) -> Baseline:
     """
     catalog = catalog_of(env)
     if name in catalog.methods:
+        _check_options(name, catalog.methods[name], options.keys() - _OF_SOLVE)
         return PlanFollower(unwrapped(env), name, **options)
     if name in catalog.policies:
         _check_options(name, catalog.policies[name], options)

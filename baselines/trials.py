@@ -25,7 +25,8 @@ class Trials:
         solvers: The hindsight methods that prove a bound.
         valued_on: For a solver that does not value a plan on the day that was drawn: from an
             environment that has played some actions, the day on which it values them. Where that
-            depends on the actions, it must be their worst of a fixed set of days.
+            depends on the actions, it must be their worst of a fixed set of days. `solve` checks
+            such a solver's value on that day.
     """
 
     scenario: Callable[[np.random.Generator, bool], Mapping[str, object]]

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -92,11 +93,10 @@ def run(
     keep_journal: bool = False,
     **settings: object,
 ) -> None:
-    """If a policy failed on some day, everything is still written, and the exit status is 1."""
+    """If a policy failed or a result is broken, all is still written, and the exit status is 1."""
     from baselines.scoring.results import FILES
-    from bss_env.core.files import claim
 
-    claim(folder, FILES, force)
+    options.reserve(folder, FILES, force)
     results = _score("Days", env_id, policies, journal=journal, **settings)
     shown = results.describe() if json else results.tables()
     with _finishing(shown, [results], None if keep_journal else journal):
@@ -113,9 +113,9 @@ def _run_suite(
     from bss_env.core import files
 
     parts = parts_of(settings["suite"])
-    files.claim(folder, ["summary.json"], force)
+    options.reserve(folder, ["summary.json"], force)
     for part in parts:
-        files.claim(folder / part.name, FILES, force)
+        options.reserve(folder / part.name, FILES, force)
     scored = {
         part.name: _score(
             part.name,
@@ -132,9 +132,12 @@ def _run_suite(
     tables = [*(results.leaderboard() for results in scored.values()), overview(name, scored)]
     spent = None if keep_journal else settings["journal"]
     with _finishing(summary if json else tables, list(scored.values()), spent):
-        for key, results in scored.items():
-            results.save(folder / key, force)
-        files.write_text(folder / "summary.json", files.to_json(summary))
+        with files.together():
+            for key, file in product(output.listed_in(folder / "summary.json", "scenarios"), FILES):
+                files.remove(folder / key / file)
+            for key, results in scored.items():
+                results.save(folder / key, force)
+            files.write_text(folder / "summary.json", files.to_json(summary))
         output.say(f"Wrote {folder / 'summary.json'}, and a folder with each scenario's report")
 
 
@@ -188,7 +191,7 @@ def _score(
 
     stoppable = output.stoppable(resumes=bool(settings["journal"]))
     with stoppable, output.progress_bar(title) as update, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* failed on ", RuntimeWarning)  # The table says so.
+        warnings.simplefilter("ignore", baselines.ResultWarning)  # The table says so.
         return baselines.benchmark(
             env_id, policies, progress=lambda done, days: update(done, days, ""), **settings
         )
@@ -209,5 +212,5 @@ def _finishing(
         else:
             for table in shown:
                 output.print_table(table)
-    if any(results.failures for results in scored):
+    if any(one.failures or any(caveat.is_broken for caveat in one.caveats) for one in scored):
         raise Exit(1)

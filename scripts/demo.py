@@ -20,10 +20,11 @@ def demo(
     """Train PPO, score it against the heuristics and the optimum, and write the report."""
     import gymnasium as gym
 
+    import agents
     from baselines.catalog import catalog_of
     from baselines.scoring.results import FILES
+    from baselines.scoring.storage.fingerprints import fingerprint
     from baselines.scoring.tasks import MAX_DAYS
-    from bss_env.core.files import claim
     from bss_env.core.registry import resolve_id
     from bss_env.core.validation import check_whole
 
@@ -31,9 +32,17 @@ def demo(
     arguments = choice.arguments(env_id)
     folder = options.folder_for(out, env_id, "demo", "agent.npz")
     check_whole("days", days, 1, MAX_DAYS)
-    claim(folder, FILES, force)
-    output.say("Training PPO, and then scoring it on test days. This takes a few minutes.")
-    agent = train.run(env_id, folder, force, steps=steps, **arguments)
+    options.reserve(folder, FILES, force)
+    # The journal also shows that the agent beside it is this command's, and is still to be scored.
+    journal = folder / f"{fingerprint(env_id, steps, repr(choice))[:8]}-{benchmark.JOURNAL}"
+    if journal.exists() and (folder / "agent.npz").exists() and not force:
+        agent = agents.load(folder)
+    else:
+        output.say("Training PPO, and then scoring it on test days. This takes a few minutes.")
+        agent = train.run(env_id, folder, force, steps=steps, **arguments)
+        for name in FILES:  # They are an earlier agent's.
+            (folder / name).unlink(missing_ok=True)
+        journal.touch()
     heuristics = {name: name for name in catalog_of(gym.make(env_id)).rules}
     policies: dict[str, object] = {"ppo": agent, **heuristics}
-    benchmark.run(env_id, policies, folder, force, json, days=days, **arguments)
+    benchmark.run(env_id, policies, folder, force, json, journal=journal, days=days, **arguments)

@@ -1,5 +1,6 @@
 """The `bss` command. Its modules import the packages late, so that `--help` answers at once."""
 
+import errno
 import logging
 import os
 import sys
@@ -17,6 +18,8 @@ from . import (
     inspection,
     laws,
     listing,
+    options,
+    output,
     reproduce,
     shadowing,
     solve,
@@ -24,6 +27,8 @@ from . import (
     suite,
     train,
 )
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 app = typer.Typer(
     help="Train agents for EV battery swapping, and score them against the proven optimum.",
@@ -69,7 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """A user's mistake gets a plain line on standard error, and exit status 2."""
     arguments = _repeat_arrivals(sys.argv[1:] if arguments is None else arguments)
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    with warnings.catch_warnings():
+    output.spell_out_the_unprintable()
+    with warnings.catch_warnings(), options.HELD:
         warnings.showwarning = _show_warning
         try:
             shadowing.check_packages()
@@ -79,8 +85,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
             if not isinstance(error, InputError | OSError):
                 raise
-            print(f"Error: {error}", file=sys.stderr)
+            print(f"Error: {_explained(error)}", file=sys.stderr)
             sys.exit(2)
+
+
+def _explained(error: Exception) -> str:
+    if not (isinstance(error, OSError) and error.filename):
+        return str(error)
+    way_out = " Make room, and give the same command again." * (error.errno in _NO_ROOM)
+    return f"{error.filename}: {error.strerror}.{way_out}"
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -1,14 +1,19 @@
 """The options that several commands share."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
 import tomllib
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+HELD = contextlib.ExitStack()
+"""The locks on the files that the command will write. `main` lifts them as it ends."""
 
 Env = Annotated[str, Argument(metavar="ENV", help="A name from `bss list`, or a Gymnasium id.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to.")]
@@ -72,7 +77,12 @@ class Choice:
             "timezone": self.timezone,
         }
         keys = {key: value for key, value in flags.items() if value is not None}
-        keys |= read_pairs("--set", self.settings)
+        pairs = read_pairs("--set", self.settings)
+        for key in sorted(keys.keys() & pairs.keys()):
+            warnings.warn(
+                f"{key} is given by a flag and by --set. The flag is not used.", stacklevel=1
+            )
+        keys |= pairs
         control = {"control": keys.pop("control")} if "control" in keys else {}
         env = unwrapped(gym.make(env_id))
         # A variant's own keys change any scenario, and `gym.make` would put them over ours again.
@@ -115,10 +125,17 @@ def read_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, Any]:
 
 
 def folder_for(out: Path | None, env_id: str, job: str, marker: str) -> Path:
-    """`--out`, or a folder under runs/ that holds no finished run."""
+    """`--out`, or a folder under runs/ that holds no finished run and no running one."""
     from gymnasium.envs.registration import parse_env_id
 
     from bss_env.core.files import fresh_folder
 
     name = parse_env_id(env_id.rpartition(":")[2])[1].lower()
-    return out or fresh_folder(Path("runs") / f"{name}-{job}", marker)
+    return out or HELD.enter_context(fresh_folder(Path("runs") / f"{name}-{job}", marker))
+
+
+def reserve(folder: Path, names: Sequence[str], force: bool) -> None:
+    """Refuse now what could not be written later, and keep other commands from these files."""
+    from bss_env.core.files import reserved
+
+    HELD.enter_context(reserved(folder, names, force))

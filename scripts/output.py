@@ -3,8 +3,12 @@
 Commands write their files before they print, so that a closed pipe loses nothing.
 """
 
+import codecs
 import contextlib
+import io
+import json
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +17,27 @@ if TYPE_CHECKING:
     from baselines.exhibits import Exhibits, Table
 
 _MOST_ROWS, _FIRST_ROWS = 60, 10
+_IN_ASCII = {"−": "-", "–": "-", "…": "...", "×": "x", "≤": "<=", "≥": ">=", "±": "+/-", "→": "->"}
+
+
+def spell_out_the_unprintable() -> None:
+    """Redirected output may be in an encoding such as cp1252, which has no ε."""
+    codecs.register_error("bss_spell_out", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="bss_spell_out")
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str | bytes, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    letter = error.object[error.start]
+    if "\udc80" <= letter <= "\udcff":  # A byte of a file's name that was not text
+        return letter.encode(errors="surrogateescape"), error.start + 1
+    name = unicodedata.name(letter, "")
+    greek = name.split()[-1].lower() if name.startswith("GREEK SMALL LETTER") else ""
+    escaped = letter.encode("ascii", "backslashreplace").decode()
+    return _IN_ASCII.get(letter) or greek or escaped, error.start + 1
 
 
 def say(message: str) -> None:
@@ -81,16 +106,33 @@ def describe_exhibits(exhibits: "Exhibits") -> dict[str, object]:
     return {"tables": tables, "notes": notes}
 
 
-def write_exhibits(exhibits: "Exhibits", folder: Path, force: bool) -> None:
+def write_exhibits(
+    exhibits: "Exhibits", index: Path, result: dict[str, object], force: bool
+) -> None:
+    """Write `result` to `index` and the exhibits beside it, in place of an earlier run's."""
     from bss_env.core import files
 
+    folder = index.parent
     names = [f"{one.name}.csv" for one in exhibits.tables]
-    files.claim(folder, names + [f"{one.name}.png" for one in exhibits.plots], force)
-    for table in exhibits.tables:
-        files.write_table(folder / f"{table.name}.csv", table.frame)
-    for plot in exhibits.plots:
-        with files.whole_file(folder / f"{plot.name}.png") as draft:
-            plot.figure.savefig(draft)
+    names += [f"{one.name}.png" for one in exhibits.plots]
+    with files.reserved(folder, [index.name, *names], force), files.together():
+        for name in listed_in(index, "files"):
+            files.remove(folder / name)
+        for table in exhibits.tables:
+            files.write_table(folder / f"{table.name}.csv", table.frame)
+        for plot in exhibits.plots:
+            with files.whole_file(folder / f"{plot.name}.png") as draft:
+                plot.figure.savefig(draft)
+        files.write_text(index, files.to_json(result | {"files": names}))
+
+
+def listed_in(index: Path, key: str) -> list[str]:
+    """The files or folders that an earlier run's JSON says that it wrote beside itself."""
+    try:
+        names = json.loads(index.read_bytes())[key]
+        return [name for name in names if name == Path(name).name and name.strip(".")]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
 
 
 @contextlib.contextmanager

@@ -19,18 +19,16 @@ def reproduce(
 
     from baselines.catalog import catalog_of
     from bss_env import InputError
-    from bss_env.core import files
     from bss_env.core.registry import resolve_id
 
     env_id = resolve_id(env)
     if (maker := catalog_of(gym.make(env_id)).reproduce) is None:
         raise InputError(f"{env_id} has no paper to reproduce.")
     folder = options.folder_for(out, env_id, "paper", _FILE)
-    files.claim(folder, [_FILE], force)
+    options.reserve(folder, [_FILE], force)
     exhibits = pkgutil.resolve_name(maker)(output.say)
     result = {"format": FORMAT, "environment": env_id, **output.describe_exhibits(exhibits)}
-    output.write_exhibits(exhibits, folder, force)
-    files.write_text(folder / _FILE, files.to_json(result))
+    output.write_exhibits(exhibits, folder / _FILE, result, force)
     output.say(f"Wrote the tables and plots to {folder}")
     if json:
         output.print_json(result)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from . import options, output
 
@@ -12,7 +12,18 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _FILES = ("solution.json", "plan.csv", "plan.png")
-_SHOWN = ("method", "value", "bound", "gap", "status", "seconds", "replayed", "ledger")
+_SHOWN = (
+    "method",
+    "value",
+    "bound",
+    "gap",
+    "status",
+    "seconds",
+    "replayed",
+    "ledger",
+    "service",
+    "timed_out",
+)
 
 
 @options.with_scenario
@@ -37,7 +48,10 @@ def solve(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Find one day's best plan, with a proven bound."""
+    """Find one day's best plan, with a proven bound.
+
+    If the plan does not earn what its solver claims, the exit status is 1.
+    """
     import gymnasium as gym
 
     import baselines
@@ -45,16 +59,15 @@ def solve(
     from baselines.exhibits import Exhibits, Plot, Table
     from baselines.solving import replay
     from bss_env import InputError
-    from bss_env.core import files
     from bss_env.core.registry import resolve_id
 
     env_id = resolve_id(env)
     made = unwrapped(gym.make(env_id, split=split, **choice.arguments(env_id)))
     made.reset(seed=seed)
     if out:
-        files.claim(out, _FILES, force)
+        options.reserve(out, _FILES, force)
     if write_model:
-        files.claim(write_model.parent, [write_model.name], force)
+        options.reserve(write_model.parent, [write_model.name], force)
     settings: dict[str, Any] = {
         "gap": gap,
         "time_limit": time_limit,
@@ -72,10 +85,14 @@ def solve(
     if out:
         tables = [Table("plan", "", solution.plan.table()), *(more.tables if more else [])]
         plots = [Plot("plan", "", played.figure()), *(more.plots if more else [])]
-        output.write_exhibits(Exhibits("", tables, plots), out, force)
         about = {"format": FORMAT, "environment": env_id, "split": split, "seed": seed}
         stored = about | result | {"scenario": made.scenario.describe()}
-        files.write_text(out / "solution.json", files.to_json(stored))
+        try:
+            output.write_exhibits(Exhibits("", tables, plots), out / _FILES[0], stored, force)
+        except OSError:
+            if write_model and not force:  # Or the same command would be refused.
+                write_model.unlink(missing_ok=True)
+            raise
         output.say(f"Wrote the plan to {out}")
     if json:
         output.print_json(result)
@@ -83,17 +100,23 @@ def solve(
         _print(solution, f"{env_id}, {split} day of seed {seed}")
         if more:
             output.print_exhibits(more)
+    if solution.status == "mismatch":
+        raise Exit(1)
 
 
 def _print(solution: "Solution", title: str) -> None:
     print(f"{title}, by {solution.method}")
-    lines: dict[str, str] = {"status": solution.status, "value": f"{solution.value:,.4f}"}
+    late = ", out of time" * (solution.timed_out and solution.status != "time_limit")
+    lines = {"status": solution.status + late, "value": f"{solution.value:,.4f}"}
     if solution.bound is not None:
         lines |= {"bound": f"{solution.bound:,.4f}", "gap": f"{solution.gap:.4%}"}
     lines |= {"seconds": f"{solution.seconds:.2f}", "replayed": f"{solution.replayed:,.4f}"}
     lines |= {
         f"  {line}": f"{round(amount, 4) + 0.0:,.4f}" for line, amount in solution.ledger.items()
     }
+    for name, metric in solution.service.items():
+        text = f"{metric:,.4f}" if isinstance(metric, float) else str(metric).lower()
+        lines[name] = f"{metric:.1%}" if name == "service_level" else text
     width = max(map(len, lines))
     for name, text in lines.items():
         print(f"{name:<{width}} {text:>14}")

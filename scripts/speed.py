@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 FORMAT = 1
 _FILE = "speed.json"
 _SIZES = (1, 16, 256, 4096)
-_CONTROLS = ("compact", "full")
 _Chosen = dict[str, tuple[str, dict[str, Any]]]  # By name, an id and its arguments
 
 
@@ -51,7 +50,7 @@ def speed(
     ids = {name: resolve_id(name) for name in envs or environment_ids()}
     chosen = {name: (env_id, choice.arguments(env_id)) for name, env_id in ids.items()}
     if out:
-        files.claim(out, [_FILE], force)
+        options.reserve(out, [_FILE], force)
     tables = [_growth(chosen, grow, seconds)] if grow else []
     tables += [_long_run(chosen, long_run)] if long_run else []
     if peer or not tables:
@@ -67,6 +66,10 @@ def speed(
         output.print_json(result)
     else:
         output.print_exhibits(exhibits)
+
+
+def _controls(arguments: Mapping[str, object]) -> list[object]:
+    return [arguments["control"]] if "control" in arguments else ["compact", "full"]
 
 
 def _table(name: str, title: str, rows: Sequence[Mapping[str, object]]) -> "Table":
@@ -98,9 +101,11 @@ def _growth(chosen: _Chosen, keys: list[str], seconds: float) -> "Table":
     from baselines.speed.growth import tenfold
 
     rows = []
-    for (name, (env_id, arguments)), key, control in product(chosen.items(), keys, _CONTROLS):
-        time, memory = tenfold(env_id, key, seconds, **arguments | {"control": control})
-        rows.append({"simulator": f"{name}, {control}", "key": key, "time": time, "memory": memory})
+    for name, (env_id, arguments) in chosen.items():
+        for key, control in product(keys, _controls(arguments)):
+            time, memory = tenfold(env_id, key, seconds, **arguments | {"control": control})
+            row = {"simulator": f"{name}, {control}", "key": key, "time": time, "memory": memory}
+            rows.append(row)
     return _table("growth", "What ten times the key multiplies time and memory by", rows)
 
 
@@ -124,7 +129,7 @@ def _stepping(
             size: steps_per_second(env_id, size, seconds, **arguments | {"control": control})
             for size in _SIZES
         }
-        for control in _CONTROLS
+        for control in _controls(arguments)
     }
     synced = steps_per_second(env_id, 256, seconds, "sync", **arguments)
     return rates | {f"{name}, SyncVectorEnv": {256: synced}}

@@ -5,17 +5,17 @@ import contextlib
 import dataclasses
 import functools
 import json
-import pkgutil
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from baselines.catalog import Catalog, catalog_of, clone, unwrapped
+from baselines.catalog import catalog_of, clone, trials_of, unwrapped
 from baselines.laws import checks
 from baselines.parallel.pool import parallel_map
-from baselines.solution import DEFAULT_GAP, Solution
+from baselines.solution import DEFAULT_GAP, ResultWarning, Solution
 from baselines.solving import make_policy, solve
 from baselines.trials import Trials, one_of
 from bss_env.core.single import SingleEnv
@@ -70,11 +70,6 @@ class Findings:
         self.faults += more.faults
 
 
-def trials_of(catalog: Catalog) -> Trials | None:
-    trials = catalog.trials
-    return pkgutil.resolve_name(trials) if isinstance(trials, str) else trials
-
-
 def try_laws(
     env_id: str,
     scenarios: int,
@@ -102,7 +97,8 @@ def try_laws(
 
 def try_scenario(env_type: type[SingleEnv], trials: Trials, seed: int) -> Findings:
     trial = _Trial(env_type, trials, seed)
-    trial.try_solvers()
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # It will be a fault.
+        trial.try_solvers()
     trial.try_peeking()
     return trial.findings
 
@@ -138,7 +134,7 @@ class _Trial:
                 checks.check_replay(env, solutions[method], trials.valued_on.get(method))
         optima = functools.cache(functools.partial(trials.optima, env)) if trials.optima else None
         for method, solution in solutions.items():
-            if solution.status != "optimal":
+            if solution.status not in ("optimal", "mismatch"):
                 self.findings.unproven.append(
                     Unproven(self._seed, method, solution.status, solution.value, solution.bound)
                 )

@@ -85,6 +85,9 @@ def benchmark(
     options = SolverOptions(gap=float(gap), time_limit=float(time_limit), solver=solver)
     stores = Cache(False if part else cache, env, options), Journal(journal)
     entrants = entrants_of(policies, catalog, make_env, options)
+    _check_solver_options(
+        options, bool(part), [one.baseline in catalog.methods for one in entrants]
+    )
     contest = Contest(env, catalog, entrants, options, seed)
     collector = Collector(contest, drawn, part, *stores)
     tasks = collector.tasks()
@@ -107,9 +110,23 @@ def benchmark(
         "training": _training(entrants),
     }
     results = Results.of(list(collector.rows()), about, collector.picture)
-    for failure in results.failures:
-        warnings.warn(failure, RuntimeWarning, stacklevel=2)
+    results.warn()
     return results
+
+
+def _check_solver_options(options: SolverOptions, has_suite: bool, solves: list[bool]) -> None:
+    if options["solver"] is not None:
+        from baselines.milp import solver_name
+
+        solver_name(options["solver"])
+    usual = Settings()
+    given = [name for name, value in options.items() if value != getattr(usual, name)]
+    if given and has_suite and not any(solves):
+        warnings.warn(
+            f"Nothing is solved, so {' and '.join(given)} will have no effect: a suite's optima "
+            "are known already, and no policy is one of the problem's solvers.",
+            stacklevel=3,
+        )
 
 
 def _count_days(days: int | None, seed: int, split: str, part: Part | None) -> int:

@@ -4,8 +4,7 @@ import logging
 import math
 import warnings
 from collections.abc import Iterator
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from baselines.catalog import clone, unwrapped
 from baselines.scoring.rollout import Played
@@ -22,6 +21,9 @@ from baselines.scoring.storage.optima import Optimum, Replayer
 from baselines.scoring.storage.records import decode_actions, encode_actions
 from baselines.scoring.suites.parts import Part
 from baselines.scoring.tasks import Attempt, Contest, Entrant, Task
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Collector:
@@ -165,7 +167,7 @@ class Collector:
         known = optimum.value if self._part else max(play.metrics["return"] for play in plays)
         return {"bound": math.nan, "best_known": known}
 
-    def picture(self, policy: str, run: int, number: int) -> Figure:
+    def picture(self, policy: str, run: int, number: int) -> "Figure":
         played = next(play for *who, _, play in self._plays(number) if who == [policy, run])
         assert isinstance(played, Played)
         again = clone(self._contest.env, played.control)

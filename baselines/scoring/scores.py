@@ -3,18 +3,21 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from baselines.scoring import statistics
+from baselines.scoring.caveats import Caveat, find_caveats
 from baselines.scoring.statistics import Comparison, Lead
 from baselines.solution import SolverOptions
 from bss_env.core.validation import suggest
 from bss_env.errors import InputError
 
-Picture = Callable[[str, int, int], Figure]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Picture = Callable[[str, int, int], "Figure"]
 """Draws a policy's run on a day."""
 
 
@@ -91,6 +94,11 @@ class Scores:
             f"day {rows['day'].iloc[0]}. {rows['error'].iloc[0]}"
             for name, rows in self.table[self.table["error"].notna()].groupby("policy")
         ]
+
+    @functools.cached_property
+    def caveats(self) -> list[Caveat]:
+        """Where a solver stopped short, a plan missed its value, or a return is above the bound."""
+        return find_caveats(self.table, self.about["reference"], self.about["ledger_lines"])
 
     def compare(self, one: str, other: str) -> Lead:
         """Pair two policies by day.

@@ -7,7 +7,7 @@ from typing import Literal, TypedDict
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 _RESAMPLES, _LEAST_RESAMPLES = 2000, 200
 _DRAWS, _DRAWS_AT_ONCE = 20_000_000, 1_000_000
@@ -188,5 +188,5 @@ def _resample(
 
 def _stretch(runs: int) -> float:
     """A bootstrap of a few runs is far too sure. This widens it to Student's interval."""
-    student = stats.t.ppf(_UPPER, runs - 1) / stats.norm.ppf(_UPPER)
+    student = special.stdtrit(runs - 1, _UPPER) / special.ndtri(_UPPER)
     return float(student * math.sqrt(runs / (runs - 1)))

@@ -35,6 +35,9 @@ class Entrant(NamedTuple):
             return f"{type(error).__name__}: {error}"
         if isinstance(solution := getattr(self.player.policy, "solution", None), Solution):
             played.metrics.update(status=solution.status, proven_gap=solution.gap)
+        timed_out = getattr(self.player.policy, "timed_out", False)
+        if timed_out and played.metrics.get("status") != "mismatch":
+            played.metrics["status"] = "time_limit"
         return played
 
 

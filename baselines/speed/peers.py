@@ -17,7 +17,9 @@ def time_peers(python: Path, sizes: Sequence[int], seconds: float) -> dict[str, 
     command = [str(python.absolute()), "-I", str(driver), str(seconds), *map(str, sizes)]
     with tempfile.TemporaryDirectory() as folder:
         try:
-            done = subprocess.run(command, capture_output=True, text=True, cwd=folder, check=False)
+            done = subprocess.run(
+                command, capture_output=True, text=True, errors="replace", cwd=folder, check=False
+            )
         except OSError as error:
             raise InputError(
                 f"{python} cannot be run ({error.strerror}). Name a Python interpreter."

@@ -35,11 +35,12 @@ def quick_reports(monkeypatch):
     monkeypatch.setattr("baselines.scoring.reporting.html_report.report", lambda *_: "")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.skipif(sys.platform == "win32", reason="There os.kill sends no Ctrl-C.")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_the_same_command_resumes_even_after_another(bss, monkeypatch, stop):  # noqa: F811
     Path("stopping.py").write_text(RULE)
     line = f"benchmark station --policy stopping:stops --days 5 --json {SMALL}"
-    if stop == signal.SIGKILL:
+    if stop == signal.SIGTERM:
         variables = os.environ | {"SIGNAL": str(stop.value), "PYTHONPATH": str(ROOT)}
         killed = subprocess.run([sys.executable, "-m", "scripts", *line.split()], env=variables)
         assert killed.returncode == -stop

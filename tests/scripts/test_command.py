@@ -91,6 +91,7 @@ def test_a_users_function_is_a_policy_and_a_second_run_keeps_the_first(bss):
     assert len(list(Path("runs").glob("*/report.html"))) == 2
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Its peer is a shell script.")
 def test_speed_times_each_size_and_control_and_a_peer_in_its_interpreter(bss):
     peer = Path("python")
     peer.write_text('#!/bin/sh\necho \'{"peer 1.0": {"1": 123.4}}\'')

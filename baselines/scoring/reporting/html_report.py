@@ -49,6 +49,7 @@ def report(results: Scores, picture: Picture | None) -> str:
     return template.render(
         about=about,
         board=board,
+        broken=[caveat.sentence for caveat in results.caveats if caveat.is_broken],
         order=ranking,
         pairs=_pairs(results),
         ledger=_ledger(done, changes, list(summary.index), about),

@@ -55,13 +55,19 @@ def leaderboard(results: Scores) -> Table:
         }
         if "service_level" in row:
             line["served"] = percent(row["service_level"], 1)
-        lines.append(line | {"decision": _duration(row.get("decision_seconds"))})
+        line["decision"] = _duration(row.get("decision_seconds"))
+        if results.caveats:
+            line["caveat"] = ", ".join(
+                f"{one.label} ({one.days} day{'s' * (one.days != 1)})"
+                for one in results.caveats
+                if one.policy == name
+            )
+        lines.append(line)
     return Table("leaderboard", title(results.about), pd.DataFrame(lines), _note(results))
 
 
 def _note(results: Scores) -> str:
-    table, reference = results.table, results.about["reference"]
-    proven = yardstick(table) == "bound"
+    proven = yardstick(results.table) == "bound"
     known = "the suite's best known return" if results.about["suite"] else "the best return known"
     measure = "the proven bound" if proven else f"{known}, which is not proven"
     sentences = [f"Gap is to {measure}. Gain is the share taken of what greedy leaves."]
@@ -72,12 +78,7 @@ def _note(results: Scores) -> str:
             f"{percent(row['gap_sd'])}). Its intervals allow for that."
         )
     sentences += results.failures
-    own = table[table["policy"] == reference]
-    if proven and (short := own[own["status"] != "optimal"]).size:
-        sentences.append(
-            f"On {len(short)} of {len(own)} days the solver stopped short of the gap asked for, "
-            f"by up to {percent(short['proven_gap'].max())}. The bounds still hold."
-        )
+    sentences += [caveat.sentence for caveat in results.caveats]
     return " ".join(sentences)
 
 
@@ -108,12 +109,15 @@ def order(results: Scores) -> Table:
 
 
 def overview(suite: str, parts: Mapping[str, Scores]) -> Table:
-    """The gaps on several scenarios. A policy that failed on some days has a star."""
+    """The gaps on several scenarios. A star marks failed days, and "!" a caveat."""
     lines = []
     for name, results in parts.items():
         summary, days = results.summary.drop(results.about["reference"]), results.about["days"]
+        marked = {caveat.policy for caveat in results.caveats}
         gaps = {
-            policy: percent(row.get("gap")) + "*" * (row["days"] < days)
+            policy: percent(row.get("gap"))
+            + "*" * (row["days"] < days)
+            + "!" * bool(marked & {policy, results.about["reference"]})
             for policy, row in summary.iterrows()
         }
         lines.append(pd.Series(gaps, name=name))
@@ -121,4 +125,7 @@ def overview(suite: str, parts: Mapping[str, Scores]) -> Table:
         pd.DataFrame(lines).fillna("").rename_axis("scenario").reset_index(allow_duplicates=True)
     )
     failed = any(results.failures for results in parts.values())
-    return Table("overview", f"Gaps on the suite {suite}", frame, "* Failed on some days." * failed)
+    notes = ["* Failed on some days."] * failed
+    if any(results.caveats for results in parts.values()):
+        notes.append("! The scenario's own table has a caveat.")
+    return Table("overview", f"Gaps on the suite {suite}", frame, " ".join(notes))

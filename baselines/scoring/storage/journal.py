@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from baselines.scoring.storage.records import seal, unseal
-from bss_env.core.files import claim
+from bss_env.core.files import claim, naming
 from bss_env.errors import InputError
 
 FORMAT = 1
 _KIND = "bss-env journal"
+_HEAD = json.dumps({"kind": _KIND, "format": FORMAT}).encode()
 
 
 class Journal:
@@ -27,7 +28,7 @@ class Journal:
         claim(self.path.parent, [], force=True)
         if self.path.is_dir():
             raise InputError(f"{self.path} is a folder, but a journal is a file. Name one.")
-        if self.path.exists() and self.path.stat().st_size:
+        if not _is_blank(self.path):
             with self.path.open("rb") as file:
                 self._check_kind(file.readline(200))
                 records = filter(None, map(unseal, file))
@@ -50,8 +51,14 @@ class Journal:
         if self.path is None or not records:
             return
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.path.open("ab") as file:
-            # The first line break also ends a line that a kill cut short.
-            head = "" if file.tell() else json.dumps({"kind": _KIND, "format": FORMAT})
-            lines = "".join(seal({"key": key, **record}) for key, record in records.items())
-            file.write(f"{head}\n{lines}".encode())
+        lines = "".join(seal({"key": key, **record}) for key, record in records.items())
+        with naming(self.path), self.path.open("ab") as file:
+            # The first line break also ends a line that a kill or a full disk cut short.
+            file.write(_HEAD[file.tell() :] * _is_blank(self.path) + f"\n{lines}".encode())
+
+
+def _is_blank(path: Path) -> bool:
+    """Whether it holds no more than the start of a journal's first line."""
+    if not path.exists():
+        return True
+    return path.stat().st_size < len(_HEAD) and _HEAD.startswith(path.read_bytes())

@@ -9,7 +9,7 @@ from baselines.catalog import clone
 from baselines.policy import Baseline
 from baselines.scoring.rollout import Played, Player
 from baselines.scoring.storage.records import decode_actions, encode_actions
-from baselines.solution import SolverOptions, Status, ran_out
+from baselines.solution import SolverOptions, Status
 from baselines.solving import solve
 from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError
@@ -32,9 +32,10 @@ class Optimum(NamedTuple):
     def of(cls, env: SingleEnv, options: SolverOptions) -> Self:
         """Solve the environment's present day."""
         best = solve(env, **options)
-        cut = best.status != "optimal" and ran_out(best.seconds, options["time_limit"])
         actions = np.asarray(best.plan.actions, dtype=np.float32)
-        return cls(best.replayed, best.bound, best.gap, best.status, best.seconds, cut, actions)
+        return cls(
+            best.replayed, best.bound, best.gap, best.status, best.seconds, best.timed_out, actions
+        )
 
     def record(self) -> dict[str, object]:
         return self._asdict() | {"actions": encode_actions(self.actions)}
@@ -64,7 +65,10 @@ class Replayer:
         self._script.actions = optimum.actions
         played = self._player.play(0, day)
         seconds = math.nan if optimum.seconds is None else optimum.seconds
-        proof = {"seconds": seconds, "status": optimum.status, "proven_gap": optimum.gap}
+        status = (
+            "time_limit" if optimum.cut_short and optimum.status != "mismatch" else optimum.status
+        )
+        proof = {"seconds": seconds, "status": status, "proven_gap": optimum.gap}
         return played._replace(metrics=played.metrics | proof)
 
     def confirmed(self, optimum: Optimum, day: object) -> Played | None:

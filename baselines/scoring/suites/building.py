@@ -15,8 +15,11 @@ from baselines.scoring.storage.optima import Optimum
 from baselines.scoring.suites.parts import SUFFIX, Part, write_part
 from baselines.scoring.tasks import Contest, Task, draw_days
 from baselines.solution import Settings, SolverOptions
-from bss_env.core.files import claim
+from bss_env.core.files import reserved
+from bss_env.core.single import SingleEnv
 from bss_env.errors import InputError
+
+_FINISHED = ("optimal", "heuristic")
 
 
 def make_part(
@@ -40,8 +43,22 @@ def make_part(
     Settings(options["gap"], options["time_limit"])
     env = unwrapped(gym.make(env_id, split="test", **arguments))
     path = folder / f"{env.simulator_type.problem}-{preset}{SUFFIX}"
-    claim(folder, [path.name], force)
-    drawn, store = draw_days(env, 0, days), Cache(cache, env, options)
+    with reserved(folder, [path.name], force):
+        drawn, store = draw_days(env, 0, days), Cache(cache, env, options)
+        optima = _solve_all(env, drawn, store, options, jobs, ray, progress)
+        about = {"environment": env_id, "preset": preset, "gap": options["gap"]}
+        return write_part(path, about, env, [(day, optima[at]) for at, day in enumerate(drawn)])
+
+
+def _solve_all(
+    env: SingleEnv,
+    drawn: list[object],
+    store: Cache,
+    options: SolverOptions,
+    jobs: int,
+    ray: str | None,
+    progress: Callable[[int], None] | None,
+) -> dict[int, Optimum]:
     cached = enumerate(map(store.get, drawn))
     optima: dict[int, Optimum] = {
         number: one for number, one in cached if one and not one.cut_short
@@ -57,10 +74,12 @@ def make_part(
             optima[tasks[index].number] = optimum
             if progress:
                 progress(len(optima))
-    if short := sorted(n for n, one in optima.items() if one.cut_short or one.status == "feasible"):
+    if short := sorted(
+        n for n, one in optima.items() if one.cut_short or one.status not in _FINISHED
+    ):
         raise InputError(
-            f"The solver stopped short on {len(short)} of {days} days, first on day {short[0]}, so "
-            "no suite was written. Allow a longer time limit or a wider gap."
+            f"The solver stopped short on {len(short)} of {len(drawn)} days, first on day "
+            f'{short[0]} ("{optima[short[0]].status}"), so no suite was written. Allow a longer '
+            "time limit or a wider gap."
         )
-    about = {"environment": env_id, "preset": preset, "gap": options["gap"]}
-    return write_part(path, about, env, [(day, optima[at]) for at, day in enumerate(drawn)])
+    return optima

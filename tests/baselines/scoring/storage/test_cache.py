@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import baselines
+from baselines.catalog import catalog_of
 from baselines.parallel.pool import parallel_map
 from baselines.scoring.storage import cache, optima
 from baselines.scoring.storage.cache import Cache, cache_folder
@@ -85,10 +86,10 @@ def test_a_solve_cut_short_serves_only_its_own_time_limit(tmp_path):
 
 def test_a_heuristic_that_ran_out_of_time_counts_as_cut_short(monkeypatch):
     env, whole = solved_day()
-    late = baselines.Solution("", 0, None, None, "heuristic", 119, 0, {}, whole)
-    monkeypatch.setattr(optima, "solve", lambda *_, **__: late)
-    assert Optimum.of(env, OPTIONS).cut_short
-    assert not Optimum.of(env, OPTIONS | {"time_limit": 500}).cut_short
+    answer = baselines.Answer(whole.actions, whole.value, float("nan"))
+    monkeypatch.setitem(catalog_of(env).methods, "optimal", lambda *_: answer)
+    assert Optimum.of(env, OPTIONS | {"time_limit": 1e-9}).cut_short
+    assert not Optimum.of(env, OPTIONS).cut_short
 
 
 def test_processes_that_share_an_entry_never_see_half_of_it(tmp_path):

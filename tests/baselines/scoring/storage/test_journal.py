@@ -110,6 +110,13 @@ def test_a_policy_that_cannot_be_told_again_is_never_resumed(run, tasks):
     assert [task.entrants for task in tasks] == [(0, 1), (0,)]
 
 
+def test_a_first_line_that_a_full_disk_cut_short_is_finished(run, tasks, tmp_path):
+    (tmp_path / "journal").write_text('{"kind": "bss-e')
+    run([], 1)
+    run([], 1)
+    assert len(tasks) == 1
+
+
 def test_only_a_journal_is_added_to(run, tmp_path):
     (tmp_path / "journal").write_text("my notes")
     with pytest.raises(InputError, match="not a benchmark's journal"):
