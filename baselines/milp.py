@@ -10,7 +10,7 @@ import highspy
 import pulp
 
 from baselines.highs import run_highs
-from baselines.solution import NEGLIGIBLE, Settings
+from baselines.solution import NEGLIGIBLE, Settings, ran_out
 from bss_env.core.files import whole_file
 from bss_env.errors import InputError
 
@@ -59,7 +59,13 @@ class _Highs(pulp.HiGHS):
 
 
 class Model:
-    """A MILP that maximises the sum of `earn`ings, stored as minimising its negative."""
+    """A MILP that maximises the sum of `earn`ings, stored as minimising its negative.
+
+    Attributes:
+        timed_out: Whether its last solve met the time limit.
+    """
+
+    timed_out = False
 
     def __init__(self, name: str, **highs_options: bool | float | str) -> None:
         self._highs_options = highs_options
@@ -113,6 +119,7 @@ class Model:
         highs = self.problem.solverModel
         info, status = highs.getInfo(), highs.getModelStatus()
         value = -info.objective_function_value if info.primal_solution_status == _FEASIBLE else None
+        self.timed_out = status == highspy.HighsModelStatus.kTimeLimit
         if status not in _SOUND:  # After an error the bound is left at zero.
             return Result(value, math.inf)
         if self.problem.isMIP():
@@ -134,7 +141,7 @@ class Model:
         except pulp.PulpSolverError as error:
             cause = " ".join(str(error).split()).rstrip(".")
             raise InputError(f"{name} failed: {cause}. Try another solver.") from None
-        in_time = time.perf_counter() - started < 0.9 * options["timeLimit"]
+        self.timed_out = ran_out(time.perf_counter() - started, options["timeLimit"])
         if hasattr(answer, "has_solution"):
             found, finished = answer.has_solution, answer.status.name in ("Optimal", "GapLimit")
         else:
@@ -144,7 +151,7 @@ class Model:
         value = -float(pulp.value(self.problem.objective))
         # Solvers divide the gap by the value or by the larger of value and bound.
         bound = value / (1 - gap) if value > 0 else value * (1 - gap)
-        return Result(value, bound if finished and in_time else math.inf)
+        return Result(value, bound if finished and not self.timed_out else math.inf)
 
 
 def solver_name(solver: str | None) -> str:

@@ -150,4 +150,5 @@ def test_ci_runs_the_readmes_commands_before_it_installs_any_other_extra():
     *first, last = re.findall(r"^(pip install .*?) \|\|", on_3_11, re.M)
     assert first == re.findall(r"^pip install .*", readme, re.M)
     installed = re.findall(r"\[([\w,]+)\]", last)[0].split(",")
-    assert sorted(installed) == sorted(PROJECT["project"]["optional-dependencies"])
+    on_3_13 = re.findall(r'\[([\w,]+)\]" "pulp>=4"', script)[0].split(",")
+    assert {*installed, *on_3_13} == set(PROJECT["project"]["optional-dependencies"])

@@ -21,7 +21,7 @@ from agents.env_factory import make_env
 from agents.imitation.demonstrations import Episode, Recorder
 from baselines.parallel.pool import check_workers, parallel_map
 from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings
-from bss_env.core.files import claim
+from bss_env.core.files import naming, reserved
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control, Split
 from bss_env.core.validation import check_whole
@@ -83,20 +83,22 @@ def export_dataset(
     check_workers(jobs, ray)
     Settings(gap, time_limit)
     require_offline()
-    claim(folder, ["data"], force)
-    if (folder / "data").exists() and not (folder / "data" / "metadata.json").is_file():
-        raise InputError(f"{folder / 'data'} is not a data set to overwrite. Name another place.")
-    make = functools.partial(make_env, env_id, split=split, **arguments)
-    options: dict[str, object] = {"gap": gap, "time_limit": time_limit, "solver": solver}
-    recorder = Recorder.of(_name_of(policy), policy, make, control, options)
-    episodes = parallel_map(recorder.record, range(seed, seed + days), jobs=jobs, ray=ray)
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as name:
-        draft, spec = Path(name) / "data", _spec(make().spec, recorder.env)
-        _write(draft, folder.name, _name_of(policy), spec, recorder, _counted(episodes, progress))
-        shutil.rmtree(folder / "data", ignore_errors=True)
-        folder.mkdir(exist_ok=True)
-        draft.rename(folder / "data")
+    with reserved(folder, ["data"], force), naming(folder / "data"):
+        if (folder / "data").exists() and not (folder / "data" / "metadata.json").is_file():
+            raise InputError(
+                f"{folder / 'data'} is not a data set to overwrite. Name another place."
+            )
+        make = functools.partial(make_env, env_id, split=split, **arguments)
+        options: dict[str, object] = {"gap": gap, "time_limit": time_limit, "solver": solver}
+        recorder = Recorder.of(_name_of(policy), policy, make, control, options)
+        episodes = parallel_map(recorder.record, range(seed, seed + days), jobs=jobs, ray=ray)
+        with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as name:
+            draft, spec = Path(name) / "data", _spec(make().spec, recorder.env)
+            _write(
+                draft, folder.name, _name_of(policy), spec, recorder, _counted(episodes, progress)
+            )
+            shutil.rmtree(folder / "data", ignore_errors=True)
+            draft.rename(folder / "data")
     from minari import MinariDataset
 
     return MinariDataset(folder / "data")

@@ -18,7 +18,7 @@ from agents.imitation.demonstrations import Episode, Recorder
 from agents.training import checkpoints, learning_curve, tensorboard_log
 from agents.training.loop import Progress, clear, learner_for, restored, run
 from baselines.parallel.pool import as_completed, check_workers, parallel_map
-from bss_env.core.files import claim, whole_file
+from bss_env.core.files import reserved, whole_file
 from bss_env.core.validation import check_whole
 
 MAX_SEEDS = 1000
@@ -73,13 +73,12 @@ def train(
     network = imitate, imitation_days, warm_start, policy
     config = prepare(env_id, arguments, algo, steps, seed, hyperparameters, *network)
     folder = None if out is None else Path(out).expanduser()
-    if folder:
-        claim(folder, [FILE], force)
-    is_new = force or not _is_begun(folder, config)
-    optimum, episodes = _solve_days_needed(config, arguments, optimum_days, is_new, jobs, ray)
-    if folder and force:
-        clear(folder)
-    return run(config, folder, optimum, episodes, progress)
+    with reserved(folder, [FILE], force) if folder else contextlib.nullcontext():
+        is_new = force or not _is_begun(folder, config)
+        optimum, episodes = _solve_days_needed(config, arguments, optimum_days, is_new, jobs, ray)
+        if folder and force:
+            clear(folder)
+        return run(config, folder, optimum, episodes, progress)
 
 
 def train_seeds(
@@ -122,34 +121,33 @@ def train_seeds(
     first = prepare(env_id, arguments, algo, steps, seed, hyperparameters, *network)
     check_whole("seeds", seeds, 1, min(MAX_SEEDS, MAX_SEED + 1 - seed))
     root = None if out is None else Path(out).expanduser()
-    if root:
-        claim(root, [FILE, CHECKPOINT], force)
-    done, begun = _earlier_seeds(root, first) if root and not force else ({}, set())
-    wanted = range(seed, seed + seeds)
-    left = [number for number in wanted if number not in done]
-    if left:
-        is_new = ray is not None or not begun.issuperset(left)
-        work = _solve_days_needed(first, arguments, optimum_days, is_new, jobs, ray)
+    with reserved(root, [FILE, CHECKPOINT], force) if root else contextlib.nullcontext():
+        done, begun = _earlier_seeds(root, first) if root and not force else ({}, set())
+        wanted = range(seed, seed + seeds)
+        left = [number for number in wanted if number not in done]
+        if left:
+            is_new = ray is not None or not begun.issuperset(left)
+            work = _solve_days_needed(first, arguments, optimum_days, is_new, jobs, ray)
+            if root:
+                _make_room(root, left, force)
+
+            def report(steps: int, _: int, best: float) -> None:
+                if progress:
+                    finished = len(done.keys() & wanted)
+                    progress(min(finished * first.steps + steps, total), total, best)
+
+            total, is_here = seeds * first.steps, jobs == 1 and ray is None
+            job = functools.partial(_train_seed, first, None if ray else root, bool(root), *work)
+            job = functools.partial(job, report if is_here else None)
+            for index, (agent, files) in as_completed(job, left, jobs=jobs, ray=ray):
+                if root and files:
+                    _write_files(root / f"seed-{left[index]}", files)
+                done[left[index]] = agent
+                report(0, 0, agent.about["validation_return"])
         if root:
-            _make_room(root, left, force)
-
-        def report(steps: int, _: int, best: float) -> None:
-            if progress:
-                finished = len(done.keys() & wanted)
-                progress(min(finished * first.steps + steps, total), total, best)
-
-        total, is_here = seeds * first.steps, jobs == 1 and ray is None
-        job = functools.partial(_train_seed, first, None if ray else root, bool(root), *work)
-        job = functools.partial(job, report if is_here else None)
-        for index, (agent, files) in as_completed(job, left, jobs=jobs, ray=ray):
-            if root and files:
-                _write_files(root / f"seed-{left[index]}", files)
-            done[left[index]] = agent
-            report(0, 0, agent.about["validation_return"])
-    if root:
-        learning_curve.draw(
-            [done[number].about for number in sorted(done)], root / learning_curve.FILE
-        )
+            learning_curve.draw(
+                [done[number].about for number in sorted(done)], root / learning_curve.FILE
+            )
     return [done[number] for number in wanted]
 
 

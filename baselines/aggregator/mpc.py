@@ -65,7 +65,9 @@ class Mpc(Baseline):
         )
         earn_served(program)
         pay_for_expected_losses(program, self._expected, self._price_of_a_loss(known))
-        if program.model.solve(settings.gap, settings.time_limit, settings.solver).value is None:
+        value = program.model.solve(settings.gap, settings.time_limit, settings.solver).value
+        self.timed_out |= program.model.timed_out
+        if value is None:
             return self.env.to_full(Greedy(self.env).act(observation))
         return write_full(self._params, program.decisions()[0])
 

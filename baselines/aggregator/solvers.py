@@ -11,6 +11,7 @@ from baselines import milp
 from baselines.aggregator.income import demand_spaces, earn_served, earn_worst_case
 from baselines.aggregator.plan import AggregatorPlan
 from baselines.aggregator.program import MODES, Program
+from baselines.aggregator.store_balance import balanced
 from baselines.solution import Answer, Settings
 from bss_env.aggregator import AggregatorDay, AggregatorScenario
 from bss_env.aggregator.generator import forecast
@@ -97,7 +98,8 @@ def _solve(
         value = program.model.solve(0.0, _PINNED_SECONDS, settings.solver).value
         if value is None:
             return None
-        return Answer(AggregatorPlan(params, demand, program.decisions()), value, math.inf)
+        plan, cost = balanced(scenario, day, AggregatorPlan(params, demand, program.decisions()))
+        return Answer(plan, value - cost, math.inf)
 
     if settings.write_model:
         build(params.n_slots).model.write(settings.write_model)

@@ -9,6 +9,7 @@ from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv  # type: ignore[import-untyped]
 
+from bss_env.core.fixed import FixedSettings
 from bss_env.core.scenario import ScenarioSource
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control, RenderMode, Split
@@ -60,7 +61,7 @@ class _JointEnv(SingleEnv[PricingScenario, PricingDay, Known]):
     simulator_type = _JointSimulator
 
 
-class PricingParallelEnv(ParallelEnv):
+class PricingParallelEnv(FixedSettings, ParallelEnv):
     """The agents are `dso`, `cno_0`, `cno_1` …, or with `cooperate=True`, `dso` and `cartel`.
 
     All see the same observation, and each is rewarded with its own profit. They move at once, so
@@ -69,6 +70,7 @@ class PricingParallelEnv(ParallelEnv):
     """
 
     metadata = {**SingleEnv.metadata, "name": "bss_env_pricing_v0"}  # noqa: RUF012
+    _fixed = (*FixedSettings._fixed, "render_mode")
 
     def __init__(
         self,
@@ -79,6 +81,7 @@ class PricingParallelEnv(ParallelEnv):
         render_mode: RenderMode | None = None,
         **keys: object,
     ) -> None:
+        self._is_made = False
         if named := sorted({"role", "operator", "rivals"} & set(keys)):
             raise InputError(
                 f"Here every player is an agent, so there is no use for {' or '.join(named)}. "
@@ -104,6 +107,7 @@ class PricingParallelEnv(ParallelEnv):
             for agent, names in self.action_names.items()
         }
         self._ledgers: dict[str, np.ndarray] = {}
+        self._is_made = True
 
     def observation_space(self, agent: str) -> Space[np.ndarray]:
         """The space of this `agent`'s observations, which is the same for all."""

@@ -62,7 +62,9 @@ def test_with_no_time_nothing_false_is_claimed(monkeypatch):
     monkeypatch.setattr(milp, "_LEAST_SECONDS", 0.0)
     for model in (hard(-1e6), hard(1e6)):
         value, bound = model.solve(0, 0)
+        assert model.timed_out
         best = model.solve(0.01, 600)
+        assert not model.timed_out
         assert bound >= best.value and (value is None or value <= best.bound)
 
 

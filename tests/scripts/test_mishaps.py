@@ -52,6 +52,8 @@ def running():
         ("reproduce station", "tables.json"),
         ("speed station", "speed.json"),
         ("demo", "report.html"),
+        ("train station --algo es", "agent.npz"),
+        ("train station --algo es --seeds 2", "agent.npz"),
     ],
 )
 def test_a_second_command_with_the_same_out_is_refused(bss, running, line, file):  # noqa: F811

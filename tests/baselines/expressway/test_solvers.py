@@ -49,11 +49,10 @@ def test_the_written_model_with_every_arc_has_the_same_optimum(seed, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:PULP_CBC_CMD is deprecated")
 def test_another_solver_finds_the_same_optimum():
-    others = [name for name in pulp.listSolvers(onlyAvailable=True) if "CBC" in name]
-    if not others:
+    if not {"PULP_CBC_CMD", "COIN_CMD"} & set(pulp.listSolvers(onlyAvailable=True)):
         pytest.skip("PuLP finds no CBC here.")
     env = small_road(2)
-    theirs = baselines.solve(env, solver=others[0])
+    theirs = baselines.solve(env, solver="cbc")
     check_replay(env, theirs)
     assert theirs.value == pytest.approx(baselines.solve(env).value, rel=2e-3)
 

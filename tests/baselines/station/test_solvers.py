@@ -51,7 +51,7 @@ def test_a_written_model_has_minus_the_same_optimum(tmp_path, method, suffix):
 
 @pytest.mark.parametrize("method", ["optimal", "milp"])
 def test_another_solver_finds_the_same_optimum(method):
-    if not any("CBC" in name for name in pulp.listSolvers(onlyAvailable=True)):
+    if not {"PULP_CBC_CMD", "COIN_CMD"} & set(pulp.listSolvers(onlyAvailable=True)):
         pytest.skip("CBC is not installed")
     env = case("station-crowded")
     other = baselines.solve(env, method, gap=1e-5, solver="cbc")

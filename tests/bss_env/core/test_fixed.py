@@ -7,6 +7,7 @@ import pytest
 from bss_env import InputError
 from bss_env.aggregator import AggregatorEnv, AggregatorScenario
 from bss_env.core.registry import environment_ids
+from bss_env.pricing import parallel_env
 
 ID = "bss_env/Aggregator-v0"
 OTHER = {
@@ -45,6 +46,12 @@ def test_an_argument_or_key_is_refused_by_every_route(name, value):
 def test_a_vector_environments_own_arguments_are_refused(name, value):
     with pytest.raises(InputError, match=f"^{name} is fixed"):
         setattr(gym.make_vec(ID, 2), name, value)
+
+
+@pytest.mark.parametrize(("name", "value"), [("rounds", 9), ("render_mode", "human")])
+def test_the_multi_agent_environments_are_refused_too(name, value):
+    with pytest.raises(InputError, match=f"^{name} is fixed"):
+        setattr(parallel_env(), name, value)
 
 
 @pytest.mark.parametrize("env_id", environment_ids().values())
