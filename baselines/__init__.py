@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from baselines.catalog import Catalog, register
+from baselines.causal import CausalBound, causal_bound
+from baselines.causal_model import CausalAnswer, CausalModel
 from baselines.policy import Baseline
 from baselines.solution import Answer, Plan, ResultWarning, Settings, Solution
 from baselines.solving import make_policy, solve
@@ -17,6 +19,9 @@ __all__ = [
     "Answer",
     "Baseline",
     "Catalog",
+    "CausalAnswer",
+    "CausalBound",
+    "CausalModel",
     "Plan",
     "ResultWarning",
     "Results",
@@ -24,6 +29,7 @@ __all__ = [
     "Solution",
     "Trials",
     "benchmark",
+    "causal_bound",
     "make_policy",
     "register",
     "solve",

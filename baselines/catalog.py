@@ -5,6 +5,7 @@ import pkgutil
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from baselines.causal_model import CausalModel
 from baselines.exhibits import Exhibits
 from baselines.policy import Baseline
 from baselines.solution import Answer, Solution
@@ -35,6 +36,7 @@ class Catalog:
         exhibit: What `bss solve` shows beyond the plan, from the environment that played it.
         figures: More metrics for the benchmark, from an environment whose day has ended.
         training: By algorithm, the arguments that suit this problem better than the defaults.
+        causal_bound: How to bound the expected return of causal policies, or its `module:name`.
     """
 
     methods: Mapping[str, Method]
@@ -47,6 +49,7 @@ class Catalog:
     exhibit: Callable[[SingleEnv, Solution], Exhibits] | None = None
     figures: Callable[[SingleEnv], Mapping[str, float]] | None = None
     training: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    causal_bound: CausalModel | str | None = None
 
     def __post_init__(self) -> None:
         if "greedy" not in self.policies:

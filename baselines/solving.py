@@ -64,7 +64,7 @@ def solve(
     method = method or catalog.reference
     if method not in catalog.methods:
         raise InputError(f'There is no method "{method}". {suggest(method, catalog.methods)}')
-    _check_options(method, catalog.methods[method], options)
+    check_options(method, catalog.methods[method], options)
     settings = Settings(gap, time_limit, solver, None if write_model is None else Path(write_model))
     with _noting_if_unwritten(method, settings.write_model):
         plan, value, bound = catalog.methods[method](inner.scenario, inner.day, settings, **options)
@@ -129,7 +129,7 @@ def _noting_if_unwritten(method: str, model: Path | None) -> Iterator[None]:
         warnings.warn(f'"{method}" has no model to write, and did not write {model}.', stacklevel=4)
 
 
-def _check_options(name: str, function: Callable[..., object], options: Iterable[str]) -> None:
+def check_options(name: str, function: Callable[..., object], options: Iterable[str]) -> None:
     parameters = inspect.signature(function).parameters.values()
     if any(one.kind is one.VAR_KEYWORD for one in parameters):
         return
@@ -183,10 +183,10 @@ def make_policy(name: str, env: Env, **options: object) -> Baseline:
     """
     catalog = catalog_of(env)
     if name in catalog.methods:
-        _check_options(name, catalog.methods[name], options.keys() - _OF_SOLVE)
+        check_options(name, catalog.methods[name], options.keys() - _OF_SOLVE)
         return PlanFollower(unwrapped(env), name, **options)
     if name in catalog.policies:
-        _check_options(name, catalog.policies[name], options)
+        check_options(name, catalog.policies[name], options)
         return catalog.policies[name](unwrapped(env), **options)
     if name == "pretrained":
         raise InputError(

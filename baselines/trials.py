@@ -27,6 +27,10 @@ class Trials:
             environment that has played some actions, the day on which it values them. Where that
             depends on the actions, it must be their worst of a fixed set of days. `solve` checks
             such a solver's value on that day.
+        causal_scenario: For the fourth law. From a generator, the keys of a scenario whose future
+            is drawn, which has a causal bound, and which is tiny enough for `causal_optimum`.
+        causal_optimum: From an environment, the best expected return of a causal policy given its
+            day's start, found over the whole scenario tree by code that the bound does not share.
     """
 
     scenario: Callable[[np.random.Generator, bool], Mapping[str, object]]
@@ -34,6 +38,8 @@ class Trials:
     optima: Callable[[SingleEnv], Mapping[str, float]] | None = None
     solvers: tuple[str, ...] = ("optimal",)
     valued_on: Mapping[str, Callable[[SingleEnv], object]] = dataclasses.field(default_factory=dict)
+    causal_scenario: Callable[[np.random.Generator], Mapping[str, object]] | None = None
+    causal_optimum: Callable[[SingleEnv], float] | None = None
 
 
 def one_of(random: np.random.Generator, *choices: _Choice) -> _Choice:

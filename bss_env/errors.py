@@ -11,3 +11,7 @@ class MissingFileError(InputError, FileNotFoundError):
 
 class DataWarning(UserWarning):
     """Data were repaired, left out, or shared between splits."""
+
+
+class UnsupportedError(InputError):
+    """The scenario is valid, but this method or policy does not cover it. The message says why."""

@@ -22,7 +22,7 @@ def laws(
     jobs: options.Jobs = 1,
     json: options.Json = False,
 ) -> None:
-    """Try the three laws on random small scenarios. If one breaks, the exit status is 1."""
+    """Try the four laws on random small scenarios. If one breaks, the exit status is 1."""
     found = {name: _try(name, scenarios, seed, jobs) for name in ([env] if env else _provable())}
     if json:
         described = {name: _describe(findings) for name, findings in found.items()}
@@ -97,13 +97,15 @@ def _print(name: str, findings: "Findings", title: str) -> None:
 
 def _print_fault(name: str, fault: "Fault") -> None:
     """As a scenario file, with the rest in its comments."""
-    from baselines.laws.runner import NO_PEEKING
+    from baselines.laws.runner import NO_PEEKING, SCENARIO_TREE
 
     message = " ".join(fault.message.split())
     print(f"# {fault.subject}, {_spaced(fault.check)}: {message}")
     print(f"# Again: bss laws {name} --seed {fault.seed} --scenarios 1")
     if fault.check != NO_PEEKING:
         flags = f"--seed {fault.seed} --method {fault.subject} --gap {fault.gap:g}"
+        if fault.check == SCENARIO_TREE:
+            flags = f"--seed {fault.seed} --causal-bound"
         print(f"# With these lines in day.toml: bss solve {name} --scenario day.toml {flags}")
     print(fault.scenario)
 

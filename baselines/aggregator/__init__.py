@@ -1,6 +1,7 @@
 """The aggregator's solvers and policies."""
 
 from baselines.aggregator import solvers
+from baselines.aggregator.causal.policy import Dp
 from baselines.aggregator.heuristics import Greedy
 from baselines.aggregator.mpc import Mpc
 from baselines.aggregator.plan import AggregatorPlan
@@ -29,11 +30,12 @@ CATALOG = Catalog(
         "stochastic": solvers.stochastic,
         "deterministic": solvers.deterministic,
     },
-    policies={"mpc": Mpc, "greedy": Greedy, "random": Random},
+    policies={"dp": Dp, "mpc": Mpc, "greedy": Greedy, "random": Random},
     rules=("mpc", "dro", "greedy", "random"),
     causal=("dro", "stochastic", "deterministic"),
     trials="baselines.aggregator.trials:TRIALS",
     reproduce="baselines.aggregator.reproduce:reproduce",
     exhibit=_exhibit,
+    causal_bound="baselines.aggregator.causal.model:MODEL",
     training={"ppo": {"n_steps": 48, "steps": 1_000_000}},
 )

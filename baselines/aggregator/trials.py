@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from baselines.aggregator.scenario_tree import causal_optimum
 from baselines.laws.dense_lp import DenseLp
 from baselines.trials import Trials, one_of, seldom, wild_prices
 from bss_env.aggregator import AggregatorDay, AggregatorScenario, Known
@@ -13,6 +14,7 @@ from bss_env.aggregator.day import PEAK, VALLEY
 from bss_env.core.single import SingleEnv
 
 _TINY = ((1, 1, 2), (1, 3, 1), (1, 2, 2), (2, 4, 1), (3, 4, 1))  # A charge's hours, slots, piles
+_TREES = ((4, 0.05), (3, 0.05), (3, 0.3), (2, 0.9))  # Slots, and a spread that keeps the tree small
 
 
 def random_keys(random: np.random.Generator, tiny: bool) -> dict[str, object]:
@@ -21,7 +23,28 @@ def random_keys(random: np.random.Generator, tiny: bool) -> dict[str, object]:
         hours, slots, batteries, piles = random.integers(1, (3, 10, 12, 5), endpoint=True).tolist()
         return sized_keys(random, hours, slots, seldom(random, batteries, 1), piles)
     hours, slots, piles = one_of(random, *_TINY)
-    return sized_keys(random, hours, slots, one_of(random, 1, 2, 3, 3), piles) | {
+    return sized_keys(random, hours, slots, one_of(random, 1, 2, 3, 3), piles) | _penalties(random)
+
+
+def tree_keys(random: np.random.Generator) -> dict[str, object]:
+    """A tiny aggregator whose demand is drawn. Its store's limits have a common step."""
+    (slots, spread), piles = one_of(random, *_TREES), one_of(random, 1, 2, 3)
+    means = random.uniform(0.3, 1.9, 24) * (random.random(24) < 0.9)
+    keys = sized_keys(random, 1, slots, one_of(random, 1, 2, 3, 5), piles) | _penalties(random)
+    keys |= {"demand": None, "demand_spread": spread}
+    keys |= {"demand_profile": means.tolist(), "swaps_per_day": float(means.sum())}
+    steps_in, steps_out = one_of(random, (1, 1), (2, 2), (1, 2), (3, 4), (4, 5), (6, 7), (9, 9))
+    efficiency, per_charge = math.sqrt(steps_in / steps_out), one_of(random, 1, 2, 3, 5)
+    step_kwh = 40 / efficiency / per_charge
+    return keys | {
+        "store_efficiency": efficiency,
+        "store_kw": seldom(random, steps_out * step_kwh * efficiency, 0.0),
+        "store_kwh": int(random.integers(11)) * step_kwh / 0.4,  # From 0.1 to 0.5 of it, and to 0.9
+    }
+
+
+def _penalties(random: np.random.Generator) -> dict[str, object]:
+    return {
         "shortfall_price": seldom(random, random.uniform(0, 3), 0.0, 100.0),
         "imbalance_price": seldom(random, random.uniform(0, 0.06), 0.0, 10.0),
     }
@@ -137,4 +160,6 @@ def _best_store(
     )
 
 
-TRIALS = Trials(random_keys, other_future, optima)
+TRIALS = Trials(
+    random_keys, other_future, optima, causal_scenario=tree_keys, causal_optimum=causal_optimum
+)

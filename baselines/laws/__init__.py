@@ -1,1 +1,1 @@
-"""Tries the three laws (replay, bound, no peeking) on any problem's random scenarios."""
+"""Tries the four laws (replay, bound, no peeking, causal bound) on a problem's random scenarios."""

@@ -1,4 +1,4 @@
-"""The checks of the three laws. Each raises `BrokenLaw`, or returns quietly."""
+"""The checks of the first three laws. Each raises `BrokenLaw`, or returns quietly."""
 
 import math
 import pickle

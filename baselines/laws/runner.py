@@ -14,6 +14,7 @@ import numpy as np
 
 from baselines.catalog import catalog_of, clone, trials_of, unwrapped
 from baselines.laws import checks
+from baselines.laws.causal import check_causal_bound
 from baselines.parallel.pool import parallel_map
 from baselines.solution import DEFAULT_GAP, ResultWarning, Solution
 from baselines.solving import make_policy, solve
@@ -21,23 +22,25 @@ from baselines.trials import Trials, one_of
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import CONTROLS
 from bss_env.core.validation import check_whole
-from bss_env.errors import InputError
+from bss_env.errors import InputError, UnsupportedError
 
 MAX_SCENARIOS = 100_000
-REPLAY, BOUND, ENUMERATION, NO_PEEKING = CHECKS = ("replay", "bound", "enumeration", "no_peeking")
-OBSERVATIONS = "observations"
+CHECKS = ("replay", "bound", "enumeration", "no_peeking", "scenario_tree")
+REPLAY, BOUND, ENUMERATION, NO_PEEKING, SCENARIO_TREE = CHECKS
+OBSERVATIONS, CAUSAL_BOUND = "observations", "causal_bound"
 
 _TINY_EVERY = 3
 _POLICY_EVERY = 4  # A causal baseline that tunes or plans costs more than all the rest.
 _GAPS = (1e-5,) * 6 + (DEFAULT_GAP, 0.05)  # A bound must also hold when the search stops early.
 _SECONDS = 5.0
+_EARLY_SECONDS = (1e-6, 1e-3, 0.03)  # A causal bound must hold when it is stopped early too.
 
 
 class Fault(NamedTuple):
     """`bss solve` draws the same day from `scenario`, a TOML file's text, and `seed`."""
 
     seed: int
-    subject: str  # A solver, a causal baseline or `OBSERVATIONS`
+    subject: str  # A solver, a causal baseline, `OBSERVATIONS` or `CAUSAL_BOUND`
     check: str
     message: str
     gap: float
@@ -100,6 +103,7 @@ def try_scenario(env_type: type[SingleEnv], trials: Trials, seed: int) -> Findin
     with warnings.catch_warnings(action="ignore", category=ResultWarning):  # It will be a fault.
         trial.try_solvers()
     trial.try_peeking()
+    trial.try_causal_bound()
     return trial.findings
 
 
@@ -115,11 +119,14 @@ class _Trial:
 
     @contextlib.contextmanager
     def _trying(self, subject: str, check: str) -> Iterator[None]:
-        """Any error is a fault, since the scenario is valid."""
+        """Any error is a fault, since the scenario is valid. Only a policy may decline it."""
         self.findings.tried[subject, check] += 1
         try:
             yield
         except Exception as error:
+            if isinstance(error, UnsupportedError) and check == NO_PEEKING:
+                self.findings.tried -= collections.Counter([(subject, check)])
+                return
             kind = "" if isinstance(error, checks.BrokenLaw) else f"{type(error).__name__}: "
             scenario = "".join(f"{line}\n" for line in _toml_pairs(self._keys))
             fault = Fault(self._seed, subject, check, f"{kind}{error}", self._gap, scenario)
@@ -164,6 +171,20 @@ class _Trial:
             with self._trying(name, NO_PEEKING):
                 control = make_policy(name, env).control
                 checks.check_no_peeking(clone(env, control), name, *days, step)
+
+    def try_causal_bound(self) -> None:
+        """On a scenario of its own, whose future is drawn."""
+        scenario, solve_tree = self._trials.causal_scenario, self._trials.causal_optimum
+        if self._seed % _TINY_EVERY != 1 or not (scenario and solve_tree):
+            return
+        random = np.random.default_rng([self._seed, 4])
+        self._keys = scenario(random)
+        with self._trying(CAUSAL_BOUND, SCENARIO_TREE):
+            env = type(self._env)(self._env.scenario.load("paper", **self._keys))
+            env.reset(seed=self._seed)
+            optimum = solve_tree(env)
+            for seconds in (_SECONDS, one_of(random, *_EARLY_SECONDS)):
+                check_causal_bound(env, optimum, seconds)
 
 
 def _toml_pairs(keys: Mapping[str, object]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The three laws, on the first of each problem's random scenarios. `bss laws` tries more."""
+"""The four laws, on the first of each problem's random scenarios. `bss laws` tries more."""
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +9,7 @@ from baselines.catalog import catalog_named, catalog_of, clone
 from baselines.laws import runner
 from baselines.laws.checks import check_no_peeking, play
 from bss_env.core.registry import environment_ids
+from bss_env.errors import UnsupportedError
 
 CATALOGS = {name: catalog_named(name) for name in ("station", "aggregator", "expressway")}
 CAUSAL = [(name, one) for name, own in CATALOGS.items() for one in (*own.causal, *own.policies)]
@@ -29,13 +30,24 @@ def test_the_laws_hold_and_every_gap_is_closed(problem, first, monkeypatch):
     found = runner.try_laws(environment_ids()[problem], 24, first)
     assert found.faults == [] and not found.unproven
     for method in runner.trials_of(CATALOGS[problem]).solvers:
-        assert [found.tried[method, check] for check in runner.CHECKS] == [24, 24, 8, 0]
+        assert [found.tried[method, check] for check in runner.CHECKS] == [24, 24, 8, 0, 0]
     assert found.tried[runner.OBSERVATIONS, runner.NO_PEEKING] == 24
+    trees = found.tried[runner.CAUSAL_BOUND, runner.SCENARIO_TREE]
+    assert trees == (8 if CATALOGS[problem].causal_bound else 0)
+
+
+def accepts(problem, name, seed):
+    try:
+        baselines.make_policy(name, drawn(problem, seed))
+    except UnsupportedError:
+        return False
+    return True
 
 
 @pytest.mark.parametrize(("problem", "name"), CAUSAL)
 def test_no_causal_baseline_peeks(problem, name):
-    for seed in range(400, 404):
+    seeds = (seed for seed in range(400, 500) if accepts(problem, name, seed))
+    for seed in [next(seeds) for _ in range(4)]:
         env, random = drawn(problem, seed), np.random.default_rng(seed)
         day, step = env.day, len(env.day.prices) // 2
         other = runner.trials_of(CATALOGS[problem]).other_future(day, step, random)
