@@ -20,6 +20,7 @@ from bss_env.core.files import to_json, whole_file
 from bss_env.core.scenario import Scenario
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control, Env
+from bss_env.core.validation import check_finite
 from bss_env.errors import InputError, MissingFileError
 
 FORMAT = 1
@@ -151,18 +152,6 @@ class Agent:
 
     def __repr__(self) -> str:
         return f"<Agent for the {self.about['problem']}, {self.control} control>"
-
-
-def check_finite(observations: np.ndarray, names: list[str] | None = None) -> None:
-    """A network turns NaN into an action that is NaN, or with an argmax into a wrong one."""
-    if not np.isfinite(observations).all():
-        *row, column = place = np.argwhere(~np.isfinite(observations))[0].tolist()
-        feature = f'"{names[column]}"' if names else column
-        raise InputError(
-            f"The observation's feature {feature}{f' in row {row[0]}' if row else ''} is "
-            f"{observations[tuple(place)]}, but an agent needs finite numbers. Check the wrappers "
-            "or the code that made it."
-        )
 
 
 def _within(values: np.ndarray, limit: float) -> np.ndarray:

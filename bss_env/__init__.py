@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from bss_env import data
 from bss_env.core.registry import register
 from bss_env.errors import DataWarning, InputError
-from bss_env.wrappers import DiscreteActions
+from bss_env.wrappers import DiscreteActions, UniformInfo
 
 if TYPE_CHECKING:
     from bss_env.core.scenario import Scenario
@@ -25,6 +25,7 @@ __all__ = [
     "Scenario",
     "Simulator",
     "SingleEnv",
+    "UniformInfo",
     "data",
     "register",
 ]

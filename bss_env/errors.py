@@ -9,6 +9,10 @@ class MissingFileError(InputError, FileNotFoundError):
     """A file, folder or pattern that the user named does not exist."""
 
 
+class ArgumentError(InputError, TypeError):
+    """A mistake in an argument that other libraries expect to catch as a `TypeError`."""
+
+
 class DataWarning(UserWarning):
     """Data were repaired, left out, or shared between splits."""
 

@@ -75,7 +75,7 @@ def _seeded(seed: int) -> Iterator[None]:
 def _outcome(env: Env, info: Mapping[str, object], seconds: float) -> Played:
     """The return is the ledger's, since the bound knows nothing of a wrapper's reward."""
     inner, catalog = unwrapped(env), catalog_of(env)
-    skipped = ("ledger", *inner.simulator_type.cut_names)
+    skipped = ("ledger", *inner.info_names)
     metrics = {
         "return": sum(inner.ledger.values()),
         "seconds": seconds,

@@ -187,6 +187,10 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
         request = _call_translate(params, self._outlook, days, self._state, index, np.array(action))
         return write_full(params, np.array(request))
 
+    def lost_so_far(self) -> np.ndarray:
+        tally = self._state.tally
+        return (tally["asked"] - tally["served"]) * float(self._params.n_stations)
+
     def service(self) -> dict[str, np.ndarray]:
         params, tally = self._params, self._state.tally
         asked, served = tally["asked"], tally["served"]

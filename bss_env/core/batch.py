@@ -7,6 +7,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.info import COST_NAMES, write_report
 from bss_env.core.rng import next_keys
 from bss_env.core.scenario import Scenario
 from bss_env.core.simulator import OBSERVATION_LIMIT, Outcome, Simulator
@@ -45,6 +46,8 @@ class Batch:
         self.observation_space = Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (features,), np.float32)
         self.action_space = Box(-1.0, 1.0, (len(self.simulator.action_names),), np.float32)
         self._observation_shape = (size, features)
+        self.info_names = (*self.simulator.cut_names, *COST_NAMES)
+        self._lost = np.zeros(size)
         self._split = SPLITS.index(split)
         self._seeds = np.frombuffer(secrets.token_bytes(8 * size), dtype=np.uint64).copy()
         self._drawn = np.zeros(size, dtype=np.uint64)
@@ -63,6 +66,16 @@ class Batch:
             for index in np.flatnonzero(mask):
                 self.simulator.put_day(int(index), day)
         self.simulator.start(mask)
+        self._lost[mask] = 0
+
+    def step(
+        self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome, report: np.ndarray
+    ) -> None:
+        """Play a slot. `report` gets a row of `info_names` for each environment."""
+        simulator = self.simulator
+        simulator.step(actions, mask, outcome)
+        lost = np.ascontiguousarray(simulator.lost_so_far(), np.float64)
+        write_report(outcome.cut, float(simulator.cut_tolerance), lost, self._lost, mask, report)
 
     def observe(self) -> np.ndarray:
         observations = np.empty(self._observation_shape, dtype=np.float32)

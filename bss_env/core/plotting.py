@@ -1,5 +1,6 @@
 """What the pictures of all problems share: a canvas, colours and a window."""
 
+import io
 from typing import cast
 
 import numpy as np
@@ -13,9 +14,17 @@ BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "
 GREY = "#666666"
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows a plain one only after pyplot has made a figure of its own."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
     """A figure that needs no display and leaves pyplot's state alone."""
-    figure = Figure(figsize=(width, height), dpi=100, layout="constrained")
+    figure = _NotebookFigure(figsize=(width, height), dpi=100, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 

@@ -11,7 +11,8 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import pydantic
 
-from bss_env.core.keys import keys_section
+from bss_env.core.keys import as_text, keys_of, keys_section
+from bss_env.core.notebook import html_table
 from bss_env.core.validation import suggest
 from bss_env.data.files import read_text
 from bss_env.errors import InputError, MissingFileError
@@ -65,7 +66,7 @@ class Scenario(Strict):
         """Make a scenario.
 
         Args:
-            source: A preset's name, the path of a TOML file, or a scenario.
+            source: A preset's name, the path of a TOML file, a scenario, or a table of its keys.
             **keys: Keys to change from those of `source`.
 
         Returns:
@@ -75,6 +76,8 @@ class Scenario(Strict):
             return source.replace(**keys) if keys else source
         if isinstance(source, str) and source in cls.presets:
             return cls(**cls._merged(cls.presets[source], keys))
+        if isinstance(source, Mapping):
+            return cls(**cls._merged(source, keys))
         if not isinstance(source, str | os.PathLike):
             raise InputError(
                 f"A scenario is a preset's name, a TOML file or a {cls.__name__}, "
@@ -143,6 +146,14 @@ class Scenario(Strict):
         }
         return {**json.loads(json.dumps(added, default=_plain)), **stored}
 
+    def _repr_html_(self) -> str:
+        values = self.describe()
+        rows = (
+            (one.name, as_text(values[one.name]), one.unit, one.description)
+            for one in keys_of(type(self))
+        )
+        return html_table(type(self).__name__, ("Key", "Value", "Unit", "Meaning"), rows)
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self.describe() == other.describe()
 
@@ -151,8 +162,8 @@ class Scenario(Strict):
 
 
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)
-ScenarioSource = str | os.PathLike[str] | Scenario
-"""A preset's name, the path of a TOML file, or a scenario."""
+ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, object]
+"""A preset's name, the path of a TOML file, a scenario, or a table of its keys."""
 
 
 def _beside(file: Path, value: object) -> object:

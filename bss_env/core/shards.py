@@ -37,14 +37,16 @@ class Shards:
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
         self._each(lambda batch, rows: batch.simulator.observe(mask[rows], observations[rows]))
 
-    def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
+    def step(
+        self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome, report: np.ndarray
+    ) -> None:
         if len(self._parts) == 1:
-            self.first.simulator.step(actions, mask, outcome)
+            self.first.step(actions, mask, outcome, report)
             return
 
         def step(batch: Batch, rows: slice) -> None:
             own = Outcome(*(array[rows] for array in outcome))
-            batch.simulator.step(actions[rows], mask[rows], own)
+            batch.step(actions[rows], mask[rows], own, report[rows])
 
         self._each(step)
 

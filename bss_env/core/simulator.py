@@ -41,6 +41,10 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     In its methods, `mask` has a flag for each environment and picks those that the call applies
     to, and `index` is one environment's place in the batch.
 
+    Every `info` has a `cost` for constrained RL: the customers lost in the step, plus 1 if any of
+    its cuts is above `cut_tolerance`. The shells work it out. A problem that can lose customers
+    only overrides `lost_so_far`, which is called after every step.
+
     Args:
         scenario: An instance of `scenario_type`.
         size: The number of environments.
@@ -52,6 +56,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
         scenario_type: The class of its scenarios.
         ledger_lines: The names of the ledger's columns. They may depend on the scenario.
         cut_names: The names, in `info`, of what a step cut from an action to keep the limits.
+        cut_tolerance: A cut up to this is the rounding of float32 actions, and has no cost.
         observation_names: One for each feature.
         action_names: One for each number of an action.
         ledger: [environment, line], the money of each episode so far.
@@ -61,6 +66,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     scenario_type: ClassVar[type[Scenario]]
     ledger_lines: tuple[str, ...]
     cut_names: ClassVar[tuple[str, ...]] = ()
+    cut_tolerance: float = 1e-3
     envs_for_a_thread: ClassVar[int] = 1024  # With fewer, waking one costs about what it saves.
 
     observation_names: tuple[str, ...]
@@ -104,6 +110,14 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     def service(self) -> dict[str, np.ndarray]:
         """The service figures of each environment, as new arrays."""
         return {}
+
+    def lost_so_far(self) -> np.ndarray:
+        """Each environment's customers who have left unserved, from 0 at the start of the day.
+
+        It counts nobody who is still waiting or has yet to come, and ends at the service metric
+        `lost`. It may be the simulator's own array, and costs least as contiguous float64.
+        """
+        return np.zeros(len(self.ledger))
 
     def worth(self) -> np.ndarray:
         """Each environment's potential, for reward shaping.

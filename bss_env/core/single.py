@@ -5,15 +5,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, cast
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from bss_env.core.batch import Batch
 from bss_env.core.fixed import FixedSettings, check_options
+from bss_env.core.info import Info
 from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.simulator import Simulator, Trace
+from bss_env.core.spec import SpecAttribute
 from bss_env.core.types import Control, DayT, KnownT, RenderMode, Split
 from bss_env.core.validation import check_choice
-from bss_env.errors import InputError
+from bss_env.errors import ArgumentError, InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +41,7 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 8}  # noqa: RUF012
     simulator_type: ClassVar[type[Simulator]]
+    spec = cast(EnvSpec | None, SpecAttribute())
 
     def __init_subclass__(cls, **arguments: object) -> None:
         """Add the arguments and the scenario's keys to what `help()` shows of the subclass."""
@@ -59,6 +63,9 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
     ) -> None:
         self._is_made = False
         self._check_render_mode(render_mode)
+        if "frameskip" in keys.keys() - self.simulator_type.scenario_type.model_fields.keys():
+            # TorchRL offers it to every environment, and withdraws it on these very words.
+            raise ArgumentError("The environment got an unexpected keyword argument 'frameskip'")
         self.scenario = cast(ScenarioT, self.simulator_type.scenario_type.load(scenario, **keys))
         self.control, self.split, self.render_mode = control, split, render_mode
         self._batch = Batch(self.simulator_type, self.scenario, 1, control, split)
@@ -68,6 +75,7 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         self.observation_names = self._simulator.observation_names
         self.action_names = self._simulator.action_names
         self._outcome = self._batch.new_outcome(1)
+        self._report = np.zeros((1, len(self._batch.info_names)))
         self._actions: list[np.ndarray] = []
         self._episodes = 0
         self._running = False
@@ -103,7 +111,7 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
             options: `{"day": day}` plays that day instead of drawing one.
 
         Returns:
-            The first observation, and an empty `info`.
+            The first observation, and an `info` in which a step's cuts and costs are zero.
         """
         if options is not None:
             check_options(options, ["day"])
@@ -114,10 +122,11 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         self._batch.begin(self._batch.everyone, (options or {}).get("day"))
         self._actions, self._day, self._running = [], None, True
         self._episodes += 1
+        info = Info.fromkeys(self._batch.info_names, np.float64(0))
         if self.render_mode == "human":
             self.render()
         self._simulator.observe(self._batch.everyone, self._outcome.observation)
-        return self._outcome.observation[0].copy(), {}
+        return self._outcome.observation[0].copy(), info
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Play one slot.
@@ -127,21 +136,25 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
 
         Returns:
             The observation, the slot's money, `terminated`, False and `info`. `info` says what was
-            cut from the action, and at the last step also has the `ledger` and the service metrics.
+            cut from the action. Its `cost_lost` counts the customers lost in the slot, and `cost`
+            adds 1 to that if anything was cut. At the last step it also has the `ledger` and the
+            service metrics.
         """
         if not self._running:
             self._require_day()
             raise gym.error.ResetNeeded("The day has ended. Call reset() to start another.")
-        simulator, outcome = self._simulator, self._outcome
-        actions = self._batch.checked(action, (len(self.action_names),)).copy()
-        simulator.step(actions, self._batch.everyone, outcome)
+        batch, outcome = self._batch, self._outcome
+        actions = batch.checked(action, (len(self.action_names),)).copy()
+        batch.step(actions, batch.everyone, outcome, self._report)
         self._actions.append(actions)
-        info: dict[str, Any] = dict(zip(simulator.cut_names, outcome.cut.tolist()[0], strict=True))
+        info = Info(zip(batch.info_names, self._report.flat, strict=True))
         done = outcome.done.item()
         if done:
             self._running = False
             info["ledger"] = self.ledger
-            info.update(self.service_metrics)
+            for name, metric in self.service_metrics.items():
+                # NumPy's float is a Python float too, but JSON takes none of its other numbers.
+                info[name] = np.float64(metric) if isinstance(metric, float) else metric
         if self.render_mode == "human":
             self.render()
         return outcome.observation[0].copy(), outcome.reward.item(), done, False, info
@@ -181,6 +194,16 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
     def actions(self) -> np.ndarray:
         """The day's actions so far, one row for each step."""
         return np.array(self._actions, dtype=np.float32).reshape(-1, len(self.action_names))
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether a day has been played to its end, and no other has begun."""
+        return self._episodes > 0 and not self._running
+
+    @property
+    def info_names(self) -> tuple[str, ...]:
+        """The keys that every `info` has: the cuts, `cost_lost` and `cost`."""
+        return self._batch.info_names
 
     @property
     def ledger(self) -> dict[str, float]:

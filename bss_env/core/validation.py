@@ -20,6 +20,18 @@ def check_whole(name: str, value: object, least: int, most: int) -> None:
         )
 
 
+def check_finite(observations: np.ndarray, names: Sequence[str] | None = None) -> None:
+    """A network turns NaN into an action that is NaN, or with an argmax into a wrong one."""
+    if not np.isfinite(observations).all():
+        *row, column = place = np.argwhere(~np.isfinite(np.atleast_1d(observations)))[0].tolist()
+        feature = f'"{names[column]}"' if names else column
+        raise InputError(
+            f"The observation's feature {feature}{f' in row {row[0]}' if row else ''} is "
+            f"{np.atleast_1d(observations)[tuple(place)]}, but an agent needs finite numbers. "
+            "Check the wrappers or the code that made it."
+        )
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The way out after an unknown name."""
     choices = list(choices)

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Generic, cast
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from bss_env.core.fixed import FixedSettings, check_options
 from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.shards import Shards
 from bss_env.core.simulator import Simulator
+from bss_env.core.spec import SpecAttribute
 from bss_env.core.threads import MAX_THREADS, usual_threads
 from bss_env.core.types import Control, Split
 from bss_env.core.validation import check_choice, check_whole
@@ -53,6 +55,7 @@ class NativeVectorEnv(
         "render_mode",
         "max_episode_steps",
     )
+    spec = cast(EnvSpec | None, SpecAttribute())
 
     def __init__(
         self,
@@ -91,11 +94,13 @@ class NativeVectorEnv(
         self._simulator = self._batch.simulator
         self.observation_names = self._simulator.observation_names
         self.action_names = self._simulator.action_names
+        self.info_names = self._batch.info_names
         self.single_observation_space = self._batch.observation_space
         self.single_action_space = self._batch.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._started = False
+        self._everyone = np.ones(self.num_envs, dtype=np.bool_)
         self._ended = np.zeros(self.num_envs, dtype=np.bool_)
         self._seeded_by: np.random.Generator | None = None
         self._is_made = True
@@ -113,7 +118,7 @@ class NativeVectorEnv(
             options: `reset_mask` picks the environments, and `day` gives them all one day.
 
         Returns:
-            Every environment's observation, and an empty `info`.
+            Every environment's observation, and an `info` in which cuts and costs are zero.
         """
         options = {} if options is None else options
         check_options(options, ["day", "reset_mask"])
@@ -137,7 +142,8 @@ class NativeVectorEnv(
         self._shards.observe(~mask, observations)
         self._started = True
         self._ended &= ~mask
-        return observations, {}
+        zeros = np.zeros((self.num_envs, len(self.info_names)))
+        return observations, self._info(zeros, mask)
 
     def _own_seeds(self, seed: Any) -> Sequence[int | None]:
         if _is_seed(seed):
@@ -172,15 +178,14 @@ class NativeVectorEnv(
                     'Call reset(options={"reset_mask": terminated}) first.'
                 )
             self._shards.begin(self._ended, outcome.observation)
-        info: dict[str, Any] = {}
+        report = np.zeros((self.num_envs, len(self.info_names)))
         if restarting < self.num_envs:
-            self._shards.step(actions, stepping, outcome)
-            info = _masked(
-                dict(zip(self._simulator.cut_names, outcome.cut.T, strict=True)), stepping
-            )
+            self._shards.step(actions, stepping, outcome, report)
         done = outcome.done
-        if np.count_nonzero(done):
-            info = self._end_days(info, done, outcome.observation)
+        settlement = (
+            self._end_days(report, done, outcome.observation) if np.count_nonzero(done) else {}
+        )
+        info = self._info(report, self._everyone) | settlement
         if self.autoreset_mode != AutoresetMode.SAME_STEP:
             self._ended[:] = done
         return outcome.observation, outcome.reward, done, np.zeros(self.num_envs, np.bool_), info
@@ -189,23 +194,25 @@ class NativeVectorEnv(
         """A potential to shape rewards with. It knows the day's future, so show it to no policy."""
         return self._shards.worth()
 
+    def _info(self, report: np.ndarray, mask: np.ndarray) -> dict[str, object]:
+        return _masked(dict(zip(self.info_names, report.T, strict=True)), mask)
+
     def _end_days(
-        self, info: dict[str, Any], done: np.ndarray, observations: np.ndarray
-    ) -> dict[str, Any]:
-        """Add the settlement to `info`, laid out as Gymnasium's own vector environments do."""
+        self, report: np.ndarray, done: np.ndarray, observations: np.ndarray
+    ) -> dict[str, object]:
+        """The settlement's part of `info`, laid out as in Gymnasium's own vector environments."""
         simulator = self._simulator
         ledger = dict(zip(simulator.ledger_lines, self._shards.ledger().T * done, strict=True))
         service = {name: metric * done for name, metric in self._shards.service().items()}
         settlement = _masked({"ledger": _masked(ledger, done), **service}, done)
         if self.autoreset_mode != AutoresetMode.SAME_STEP:
-            return info | settlement
-        cuts = {name: info[name] for name in simulator.cut_names}
-        final_info = _masked({name: cut * done for name, cut in cuts.items()}, done) | settlement
+            return settlement
+        final_info = self._info(report * done[:, None], done) | settlement
+        report[done] = 0  # As the `reset` of the next day has it
         final_obs = np.full(self.num_envs, None, dtype=object)
         final_obs[done] = np.fromiter(observations[done], dtype=object)
         self._shards.begin(done, observations)
-        going = {} if done.all() else _masked({n: cut * ~done for n, cut in cuts.items()}, ~done)
-        return going | _masked({"final_obs": final_obs, "final_info": final_info}, done)
+        return _masked({"final_obs": final_obs, "final_info": final_info}, done)
 
 
 def _is_seed(value: object) -> bool:

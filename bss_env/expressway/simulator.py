@@ -210,6 +210,9 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         else:
             _call_full(self._params, *road, actions, mask, outcome)
 
+    def lost_so_far(self) -> np.ndarray:
+        return self._state.tally["arrived"] - self._state.tally["served"]
+
     def service(self) -> dict[str, np.ndarray]:
         arrived, served = self._state.tally["arrived"], self._state.tally["served"]
         return {

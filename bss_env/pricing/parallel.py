@@ -127,11 +127,11 @@ class PricingParallelEnv(FixedSettings, ParallelEnv):
             options: `{"day": day}` plays that day instead of drawing one.
 
         Returns:
-            By agent, the first observation and an empty `info`.
+            By agent, the first observation and `info`.
         """
-        observation, _ = self._env.reset(seed=seed, options=options)
+        observation, info = self._env.reset(seed=seed, options=options)
         self.agents, self._ledgers = list(self.possible_agents), {}
-        return self._to_all(observation), self._to_all({})
+        return self._to_all(observation), self._to_all(info)
 
     def step(
         self, actions: Mapping[str, ArrayLike]

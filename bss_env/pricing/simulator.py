@@ -50,6 +50,7 @@ class PricingSimulator(Simulator[PricingDay, Known]):
     scenario_type = PricingScenario
     ledger_lines = LEDGER_LINES
     cut_names = ("cut_tariff",)
+    cut_tolerance = 1e-6
     envs_for_a_thread = 32  # A step solves up to three equilibria for each.
 
     def __init__(

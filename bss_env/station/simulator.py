@@ -181,6 +181,10 @@ class StationSimulator(Simulator[StationDay, Known]):
         _call_potentials(self._params, self._days, self._state, worth)
         return worth
 
+    def lost_so_far(self) -> np.ndarray:
+        state, first = self._state, self._days.first
+        return first[np.arange(len(first)), state.slot] - state.served
+
     def known(self, index: int) -> Known:
         head, end = self._queue(index)
         return Known(

@@ -42,7 +42,7 @@ def test_a_customer_pays_for_the_difference_and_the_bay_draws_no_power():
     reward, info = step(env, power=(1, 0), place=(FIRST, NOBODY))
     assert reward == pytest.approx(0.25 * 30)
     assert env.known.energy_kwh.tolist() == pytest.approx([20, 50])
-    assert info == {"cut_kw": 10, "cut_swaps": 0}
+    assert info == {"cut_kw": 10, "cut_swaps": 0, "cost_lost": 0, "cost": 1}
 
 
 @pytest.mark.parametrize(
