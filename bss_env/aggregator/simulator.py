@@ -87,6 +87,13 @@ def _translate(
     return _read(params, outlook, days.period[i], station_of(params, days, state, i), action)
 
 
+@kernel
+def _count_lost(tally: np.ndarray, n_stations: int, lost: np.ndarray) -> None:
+    for i in range(len(lost)):
+        lost[i] = n_stations * (tally[i].asked - tally[i].served)
+
+
+_call_count_lost = FixedCall(_count_lost)
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(start_days)
 _call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
 _call_translate = FixedCall(_translate)
@@ -146,6 +153,7 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
         self.action_names = COMPACT_ACTIONS if control == "compact" else FULL_ACTIONS
         expected = forecast(scenario)
         self._params = Params.of(scenario)
+        self.cut_tolerance = 1e-3 * scenario.n_stations
         self._outlook = Outlook.of(scenario, expected)
         self._source = make_source(scenario, expected, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
@@ -188,8 +196,10 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
         return write_full(params, np.array(request))
 
     def lost_so_far(self) -> np.ndarray:
-        tally = self._state.tally
-        return (tally["asked"] - tally["served"]) * float(self._params.n_stations)
+        _call_count_lost(
+            self._state.tally, self._params.n_stations, lost := np.empty(len(self.ledger))
+        )
+        return lost
 
     def service(self) -> dict[str, np.ndarray]:
         params, tally = self._params, self._state.tally

@@ -115,7 +115,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
         """Each environment's customers who have left unserved, from 0 at the start of the day.
 
         It counts nobody who is still waiting or has yet to come, and ends at the service metric
-        `lost`. It may be the simulator's own array, and costs least as contiguous float64.
+        `lost`. For speed, let it be a float64 array that a kernel keeps or fills. It is only read.
         """
         return np.zeros(len(self.ledger))
 

@@ -115,6 +115,13 @@ def _observe(
             observe(params, outlook, day_of(days, i), state_of(batch, i), out[i])
 
 
+@kernel
+def _count_lost(tally: np.ndarray, lost: np.ndarray) -> None:
+    for i in range(len(lost)):
+        lost[i] = tally[i].arrived - tally[i].served
+
+
+_call_count_lost = FixedCall(_count_lost)
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
 _call_compact, _call_full = FixedCall(_step_compact), FixedCall(_step_full)
 _call_observe, _call_potential = FixedCall(_observe), FixedCall(_potential)
@@ -211,7 +218,8 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
             _call_full(self._params, *road, actions, mask, outcome)
 
     def lost_so_far(self) -> np.ndarray:
-        return self._state.tally["arrived"] - self._state.tally["served"]
+        _call_count_lost(self._state.tally, lost := np.empty(len(self.ledger)))
+        return lost
 
     def service(self) -> dict[str, np.ndarray]:
         arrived, served = self._state.tally["arrived"], self._state.tally["served"]

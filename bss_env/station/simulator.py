@@ -100,6 +100,14 @@ def _observe(
             observe(params, outlook, days, state, i, out[i])
 
 
+@kernel
+def _count_lost(first: np.ndarray, slot: np.ndarray, served: np.ndarray, lost: np.ndarray) -> None:
+    """Those who have come, less those who were served. Nobody waits."""
+    for i in range(len(lost)):
+        lost[i] = first[i, slot[i]] - served[i]
+
+
+_call_count_lost = FixedCall(_count_lost)
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
 _call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
 _call_translate, _call_potentials = FixedCall(_translate), FixedCall(potentials)
@@ -182,8 +190,13 @@ class StationSimulator(Simulator[StationDay, Known]):
         return worth
 
     def lost_so_far(self) -> np.ndarray:
-        state, first = self._state, self._days.first
-        return first[np.arange(len(first)), state.slot] - state.served
+        _call_count_lost(
+            self._days.first,
+            self._state.slot,
+            self._state.served,
+            lost := np.empty(len(self.ledger)),
+        )
+        return lost
 
     def known(self, index: int) -> Known:
         head, end = self._queue(index)
