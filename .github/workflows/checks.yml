@@ -35,3 +35,27 @@ jobs:
             3.11
       - run: pipx install uv
       - run: .ci/${{ matrix.script }}
+
+  platforms:
+    name: ${{ matrix.os }}, Python ${{ matrix.python }}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-latest, python: "3.14", extras: "cbc,dev" }
+          - { os: windows-latest, python: "3.13", extras: "rl,dev" }
+          - { os: macos-latest, python: "3.13", extras: "rl,dev" }
+    steps:
+      - run: git config --global core.autocrlf false # Some tests compare files byte for byte.
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: pip install -e ".[${{ matrix.extras }}]"
+      - name: The command, redirected in the system's own encoding
+        run: bss solve pricing --method best-response > solved.txt
+      - run: pytest -n auto
+        env:
+          PYTHONUTF8: "1" # The tests' own files are read and written without naming an encoding.

@@ -1,6 +1,7 @@
 """Declares a scenario's keys with their units and meanings, and lists them for people."""
 
 import dataclasses
+import inspect
 import json
 import textwrap
 from types import EllipsisType
@@ -48,7 +49,7 @@ class KeyInfo:
 def keys_of(model: type[pydantic.BaseModel]) -> list[KeyInfo]:
     """The model's own keys, then those of each of its bases."""
     fields = model.model_fields
-    names = (name for base in model.__mro__ for name in vars(base).get("__annotations__", ()))
+    names = (name for base in model.__mro__ for name in inspect.get_annotations(base))
     listed = []
     for name in dict.fromkeys([*(name for name in names if name in fields), *fields]):
         field = fields[name]

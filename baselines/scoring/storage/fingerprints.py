@@ -160,7 +160,8 @@ class _StablePickler(pickle.Pickler):
         members = [
             (key, member)
             for key, member in vars(value).items()
-            if isinstance(member, types.FunctionType) or not key.startswith(("__", "_abc_"))
+            if (isinstance(member, types.FunctionType) or not key.startswith(("__", "_abc_")))
+            and not key.startswith("__annotate")  # From Python 3.14, it holds the whole class.
         ]
         return name, getattr(value, "__bases__", ()), members
 

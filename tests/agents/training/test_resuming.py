@@ -59,6 +59,7 @@ def test_a_checkpoint_holds_the_networks_the_optimisers_and_the_replay_buffer(tm
             np.testing.assert_array_equal(getattr(kept, name), getattr(whole, name))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGKILL.")
 def test_a_killed_evolution_ends_as_if_it_had_run_through_and_needs_no_torch(tmp_path):
     arguments = small_run("es", 3840, out=str(tmp_path))
     program = f"""

@@ -150,6 +150,19 @@ def fingerprint_of(source):
     return policy_fingerprint(names["Rule"]())
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        "@dataclasses.dataclass(slots=True)\nclass Rule",
+        "class Rule(typing.NamedTuple)",
+        "class Rule",
+    ],
+)
+def test_a_policy_with_annotated_fields_has_a_fingerprint(head):
+    source = f"import dataclasses, typing\n{head}:\n    level: typing.Optional[float] = "
+    assert len({None, fingerprint_of(f"{source}0.5"), fingerprint_of(f"{source}0.6")}) == 3
+
+
 def test_a_policys_fingerprint_follows_its_code_and_data_but_not_the_process():
     edits = [("x + 1", "x - 1"), ("3.0", "4.0"), ("0.5", "0.6"), ("return 2", "return 3")]
     found = [fingerprint_of(RULE), *(fingerprint_of(RULE.replace(*edit)) for edit in edits)]
