@@ -2,7 +2,8 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from bss_env.errors import DataWarning, InputError
 
@@ -35,6 +36,19 @@ def check_limit(name: object, count: int, limit: int, things: str) -> None:
         )
 
 
+@contextmanager
+def refusing_damage(name: str, kind: str) -> Iterator[None]:
+    """The libraries raise errors of many kinds on a damaged file. The user needs just one."""
+    try:
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a Rust library's panic is no Exception
+        raise InputError(
+            f"{name}: cannot be read as {kind} ({quoted(error)}). Save it again, or as CSV."
+        ) from error
+
+
 class Repairs:
     """Adds up what was mended or left out, so that each kind is reported once."""
 
@@ -47,6 +61,10 @@ class Repairs:
         if count:
             self._counts[noun, what] += int(count)
             self._first.setdefault((noun, what), str(first))
+
+    def extend(self, other: "Repairs") -> None:
+        for (noun, what), count in other._counts.items():
+            self.add(count, noun, what, other._first[noun, what])
 
     def messages(self) -> tuple[str, ...]:
         return tuple(

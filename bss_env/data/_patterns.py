@@ -3,6 +3,7 @@
 The patterns are for lower-case text, and are valid both for `re` and for Arrow's RE2.
 """
 
+import functools
 import re
 import unicodedata
 
@@ -38,7 +39,11 @@ _CLOCK = (
     rf"[0-9]{{1,2}}(?:[:.h][0-9]{{2}}(?:[:.][0-9]{{2}}(?:[.,][0-9]+)?)?(?:{_HALF_DAY})?|{_HALF_DAY})"
     r"|(?:[0-9]{2}){1,3}"
 )
-_OFFSET = r"(?:utc|gmt)?[-+][0-9]{2}(?::?[0-9]{2})?|z|\(?(?:utc|uhr|[a-z]{2,3}t|mes?z)\)?"
+_ZONE_NAME = r" ?\([^)]{1,80}\)|\[[^\]]{1,40}\]"  # as JavaScript and Java add it
+_OFFSET = (
+    rf"(?:(?:utc|gmt)?[-+][0-9]{{2}}(?::?[0-9]{{2}})?|(?:utc|gmt)[-+][0-9]|z)(?:{_ZONE_NAME})?"
+    r"|\(?(?:utc|uhr|[a-z]{2,3}t|mes?z)\)?"
+)
 _UNTIL = r"(?: ?[-–] ?| to | bis )[0-9][^,;|\t]*"
 
 # A date, perhaps with a time of day, its offset from UTC and the end of its interval.
@@ -52,18 +57,28 @@ TIME_OF_DAY = (
 )
 # A spreadsheet's day number (1982 to 2064), or Unix time (2001 to 2033) in s or ms.
 SERIAL = r"^(?:[345][0-9]{4}(?:[.,][0-9]+)?|1[0-9]{9}(?:[0-9]{3})?(?:\.[0-9]+)?)$"
-CURRENCY = r"[$€£¥₹]|eur|usd|cad|gbp|aud|nzd|chf|pln|dkk|nok|sek|czk|cny|rmb|jpy|inr|zł|kr\.?|元"
+# A spreadsheet holds 24:00 as its first date, or as a duration of one day.
+SHEET_MIDNIGHT = r"^(1900-01-01|1899-12-31) 00:00:00(\.0+)?$|^1 day, 0:00:00$"
+CURRENCY = (
+    r"r\$|[$€£¥₹₩₽₺元円원]|euros?|eur|usd|cad|gbp|aud|nzd|sgd|chf|pln|dkk|nok|sek|czk|huf|ron|bgn|uah"
+    r"|rub|try|zar|brl|mxn|clp|cop|cny|rmb|yuan|hkd|twd|jpy|yen|krw|inr|idr|thb|vnd|php|myr"
+    r"|zł|kč|руб\.?|kr\.?|rs\.?"
+)
 NUMBER = (
     rf"^[-+−–(]? ?(?:{CURRENCY})? ?[-−(]?[.,]?[0-9][0-9.,'’ ]*(?:e[-+]?[0-9]+)?"
     rf" ?(?:{CURRENCY}|%)?[-)]?$"
 )
 # What programs write for "no value". Anything else in a column of numbers is refused.
 NO_VALUE = ("", "-", "--", "–", "—", "nan", "na", "<na>", "#n/a", "#nv", "null", "none", "n/e")
+# Of a column, as `words` spells its name, whose numbers name things and measure nothing
+ID_NAMES = r"(\b(id|ptid|index|no|nr|number|code|sequence|node|zone|bus|station|site)"
+    r"|编号|序号|单号|番号)$"
 
 
+@functools.lru_cache(maxsize=8192)
 def words(name: str) -> str:
     """A name as plain lower-case words: "startSoC_Dänemark [%]" is "start soc danemark %"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"So ?C(?![a-z])", "Soc", name))
     letters = unicodedata.normalize("NFKD", spaced.casefold())
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+|%", plain))
+    return " ".join(re.findall(r"[^\W_]+|%", unicodedata.normalize("NFC", plain)))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bss_env.data._messages import listed, quoted
-from bss_env.data._patterns import NO_VALUE, words
+from bss_env.data._patterns import NO_VALUE, SERIAL, STAMP, words
 from bss_env.errors import InputError
 
 _SAMPLE_CELLS = 60
@@ -34,6 +34,9 @@ class Table:
     title: str = ""  # whatever stands above the header
     separator: str | None = None  # None where the source holds numbers as numbers
     zone: str | None = None  # the clock of the stamps, where the source states it
+    currency: str | None = None  # of an earlier result
+    date: str | None = None  # the one date in the title
+    has_periods: bool = False  # the rows were made from a tariff's periods
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def place(self, row: int) -> str:
@@ -71,6 +74,9 @@ class Table:
         """Whether at least half of a column's values match."""
         sample = self.sample(column)
         return 2 * sum(bool(re.match(pattern, cell)) for cell in sample) >= max(1, len(sample))
+
+    def may_have_dates(self) -> bool:
+        return any(self.looks_like(c, f"{STAMP}|{SERIAL}") for c in range(len(self.header)))
 
     def repeats(self, columns: Iterable[int]) -> bool:
         """Whether rows often agree in all of these columns."""

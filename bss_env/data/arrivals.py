@@ -1,48 +1,44 @@
 """Reads logs of customers: when each one came, and with what charge."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from bss_env.data._columns.by_name import choose
+from bss_env.data import _limits
+from bss_env.data._columns.counts import Counts, find_counts, read_counts
 from bss_env.data._columns.numbers import read_numbers
-from bss_env.data._columns.time import TimeColumns, clock_columns, date_columns, has_times
+from bss_env.data._columns.soc import read_soc
+from bss_env.data._columns.time import TimeColumns, arrival_columns
 from bss_env.data._columns.units import PRICE
-from bss_env.data._io.sources import load_tables
-from bss_env.data._messages import Repairs, quoted
-from bss_env.data._patterns import NO_VALUE, NUMBER
+from bss_env.data._loading import load
+from bss_env.data._messages import Repairs, check_limit
 from bss_env.data._publishers import recognise
-from bss_env.data._table import Table, as_numpy, first_true, matches
+from bss_env.data._table import Table, as_numpy
 from bss_env.data._time import zones
+from bss_env.data._time.clocks import TIMEZONE_OPTION, Timeline
+from bss_env.data._time.intervals import spread_out
 from bss_env.data._time.overlaps import COPY, number_logs
-from bss_env.data._time.timeline import read_timelines
+from bss_env.data._time.stamps import DAY_SECONDS
+from bss_env.data._time.timeline import TimeOptions, read_timelines
 from bss_env.data.files import Source
 from bss_env.errors import InputError
 
-_OPTION = "--column (arrival_column in a scenario)"
-SOC_NAMES = (
-    r"\bsoc\b|state ?of ?charge|(battery|charge) (level|pct|percent|%)"
-    r"|(start|arrival|initial)soc|soc(start|arrival|in)\b|ladezustand|电量 %"
-)
-_NOT_A_SHARE = r"\b([km]?wh|ah|delta|gain(ed)?|added|change|diff\w*)\b"
-_PERHAPS_SOC = r"%|percent|^(charge|battery|level)$"
-_COUNT_NAMES = r"^(n |num |number of )?(count|swaps|arrivals|customers|vehicles|evs)$"
-ARRIVING = r"arriv|ankunft|到达|到站"
-_STARTING = r"start|begin|initial|\bconnect|plug ?in|entry|before|\b(in|old|from|von)\b|开始"
-_LEAVING = (
-    r"\b(end|ende|out|new|to|bis|done|stop|exit)\b|final|finish|depart|leav|disconnect|target"
-    r"|after|duration|wait|结束"
-)
+Named = str | Literal[False] | None
+"""A column's name or a part of it, False for no column, or None to let the reader find it."""
 
 
 @dataclass(frozen=True)
 class Log:
-    """The customers, and the columns that they were read from."""
+    """The customers, and how they were read."""
 
     frame: pd.DataFrame
     column: str
+    soc_column: str | None
     soc_unit: str | None
+    count_column: str | None
+    clock: str
 
 
 def read_arrivals(
@@ -51,23 +47,32 @@ def read_arrivals(
     column: str | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
+    source_timezone: str | None = None,
+    soc_column: Named = None,
+    count_column: Named = None,
 ) -> pd.DataFrame:
-    """One row for each customer, in order of `time`, with `soc` as a fraction or NaN.
-
-    If several files cover the same hours of one date, they are separate days with that date, and
-    a third column, `log`, tells them apart.
+    """Read logs of customers, or tables that count them by interval.
 
     Args:
         paths: Files, folders or patterns, or a DataFrame.
         column: The name, or a part of it, of the column of arrival times, if there are several.
         dayfirst: Whether 01/02/2024 is in February, if the other dates do not settle it.
-        timezone: The zone whose clock the result follows. By default, the source's own.
+        timezone: The zone whose clock the result follows. By default, the source's local one.
+        source_timezone: The zone on whose clock the stamps are written, whatever the source says.
+        soc_column: The column of the state of charge on arrival, or False to read none.
+        count_column: The column of each row's number of customers, or False if a row is one.
+
+    Returns:
+        A row for each customer, in order of `time`, with `soc` as a fraction or NaN. Customers who
+        were counted by interval stand at its start, and `within_minutes` is its length. Files that
+        cover the same hours of one date are separate days, which `log` tells apart.
+        `attrs["timezone"]` is the clock's zone, if it is known.
 
     Raises:
         InputError: The source is faulty or ambiguous. The message says where, and what to do.
     """
-    repairs = Repairs()
-    log = read_log(load_tables(paths, repairs), column, dayfirst, timezone, repairs)
+    repairs, options = Repairs(), TimeOptions.checked(dayfirst, timezone, source_timezone)
+    log = read_log(load(paths, repairs), column, soc_column, count_column, options, repairs)
     repairs.warn()
     return log.frame
 
@@ -75,126 +80,116 @@ def read_arrivals(
 def read_log(
     tables: list[Table],
     column: str | None,
-    dayfirst: bool | None,
-    timezone: str | None,
+    soc_column: Named,
+    count_column: Named,
+    options: TimeOptions,
     repairs: Repairs,
 ) -> Log:
-    layouts = [(table, _arrival_columns(table, column, repairs)) for table in tables]
+    layouts = [
+        (table, arrival_columns(table, column, options.timezone, repairs)) for table in tables
+    ]
     for table, time in layouts:
-        _check_rows_are_customers(table, time)
-    timelines = read_timelines(layouts, dayfirst, timezone, repairs, intervals=False)
-    charges = [_read_soc(table, time, repairs) for table, time in layouts]
-    times = np.concatenate([timeline.times for timeline in timelines])
-    soc = np.concatenate([values for values, _ in charges])
+        _check_is_about_customers(table, time, count_column)
+    timelines, counts = _times_and_counts(layouts, count_column, options, repairs)
+    parts, charges = [], []
+    for (table, time), timeline, found in zip(layouts, timelines, counts, strict=True):
+        taken = time.used() | ({found.column} if found else set())
+        soc, *charge = read_soc(table, taken, soc_column, repairs)
+        charges.append(charge)
+        parts.append(_customers(table, time, timeline, found, soc, repairs))
+        check_limit(table.name, sum(map(len, parts)), _limits.MAX_ROWS, "customers")
+        if timeline.zone == "UTC" and options.timezone is None:
+            what = f"read on UTC, though demand follows the local clock; give {TIMEZONE_OPTION}"
+            repairs.add(1, "log", what, table.name)
 
-    if tables[0].header == ["time", "soc", "log"] and len(tables) == 1:  # an earlier result
-        logs = np.unique(as_numpy(tables[0].columns[2]), return_inverse=True)[1]
-    else:
-        names = [table.name for table in tables]
-        logs = number_logs([timeline.times for timeline in timelines], names, repairs)
-
-    order = np.argsort(times, kind="stable")
-    order = order[logs[order] != COPY]
-    frame = pd.DataFrame({"time": zones.as_index(times[order]), "soc": soc[order]})
-    if logs.max() > 0:
-        frame["log"] = logs[order]
+    frame = _in_order(parts, tables, repairs)
+    if len(clocks := {timeline.zone for timeline in timelines}) == 1 and (zone := clocks.pop()):
+        frame.attrs["timezone"] = zone
     table, time = layouts[0]
-    name = " + ".join(table.header[column] for column in sorted(time.used()))
-    return Log(frame, name, ", ".join(sorted({unit for _, unit in charges if unit})) or None)
+    return Log(
+        frame,
+        " + ".join(table.header[column] for column in sorted(time.used())),
+        next((name for name, _ in charges if name), None),
+        ", ".join(sorted({unit for _, unit in charges if unit})) or None,
+        table.header[counts[0].column] if counts[0] else None,
+        ", ".join(dict.fromkeys(timeline.clock for timeline in timelines)),
+    )
 
 
-def _on_arrival(table: Table, columns: list[int]) -> list[int]:
-    """Those of the columns whose names speak most clearly of the moment of arrival."""
-    leaving = table.named(_LEAVING, columns)
-    rest = [column for column in columns if column not in leaving]
-    return table.named(ARRIVING, rest) or table.named(_STARTING, rest) or rest
+def _is_result(table: Table) -> bool:
+    """Whether `read_arrivals` made it."""
+    extras = table.header[2:]
+    return table.header[:2] == ["time", "soc"] and set(extras) <= {"log", "within_minutes"}
 
 
-def _check_rows_are_customers(table: Table, time: TimeColumns) -> None:
+def _check_is_about_customers(table: Table, time: TimeColumns, count_column: Named) -> None:
     others = [column for column in range(len(table.header)) if column not in time.used()]
     are_prices = bool(others) and all(PRICE.unit_in(table.header[c], False) for c in others)
-    if are_prices or recognise(table).column or recognise(table).name == "ENTSO-E":
+    if count_column is None and (are_prices or recognise(table).name != "table"):
         raise InputError(
             f"{table.name}: this is a table of prices or loads, not a log of customers. "
             "Give a file with one row for each customer."
         )
-    for column in table.named(_COUNT_NAMES, others):
-        if (
-            table.looks_like(column, r"\d+$")
-            and (many := ~matches(table.columns[column], "^1$")).any()
-        ):
-            way_out = "Give one row for each customer, or rename the column if it is no count."
-            raise table.refusal(first_true(many), column, "counts customers", way_out)
-
-
-def _arrival_columns(table: Table, wanted: str | None, repairs: Repairs) -> TimeColumns:
-    dates, clocks = date_columns(table), clock_columns(table)
-    bare = [column for column in dates if not has_times(table, column)]
-    timed = [column for column in dates if column not in bare]
-    choices = sorted(timed + clocks) if bare and clocks else timed or dates
-    if wanted is not None:
-        found = [choices[choose(wanted, [table.header[c] for c in choices], table.name, _OPTION)]]
-    else:
-        found = _on_arrival(table, choices)
-        if not found:
-            found, what = choices, "named for the end of a visit read as the time of arrival"
-            repairs.add(1, "column", what, f"{table.name}, {table.names(choices)}")
-    if len(found) > 1:
+    if table.has_periods:
         raise InputError(
-            f"{table.name}: the time of arrival could be any of {table.names(found)}. "
-            f"Choose one with {_OPTION}."
+            f"{table.name}: there are times of day, but no dates. "
+            "Give each row a time stamp such as 2024-01-31 08:00."
         )
-    if found[0] in dates:
-        return TimeColumns(found[0])
-    before = [column for column in bare if column < found[0]]
-    return TimeColumns(before[-1] if before else bare[0], clock=found[0])
 
 
-def _soc_column(table: Table, time: TimeColumns, repairs: Repairs) -> int | None:
-    others = [c for c in range(len(table.header)) if c not in time.used() and table.sample(c)]
-    if table.has_header:
-        named, energies = table.named(SOC_NAMES, others), table.named(_NOT_A_SHARE, others)
-        found = _on_arrival(table, [column for column in named if column not in energies])
-        if not found and (near := named + table.named(_PERHAPS_SOC, others)):
-            what = 'not read; name it "arrival soc" if it is the state of charge on arrival'
-            repairs.add(1, "column", what, f"{table.name}, {quoted(table.header[near[0]])}")
-        if len(found) > 1:
-            raise InputError(
-                f"{table.name}: the charge on arrival could be any of {table.names(found)}. "
-                'Name the right one "arrival soc".'
-            )
-        return next(iter(found), None)
-    numeric = [c for c in others if c > time.date and table.looks_like(c, NUMBER)]
-    if len(numeric) == 1 and table.looks_like(numeric[0], r"(\d{0,2}([.,]\d+)?|100) ?%?$"):
-        if not table.looks_like(numeric[0], r"0?[.,]\d+$|.*%$"):
-            what = "without a name read as the state of charge"
-            repairs.add(1, "column", what, f"{table.name}, {table.header[numeric[0]]}")
-        return numeric[0]
-    what = 'without a name not read; a header with "soc" marks the state of charge'
-    repairs.add(len(numeric), "column", what, table.name)
-    return None
+def _times_and_counts(
+    layouts: list[tuple[Table, TimeColumns]], wanted: Named, options: TimeOptions, repairs: Repairs
+) -> tuple[list[Timeline], list[Counts | None]]:
+    """The times show which tables hold counts. Those are read again, as intervals."""
+    timelines = read_timelines(layouts, options, [False] * len(layouts), as_moments := Repairs())
+    counts = [
+        None if _is_result(table) else find_counts(table, time, timeline.times, wanted, repairs)
+        for (table, time), timeline in zip(layouts, timelines, strict=True)
+    ]
+    intervals = [bool(found and found.minutes) for found in counts]
+    if any(intervals):
+        return read_timelines(layouts, options, intervals, repairs), counts
+    repairs.extend(as_moments)
+    return timelines, counts
 
 
-def _read_soc(table: Table, time: TimeColumns, repairs: Repairs) -> tuple[np.ndarray, str | None]:
-    column = _soc_column(table, time, repairs)
-    if column is None:
-        return np.full(len(table.lines), np.nan), None
-    values = read_numbers(table, column, "state of charge", (*NO_VALUE, "n/a"), share=True)
-    signed = matches(table.columns[column], "%")
-    bare = values[~signed & ~np.isnan(values)]
-    # One 1.2 among fractions is a mistake, not a sign that all the others are below 1%.
-    in_percent = len(bare) > 0 and (bare > 1).mean() >= 0.5
-    if table.named(r"%|percent|pct", [column]) and len(bare) and not in_percent:
-        in_percent = bare.max() > 1 or bool((bare % 1 == 0).all())
-        what = "headed as percent read as fractions, since no value is above 1"
-        repairs.add(not in_percent, "column", what, table.name)
-    soc = np.where(signed | in_percent, values / 100, values)
-    if (wrong := (soc < 0) | (soc > 1)).any():
-        span = "0 to 100%" if in_percent or signed.any() else "0 to 1, as the other rows are"
-        cause = f"is not a state of charge from {span}"
-        raise table.refusal(first_true(wrong), column, cause, "Correct it or leave it empty.")
-    absent = np.isnan(soc)
-    repairs.add(
-        absent.sum(), "customer", "without a state of charge", table.place(first_true(absent))
-    )
-    return soc, "percent" if in_percent or signed.any() else "fraction"
+def _customers(
+    table: Table,
+    time: TimeColumns,
+    timeline: Timeline,
+    found: Counts | None,
+    soc: np.ndarray,
+    repairs: Repairs,
+) -> pd.DataFrame:
+    rows = pd.DataFrame({"time": timeline.times, "soc": soc, "within_minutes": 0.0})
+    if _is_result(table) and "within_minutes" in table.header:
+        at = table.header.index("within_minutes")
+        rows["within_minutes"] = np.clip(
+            np.nan_to_num(read_numbers(table, at, "length", [""])), 0, 1440
+        )
+    elif time.hour is not None and time.minute is None:
+        rows["within_minutes"] = 60.0
+    if found is None:
+        return rows
+    rows["within_minutes"] = float(found.minutes)
+    counts = read_counts(table, found.column, repairs) * ~timeline.strays
+    days = timeline.times // DAY_SECONDS
+    if len(empty := np.setdiff1d(days, days[counts > 0])):
+        first = f"{zones.as_datetime(empty[0] * DAY_SECONDS):%Y-%m-%d} in {table.name}"
+        repairs.add(len(empty), "day", "without customers left out", first)
+    return rows.loc[rows.index.repeat(counts)]
+
+
+def _in_order(parts: list[pd.DataFrame], tables: list[Table], repairs: Repairs) -> pd.DataFrame:
+    rows = pd.concat(parts, ignore_index=True)
+    if rows.empty:
+        raise InputError(f"{tables[0].name}: every count is 0. Give a table with customers.")
+    if len(tables) == 1 and _is_result(tables[0]) and "log" in tables[0].header:
+        labels = as_numpy(tables[0].columns[tables[0].header.index("log")])
+        rows["log"] = np.unique(labels, return_inverse=True)[1]
+    else:
+        moments = [spread_out(x["time"].to_numpy(), x["within_minutes"].to_numpy()) for x in parts]
+        rows["log"] = number_logs(moments, [table.name for table in tables], repairs)
+    rows = rows[rows["log"] != COPY].sort_values("time", kind="stable", ignore_index=True)
+    rows["time"] = zones.as_index(rows["time"].to_numpy())
+    return rows[["time", "soc", *(name for name in ("log", "within_minutes") if rows[name].any())]]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bss_env.data._messages import Repairs
 from bss_env.data._time import zones
-from bss_env.data._time.intervals import DAY_MINUTES, interval_minutes
+from bss_env.data._time.intervals import DAY_MINUTES, interval_minutes, spread_out
 from bss_env.errors import InputError
 
 _FEWEST_VALUES = 23  # hourly, on the day that the clocks go forward
@@ -102,11 +102,14 @@ def arrival_days(frame: pd.DataFrame) -> tuple[list[dt.date], np.ndarray, np.nda
     """The dates that have customers, offsets, and each customer's minute of the day and charge.
 
     The customers of day `i` are those from `offsets[i]` up to `offsets[i + 1]`. Dates ascend, and
-    a date occurs once for each `log` of it.
+    a date occurs once for each `log` of it. Those counted in an interval are spread evenly over it.
     """
     seconds = zones.as_seconds(pd.DatetimeIndex(frame["time"]))
     days, second_of_day = np.divmod(seconds, 60 * DAY_MINUTES)
     logs = frame["log"].to_numpy(np.int64) if "log" in frame else np.zeros(len(frame), np.int64)
+    if "within_minutes" in frame:
+        moments = spread_out(seconds, frame["within_minutes"].to_numpy(np.float64), logs)
+        second_of_day = np.minimum(second_of_day + moments - seconds, 60 * DAY_MINUTES - 1)
     order = np.lexsort((second_of_day, logs, days))
     changes = np.diff([days[order], logs[order]], prepend=np.nan).any(axis=0)
     offsets = np.append(np.flatnonzero(changes), len(order)).astype(np.int64)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from bss_env.data import _limits
-from bss_env.data._messages import check_limit
+from bss_env.data._messages import check_limit, counted
 from bss_env.errors import DataWarning, InputError, MissingFileError
 
 if TYPE_CHECKING:
@@ -23,6 +23,9 @@ Paths = PathLike | Iterable[PathLike]
 Source: TypeAlias = "Paths | pd.DataFrame | pd.Series"
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".xlsx", ".xlsm", ".parquet", ".pq")
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
+# Beside tables, these are more often notes about them or copies of them than more data.
+_LESSER_SUFFIXES = (".json", ".jsonl", ".ndjson", ".zip")
 _NOT_DATA = re.compile(r"\.|~\$|(readme|licen[cs]e|copying|notice|changelog)\b", re.IGNORECASE)
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -34,8 +37,8 @@ _MARKS = (
 )
 # A file does not state its code page, so the header's words choose it. Digits are the same in all.
 _CODE_PAGE_WORDS = {
-    "gb18030": "时间|日期|电价|价格|负荷|电量|€/",
-    "cp932": "日時|時刻|日付|価格",
+    "gb18030": "时间|时段|小时|日期|电价|价格|负荷|电量|€/",
+    "cp932": "日時|時刻|時間|日付|価格|単価",
     "cp949": "시간|날짜|가격|€/",
     "cp1251": "[Дд]ата|[Вв]ремя|[Цц]ена",
     "cp1250": r"\bzł|\bKč|\b[Čč]as\b|Cena|Godzina",
@@ -47,6 +50,8 @@ _SURE_LETTERS = 8
 _BINARY_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
     b"\x1f\x8b": "a gzip archive. Unpack it first",
+    b"7z\xbc\xaf": "a 7z archive. Unpack it first",
+    b"Rar!\x1a": "a RAR archive. Unpack it first",
     b"%PDF": "a PDF document. Export the data as CSV",
 }
 _SAMPLE_BYTES = 4096
@@ -80,8 +85,9 @@ def _expand(entry: str) -> list[Path]:
         raise InputError("A file's name is empty. Give a file, a folder or a pattern.")
     path = Path(entry).expanduser() if entry.startswith("~") else Path(entry)
     if path.is_dir():
-        files = [file for file in path.iterdir() if file.suffix.lower() in _DATA_SUFFIXES]
-        cause = f"the folder holds no data file ({' '.join(_DATA_SUFFIXES)}). Name the files."
+        files = _in_folder(path)
+        suffixes = " ".join(_DATA_SUFFIXES + _LESSER_SUFFIXES)
+        cause = f"the folder holds no data file ({suffixes}). Name the files."
     elif path.exists():
         return [path]
     elif any(wildcard in entry for wildcard in "*?["):
@@ -89,10 +95,35 @@ def _expand(entry: str) -> list[Path]:
         cause = "no file matches this pattern. Check the folder and the spelling."
     else:
         raise _missing(path)
-    files = sorted(file for file in files if file.is_file() and not _NOT_DATA.match(file.name))
+    files = sorted(file for file in files if file.is_file() and not is_side_file(file.name))
     if not files:
         raise MissingFileError(f"{entry}: {cause}")
     return files
+
+
+def is_side_file(name: str) -> bool:
+    """Return whether `name` is that of a hidden file, a README or a licence."""
+    return bool(_NOT_DATA.match(name))
+
+
+def is_data_name(name: str) -> bool:
+    """Return whether a file's `name` has the suffix of a table, packed or not."""
+    return _unpacked(Path(name)).suffix.lower() in _DATA_SUFFIXES + _LESSER_SUFFIXES
+
+
+def _unpacked(file: Path) -> Path:
+    return file.with_suffix("") if file.suffix.lower() in _PACKED_SUFFIXES else file
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    files = {x for x in folder.iterdir() if is_data_name(x.name) and not is_side_file(x.name)}
+    files -= {file for file in files if _unpacked(file) != file and _unpacked(file) in files}
+    tables = [file for file in files if _unpacked(file).suffix.lower() in _DATA_SUFFIXES]
+    if tables and (rest := sorted(files - set(tables))):
+        message = f"{counted(len(rest), 'file')} of JSON or zip beside the tables not read"
+        message += f"; name such files to read them ({rest[0]})."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return tables or list(files)
 
 
 def _missing(path: PathLike) -> MissingFileError:
@@ -133,6 +164,8 @@ def as_utf8(content: bytes, name: object) -> bytes:
     for signature, advice in _BINARY_FORMATS.items():
         if content.startswith(signature):
             raise InputError(f"{name}: this is {advice}.")
+    if content[257:262] == b"ustar":
+        raise InputError(f"{name}: this is a tar archive. Unpack it first.")
     if wide := _wide_encoding(content):
         try:
             content = content.decode(wide).encode()

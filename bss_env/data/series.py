@@ -7,28 +7,35 @@ import pandas as pd
 
 from bss_env.data._columns.by_name import short_name
 from bss_env.data._columns.numbers import read_numbers
+from bss_env.data._columns.stated_units import is_guessed, pick_unit
 from bss_env.data._columns.time import interval_columns
 from bss_env.data._columns.units import LOAD, PRICE, Quantity, Unit
-from bss_env.data._columns.values import pick_unit, pick_values
-from bss_env.data._io.sources import load_tables
+from bss_env.data._columns.values import pick_values
+from bss_env.data._loading import load
 from bss_env.data._messages import Repairs, quoted
 from bss_env.data._patterns import words
 from bss_env.data._publishers import recognise
 from bss_env.data._table import Table, first_true
 from bss_env.data._time import zones
+from bss_env.data._time.clocks import Timeline
 from bss_env.data._time.intervals import interval_minutes
-from bss_env.data._time.timeline import Timeline, read_timelines
+from bss_env.data._time.merging import check_whole_day, in_order
+from bss_env.data._time.stamps import DAY_SECONDS
+from bss_env.data._time.timeline import TimeOptions, is_undated, read_timelines
 from bss_env.data.files import Source
 from bss_env.errors import InputError
+
+_LEAST_MEAN_PRICE = 0.001  # per kWh, of any market in its own money
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A series, and the column and unit that it was read from."""
+    """A series, and how it was read."""
 
     series: pd.Series
     column: str
     unit: str
+    clock: str
 
 
 def read_prices(
@@ -38,22 +45,29 @@ def read_prices(
     *,
     dayfirst: bool | None = None,
     timezone: str | None = None,
+    source_timezone: str | None = None,
 ) -> pd.Series:
-    """Every published price, per kWh, indexed by the wall-clock start of its interval.
+    """Read prices by time, or a tariff without dates.
 
     Args:
         path: Files, folders or patterns, a DataFrame, or a Series indexed by time.
         column: The name, or a part of it, of the column or zone to read, if there are several.
-        unit: "MWh", "kWh" or "ct/kWh", if the source does not state it.
+            It may name both, as in "DK2 SpotPriceEUR".
+        unit: "MWh", "kWh" or "ct/kWh", perhaps with a currency, if the column does not state it.
         dayfirst: Whether 01/02/2024 is in February, if the other dates do not settle it.
-        timezone: The zone whose clock the result follows. By default, the source's own.
+        timezone: The zone whose clock the result follows. By default, the source's local one.
+        source_timezone: The zone on whose clock the stamps are written, whatever the source says.
+
+    Returns:
+        Every published price, per kWh, indexed by the wall-clock start of its interval. A tariff
+        without dates has the date 1970-01-01, which stands for every day. `attrs` has the
+        "timezone" and the "currency", where they are known.
 
     Raises:
         InputError: The source is faulty or ambiguous. The message says where, and what to do.
     """
-    repairs = Repairs()
-    tables = load_tables(path, repairs)
-    reading = read_series(tables, PRICE, column, unit, dayfirst, timezone, repairs)
+    repairs, options = Repairs(), TimeOptions.checked(dayfirst, timezone, source_timezone)
+    reading = read_series(load(path, repairs), PRICE, column, unit, options, repairs)
     repairs.warn()
     return reading.series
 
@@ -65,15 +79,27 @@ def read_load(
     *,
     dayfirst: bool | None = None,
     timezone: str | None = None,
+    source_timezone: str | None = None,
 ) -> pd.Series:
-    """A load curve in kW, indexed by the wall-clock start of each interval.
+    """Read a load curve, or any other power by time, such as solar output.
 
-    The arguments are those of `read_prices`. `unit` is a power, such as "MW", or the energy of
-    one interval, such as "kWh".
+    Args:
+        path: Files, folders or patterns, a DataFrame, or a Series indexed by time.
+        column: The name, or a part of it, of the column or zone to read, if there are several.
+        unit: A power, such as "MW", or the energy of one interval, such as "kWh", if the column
+            does not state it.
+        dayfirst: Whether 01/02/2024 is in February, if the other dates do not settle it.
+        timezone: The zone whose clock the result follows. By default, the source's local one.
+        source_timezone: The zone on whose clock the stamps are written, whatever the source says.
+
+    Returns:
+        The power in kW, indexed as the result of `read_prices` is.
+
+    Raises:
+        InputError: The source is faulty or ambiguous. The message says where, and what to do.
     """
-    repairs = Repairs()
-    tables = load_tables(path, repairs)
-    reading = read_series(tables, LOAD, column, unit, dayfirst, timezone, repairs)
+    repairs, options = Repairs(), TimeOptions.checked(dayfirst, timezone, source_timezone)
+    reading = read_series(load(path, repairs), LOAD, column, unit, options, repairs)
     repairs.warn()
     return reading.series
 
@@ -83,21 +109,21 @@ def read_series(
     quantity: Quantity,
     column: str | None,
     unit: str | None,
-    dayfirst: bool | None,
-    timezone: str | None,
+    options: TimeOptions,
     repairs: Repairs,
 ) -> Reading:
-    times = [interval_columns(table, prefer_utc=timezone is not None) for table in tables]
+    prefer_utc = options.timezone is not None and options.source_timezone in (None, "UTC")
+    times = [interval_columns(table, prefer_utc) for table in tables]
     picks = [pick_values(t, time, quantity, column) for t, time in zip(tables, times, strict=True)]
     layouts = [(pick[0], time) for pick, time in zip(picks, times, strict=True)]
-    timelines = read_timelines(layouts, dayfirst, timezone, repairs, intervals=True)
+    timelines = read_timelines(layouts, options, [True] * len(layouts), repairs)
 
     parts: list[pd.DataFrame] = []
     units: list[Unit] = []
     for (table, index, name), timeline in zip(picks, timelines, strict=True):
         values = read_numbers(table, index, quantity.noun, recognise(table).no_value)
         rows = _rows_with_values(table, index, timeline, values, quantity, repairs)
-        units.append(pick_unit(table, index, quantity, unit))
+        units.append(pick_unit(table, index, quantity, unit, repairs))
         if any(units[-1].clashes_with(other) for other in set(units)):
             raise InputError(
                 f"{table.name}: the prices are in {units[-1].name}, but those of an earlier file "
@@ -107,18 +133,46 @@ def read_series(
             what = f"read from a column with another name than {quoted(picks[0][2])}"
             repairs.add(1, "file", what, f"{table.name}, {quoted(name)}")
         starts = timeline.times[rows]
-        part = {"time": starts, "value": _converted(values[rows], starts, units[-1], quantity)}
-        part |= {"offset": timeline.offsets[rows], "row": rows}
+        values = _converted(values[rows], starts, units[-1], quantity)
+        if unit is None and is_guessed(table, index, quantity):
+            _report_guess(table, values, units[-1], quantity, repairs)
+        part = {"time": starts, "value": values, "offset": timeline.offsets[rows], "row": rows}
         parts.append(pd.DataFrame(part).assign(file=len(parts)))
 
     clocks = {timeline.zone for timeline in timelines}
     zone = clocks.pop() if len(clocks) == 1 else None
-    merged = _in_order(pd.concat(parts, ignore_index=True), [p[0] for p in picks], zone, repairs)
-    stamps = zones.as_index(merged["time"].to_numpy())
-    series = pd.Series(merged["value"].to_numpy(), stamps, name=quantity.series_name)
-    if zone:
-        series.attrs["timezone"] = zone
-    return Reading(series, picks[0][2], ", ".join(dict.fromkeys(unit.name for unit in units)))
+    tables = [table for table, _ in layouts]
+    is_assumed = not options.source_timezone and not recognise(tables[0]).zone
+    advice = quantity.zone_advice if is_assumed else None
+    merged = in_order(pd.concat(parts, ignore_index=True), tables, zone, advice, repairs)
+    starts = merged["time"].to_numpy()
+    if is_undated(starts // DAY_SECONDS):
+        check_whole_day(starts, tables[0].name, quantity.noun)
+    series = pd.Series(
+        merged["value"].to_numpy(), zones.as_index(starts), name=quantity.series_name
+    )
+    known = {"timezone": zone, "currency": next((x.currency for x in units if x.currency), None)}
+    series.attrs = {key: value for key, value in known.items() if value}
+    return Reading(
+        series,
+        picks[0][2],
+        ", ".join(dict.fromkeys(unit.name for unit in units)),
+        ", ".join(dict.fromkeys(timeline.clock for timeline in timelines)),
+    )
+
+
+def _report_guess(
+    table: Table, values: np.ndarray, unit: Unit, quantity: Quantity, repairs: Repairs
+) -> None:
+    """A user's own table may have the same few columns as a publisher's."""
+    publisher = recognise(table).name
+    if quantity is PRICE and np.abs(values).mean() < _LEAST_MEAN_PRICE:
+        raise InputError(
+            f"{table.name}: the table does not state its unit, and its numbers are too small for "
+            f"{publisher}'s {unit.name}. Give {quantity.unit_option}: {quantity.unit_examples}."
+        )
+    what = f"with a part of {publisher}'s header read as {unit.name}; "
+    repairs.add(1, "table", f"{what}to be sure, give {quantity.unit_option}", table.name)
 
 
 def _rows_with_values(
@@ -129,13 +183,13 @@ def _rows_with_values(
     quantity: Quantity,
     repairs: Repairs,
 ) -> np.ndarray:
-    absent, times = np.isnan(values), timeline.times
-    if absent.all():
+    absent, times = np.isnan(values) & ~timeline.strays, timeline.times
+    rows = np.flatnonzero(~absent & ~timeline.strays)
+    if not len(rows):
         raise InputError(
             f"{table.name}: column {quoted(table.header[column])} has no values. "
             f"Choose another with {quantity.column_option}."
         )
-    rows = np.flatnonzero(~absent)
     steps = np.diff(np.unique(times[rows]))
     if len(steps) and steps.min() > 3600:
         raise InputError(
@@ -144,7 +198,7 @@ def _rows_with_values(
         )
     if absent.any():
         days, hours = times // 86_400, times // 3600 * 3600
-        finer_days = days[~absent & (times != hours)]
+        finer_days = days[rows][(times != hours)[rows]]
         hourly = absent & ~np.isin(days, finer_days) & np.isin(hours, times[rows])
         what = "given the value in the first row of the hour"
         repairs.add(hourly.sum(), "empty row", what, table.place(first_true(hourly)))
@@ -164,38 +218,3 @@ def _converted(values: np.ndarray, times: np.ndarray, unit: Unit, quantity: Quan
         return values * unit.size
     minutes, position = np.unique((times // 60).astype(np.int64), return_inverse=True)
     return values * unit.size * 60 / interval_minutes(minutes)[position]
-
-
-def _in_order(
-    rows: pd.DataFrame, tables: list[Table], zone: str | None, repairs: Repairs
-) -> pd.DataFrame:
-    """Sorted, with one value for each time, or two in an hour that the clocks repeat."""
-
-    def place(label: int) -> str:
-        return tables[rows["file"].iloc[label]].place(rows["row"].iloc[label])
-
-    shared = rows[rows.duplicated("time", keep=False)]
-    if len(shared):
-        hours = shared["time"] // 3600 * 3600
-        at_night = hours[(hours + 3600) % 86_400 <= 4 * 3600].unique()
-        may_repeat = hours.isin([hour for hour in at_night if zones.is_repeated(hour, zone)])
-        may_repeat |= shared.groupby(["file", "time"])["offset"].transform("nunique") > 1
-        in_file = shared.groupby(["file", "time"])["row"]
-        # The two passes of a repeated hour may have the same price.
-        second_pass = may_repeat & (in_file.transform("size") == 2) & (in_file.cumcount() == 1)
-        same_price = shared.duplicated(["file", "time", "value"])
-        copies = shared.assign(twin=second_pass & same_price).duplicated(["time", "value", "twin"])
-        kept = shared[~copies]
-        clashes = kept.groupby("time").cumcount() > may_repeat[~copies].astype(int)
-        if clashes.any():
-            label = clashes.index[first_true(clashes.to_numpy())]
-            time = rows["time"].iloc[label]
-            raise InputError(
-                f"{place(label)}: {zones.as_datetime(time):%Y-%m-%d %H:%M} already has another "
-                f"value ({place(first_true(rows['time'].to_numpy() == time))}). Keep one value for "
-                "each time, or give --timezone if the clocks went back then."
-            )
-        first = place(copies.index[first_true(copies.to_numpy())])
-        repairs.add(copies.sum(), "duplicate row", "left out", first)
-        rows = rows.drop(shared.index[copies])
-    return rows.sort_values("time", kind="stable")

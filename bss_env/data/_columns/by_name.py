@@ -19,8 +19,8 @@ def offered(names: Sequence[str]) -> str:
     return listed(short if len(set(short)) == len(short) else names)
 
 
-def choose(wanted: object, names: Sequence[str], source: str, option: str) -> int:
-    """The one name that fits best: the whole name, whole words of it, or any part of it."""
+def fitting(wanted: object, names: Sequence[str]) -> list[int]:
+    """The names that fit best: the whole name, whole words of it, or any part of it."""
     key = words(str(wanted))
     squeezed = key.replace(" ", "")
     plain = [words(name) for name in names]
@@ -32,17 +32,24 @@ def choose(wanted: object, names: Sequence[str], source: str, option: str) -> in
         [squeezed in name.replace(" ", "") for name in plain],
         [set(key.split()) <= set(name.split()) for name in plain],
     )
-    for fits in tests if key else tests[:1]:
-        found = [index for index, fit in enumerate(fits) if fit]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise InputError(
-                f"{source}: {quoted(wanted)} fits several columns: "
-                f"{offered([names[index] for index in found])}. Give more of the name in {option}."
-            )
+    best = next((fits for fits in (tests if key else tests[:1]) if any(fits)), [])
+    return [index for index, fit in enumerate(best) if fit]
+
+
+def choose(wanted: object, names: Sequence[str], source: str, option: str) -> int:
+    """The one name that fits best."""
+    found = fitting(wanted, names)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(
+            f"{source}: {quoted(wanted)} fits several columns: "
+            f"{offered([names[index] for index in found])}. Give more of the name in {option}."
+        )
+    if not names:
+        raise InputError(f"{source}: there is no column for {quoted(wanted)}. Leave out {option}.")
     short = {words(short_name(name)): short_name(name) for name in names}
-    close = difflib.get_close_matches(key, short, n=1)
+    close = difflib.get_close_matches(words(str(wanted)), short, n=1)
     hint = f" Did you mean {quoted(short[close[0]])}?" if close else ""
     raise InputError(
         f"{source}: no column fits {quoted(wanted)}.{hint} Give {option} one of: {offered(names)}."

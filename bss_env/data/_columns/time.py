@@ -5,18 +5,34 @@ from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
+from bss_env.data._columns.by_name import choose
+from bss_env.data._hour_labels import FEWEST_HOURS
+from bss_env.data._messages import Repairs, quoted
 from bss_env.data._patterns import SERIAL, STAMP, TIME_OF_DAY
 from bss_env.data._table import Table
 from bss_env.errors import InputError
 
-ENDS = r"\b(end|ends|ending|ende|to|bis|until|stop|he|settlementdate)\b"
+_ARRIVAL_OPTION = "--set arrival_column=NAME (column in Python)"
+STARTS = (
+    r"\b(start|starting|begin|beginning|from|von|anfang|beginn|debut|desde|hb)\b|开始|起始|開始"
+)
+ENDS = r"\b(end|ends|ending|ende|to|bis|until|stop|he|settlementdate|fin|hasta)\b|结束|終了"
+UTC_NAMES = r"\b(utc|gmt)\b"
+ARRIVING = r"arriv|ankunft|llegada|到达|到站|进站|到着|换下|换电?前"
+_STARTING = (
+    r"start|begin|initial|\bconnect|plug ?in|entry|before|\b(in|old|from|von)\b|anfang|debut"
+    r"|demarrage|inici|inizi|начал|开始|起始|初始|充电前|開始|시작"
+)
+LEAVING = (
+    r"\b(end|ende|out|new|to|bis|done|stop|exit|fin|fine|fim|slut|eind\w*)\b|final|finish|depart"
+    r"|leav|disconnect|target|after|duration|wait|конец|оконч|结束|终止|换上|换电?后|充电后|終了|종료"
+)
 HOUR = r"(?:he? ?)?(\d{1,3}(?:[.,]0+)?|\d(?:\.\d+)?e\+?0?[01])(?: ?[-–] ?(\d\d?))?$"
 _TIME_NAMES = r"time|date|stamp|datum|zeit|epoch|unix|arriv|start|\b(t|ts|day|mtu)\b|时间|日期"
-_HOUR_NAMES = r"\b(hours?|hr|he|hb|h|stunde|heure|hora|ora|uur|godzina|hodina)\b|hourending|小时"
-_PERIOD_NAMES = r"\b(periodo?|interval|time)\b"
+HOUR_NAMES = r"\b(hours?|hr|he|hb|h|stunde|heure|hora|ora|uur|godzina|hodina)\b|hourending|小时"
+PERIOD_NAMES = r"\b(periodo?|interval|time|slot)\b|时段|时刻|時刻"
 _PART_NAMES = r"(interval|quarter)$"
 _HALF_DAYS = r"([ap]\.?m\.?|[上下]午|午[前後]|오[전후])$"
-_FEWEST_HOURS = 23
 
 
 @dataclass(frozen=True)
@@ -30,17 +46,21 @@ class TimeColumns:
         return {c for c in (self.date, self.clock, self.hour, self.minute) if c is not None}
 
 
-def date_columns(table: Table) -> list[int]:
+def find_dates(table: Table) -> list[int]:
     every = range(len(table.header))
     found = [column for column in every if table.looks_like(column, STAMP)]
     likely = table.named(_TIME_NAMES, every) if table.has_header else [0]
-    found = found or [column for column in likely if table.looks_like(column, SERIAL)]
-    if not found:
-        raise InputError(
-            f"{table.place(0)}: none of the columns holds dates ({table.names(every)}). "
-            "Give each row a time stamp such as 2024-01-31 08:00."
-        )
-    return found
+    return found or [column for column in likely if table.looks_like(column, SERIAL)]
+
+
+def date_columns(table: Table) -> list[int]:
+    if found := find_dates(table):
+        return found
+    row = " ".join(column[0].as_py() for column in table.columns).strip()
+    raise InputError(
+        f"{table.place(0)}: no date in {quoted(row)} or in the rows around it. "
+        "Give each row a time stamp such as 2024-01-31 08:00."
+    )
 
 
 def clock_columns(table: Table) -> list[int]:
@@ -72,7 +92,7 @@ def interval_columns(table: Table, prefer_utc: bool = False) -> TimeColumns:
     """
 
     def starts_first(columns: list[int]) -> list[int]:
-        ends, utc = table.named(ENDS, columns), table.named(r"\b(utc|gmt)\b", columns)
+        ends, utc = table.named(ENDS, columns), table.named(UTC_NAMES, columns)
         return sorted(columns, key=lambda c: (c in ends, (c in utc) != prefer_utc))
 
     dates = starts_first(date_columns(table))
@@ -81,19 +101,52 @@ def interval_columns(table: Table, prefer_utc: bool = False) -> TimeColumns:
     if clocks := starts_first(clock_columns(table)):
         return TimeColumns(dates[0], clock=clocks[0])
     every = range(len(table.header))
-    if len(table.named(r"^(hour|hr|he|h)? ?\d\d?( 00)*$", every)) >= _FEWEST_HOURS:
-        raise InputError(
-            f"{table.name}: the table has a column for each hour. "
-            "Give one row for each hour, with its date, its hour and its value."
-        )
     whole = [column for column in every if table.looks_like(column, HOUR)]
-    hours = table.named(_HOUR_NAMES, whole) or table.named(_PERIOD_NAMES, whole)
+    hours = table.named(HOUR_NAMES, whole) or table.named(PERIOD_NAMES, whole)
     beside = dates[0] + 1
     if not hours and beside in whole and beside + 1 in every:
-        hours = [beside] if len(pc.unique(table.columns[beside])) >= _FEWEST_HOURS else []
+        hours = [beside] if len(pc.unique(table.columns[beside])) >= FEWEST_HOURS else []
     if not hours:
         return TimeColumns(dates[0])
     parts = table.named(r"^min(ute)?s?$", whole)
     if not parts and table.repeats([dates[0], hours[0]]):
         parts = table.named(_PART_NAMES, [column for column in whole if column != hours[0]])
     return TimeColumns(dates[0], hour=hours[0], minute=next(iter(parts), None))
+
+
+def on_arrival(table: Table, columns: list[int]) -> list[int]:
+    """Those of the columns whose names speak most clearly of the moment of arrival."""
+    leaving = table.named(LEAVING, columns)
+    rest = [column for column in columns if column not in leaving]
+    return table.named(ARRIVING, rest) or table.named(_STARTING, rest) or rest
+
+
+def arrival_columns(
+    table: Table, wanted: str | None, timezone: str | None, repairs: Repairs
+) -> TimeColumns:
+    """The columns that say when each customer came."""
+    dates, clocks = date_columns(table), clock_columns(table)
+    bare = [column for column in dates if not has_times(table, column)]
+    timed = [column for column in dates if column not in bare]
+    if not timed and not clocks and wanted is None:
+        return interval_columns(table)  # The hours may be numbered.
+    choices = sorted(timed + clocks) if bare and clocks else timed or dates
+    if wanted is not None:
+        names = [table.header[column] for column in choices]
+        found = [choices[choose(wanted, names, table.name, _ARRIVAL_OPTION)]]
+    elif found := on_arrival(table, choices):
+        utc = table.named(UTC_NAMES, found)
+        if len(found) == 2 and len(utc) == 1:  # one moment on two clocks
+            found = utc if timezone else [column for column in found if column not in utc]
+    else:
+        found, what = choices, "named for the end of a visit read as the time of arrival"
+        repairs.add(1, "column", what, f"{table.name}, {table.names(choices)}")
+    if len(found) > 1:
+        raise InputError(
+            f"{table.name}: the time of arrival could be any of {table.names(found)}. "
+            f"Choose one with {_ARRIVAL_OPTION}."
+        )
+    if found[0] in dates:
+        return TimeColumns(found[0])
+    before = [column for column in bare if column < found[0]]
+    return TimeColumns(before[-1] if before else bare[0], clock=found[0])

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bss_env.data._patterns import CURRENCY
+from bss_env.data._patterns import CURRENCY, words
 
 _IN_KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SPELT_OUT = {
@@ -13,9 +13,12 @@ _SPELT_OUT = {
     r"(k)ilo-?watts?|(m)ega-?watts?": r"\1\2w",
     r"w[ ·.*-]h\b": "wh",
     "兆瓦时": "mwh",
-    "千瓦时|(?<=/)度": "kwh",
+    "千瓦时|(?<=/)度|квт[ ·*.]?ч": "kwh",
+    "мвт[ ·*.]?ч": "mwh",
 }
-_PRICE_WORDS = r"price|preis|prix|precio|prezzo|prijs|pris|cena|tarif|\b(lb?mp|rrp|hoep)\b|价|価格"
+_PRICE_WORDS = (
+    r"price|preis|prix|precio|prezzo|prijs|pris|cena|tarif|\b(lb?mp|rrp|hoep)\b|价|価|цена"
+)
 _LOAD_WORDS = r"load|demand|power|consumption|verbrauch|leistung|\blast\b|负荷"
 _PER = r"(?:/|per|pro|je)"
 _HUNDREDTHS = (
@@ -25,7 +28,21 @@ _HUNDREDTHS = (
 )
 # Multiples that we do not convert. The user is asked for the unit instead.
 _SCALED = r"\bmills?\b|10+ ?[kmg]wh|\b[kmt](?:eur|usd|[€$£])|thousand|[千厘万]"
-_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN", "元": "CNY", "rmb": "CNY"}
+_CODES = {
+    "EUR": "€ euro euros",
+    "GBP": "£ pence",
+    "INR": "₹ rs paise",
+    "PLN": "zł grosz groszy",
+    "CZK": "kč",
+    "CNY": "元 rmb yuan 分",
+    "JPY": "円 yen",
+    "KRW": "₩ 원",
+    "RUB": "₽ руб",
+    "TRY": "₺",
+    "BRL": "r$",
+    "kr": "kr öre øre",
+}
+_SIGNS = {sign: code for code, signs in _CODES.items() for sign in signs.split()}
 
 
 @dataclass(frozen=True)
@@ -59,8 +76,9 @@ def _price_unit(text: str, is_option: bool) -> Unit | None:
         return None
     prefix = sizes.pop()
     energy = ("k" if prefix == "k" else prefix.upper()) + "Wh"
-    found = re.search(rf"({CURRENCY}) ?{_PER}? ?[kmg]wh", plain)
-    currency = _SIGNS.get(found[1], found[1].upper()) if found else None
+    money_pattern = rf"(?:(?<![a-z])|(?<=price))({CURRENCY}|pence|paise|groszy?|[öø]re|分)"
+    found = re.search(rf"{money_pattern}[ )\]]?{_PER}? ?[kmg]wh", plain)
+    currency = _code(found[1]) if found else None
     money = "cents/" if hundredths else f"{currency}/" if currency else "per "
     return Unit(money + energy, _IN_KILO[prefix], hundredths, currency=currency)
 
@@ -74,6 +92,17 @@ def _load_unit(text: str, is_option: bool) -> Unit | None:
     prefix, rest = found.pop()
     name = (prefix if prefix == "k" else prefix.upper()) + rest.capitalize()
     return Unit(name, _IN_KILO[prefix], is_energy=rest == "wh")
+
+
+def _code(sign: str) -> str:
+    return _SIGNS.get(sign.rstrip("."), sign.upper())
+
+
+def currency_in(text: str) -> str | None:
+    """A code such as "DKK", or a sign that several currencies share: "$", "¥" or "kr"."""
+    plain = f"{_plain(text)} {words(text)}"
+    found = re.findall(rf"(?<![a-z])(?:{CURRENCY})(?![a-z])", plain)
+    return next((_code(sign) for sign in found if sign not in ("try", "rs", "cop", "rub")), None)
 
 
 def says_cents(name: str) -> bool:
@@ -91,6 +120,7 @@ class Quantity:
     column_option: str
     unit_option: str
     unit_examples: str
+    zone_advice: str  # how to say that the stamps are written in a zone
 
 
 PRICE = Quantity(
@@ -101,13 +131,15 @@ PRICE = Quantity(
     "--column (price_column in a scenario)",
     "--unit (price_unit in a scenario)",
     "MWh, kWh or ct/kWh",
+    "give --set price_timezone={} (source_timezone in Python)",
 )
 LOAD = Quantity(
     "load",
     "load in kW",
     _LOAD_WORDS,
     _load_unit,
-    "--column (load_column in a scenario)",
-    "--unit (load_unit in a scenario)",
+    "--set load_column=NAME (column in Python)",
+    "--set load_unit=UNIT (unit in Python)",
     "kW, MW or kWh",
+    'name that zone in the heading of the times, as in "Time ({})"',
 )

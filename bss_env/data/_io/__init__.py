@@ -1,1 +1,1 @@
-"""Turns text files, workbooks and pandas objects into tables of text."""
+"""Turns text files, workbooks, JSON, archives and pandas objects into tables of text."""

@@ -16,7 +16,6 @@ from bss_env.data._io.layout import SAMPLE_ROWS, find_table, shape
 from bss_env.data._io.rows import Block, Grid
 from bss_env.data._messages import Repairs, check_limit
 from bss_env.data._table import Table, as_numpy, matches
-from bss_env.data.files import as_utf8
 from bss_env.errors import InputError
 
 _ONE_COLUMN = "\x1f"
@@ -31,9 +30,9 @@ _BLOCK_ROWS = 500
 
 
 def read_delimited(content: bytes, name: str, repairs: Repairs) -> Table:
-    content = as_utf8(content, name)
-    if re.match(rb"\s*(<[!?a-zA-Z]|\{|\[\s*[\[{])", content):
-        raise InputError(f"{name}: this is HTML, XML or JSON, not a table. Export the data as CSV.")
+    """The table in text that `as_utf8` has decoded."""
+    if re.match(rb"\s*<[!?a-zA-Z]", content):
+        raise InputError(f"{name}: this is HTML or XML, not a table. Export the data as CSV.")
     check_limit(name, content.count(b"\n"), _limits.MAX_ROWS, "rows")
     separator, wrapped = _dialect(content, name)
     check_limit(name, _count_separators(content, separator), _limits.MAX_CELLS, "cells")
@@ -104,7 +103,14 @@ def _dialect(content: bytes, name: str) -> tuple[str, bool]:
     scores = serials if max(serials) > 2 * max(stamps) else stamps
     for (separator, wrapped), score in zip(dialects, scores, strict=True):
         # Spaces also set apart a date in a title, so they must do so in most rows.
-        if 2 * score > max(scores) and (separator != " " or 2 * score >= len(sample)):
+        if 2 * score > max(scores) and (separator in "\t;|," or 2 * score >= len(sample)):
+            return separator, wrapped
+    # Without dates, it is the one that stands in most rows of numbers.
+    rows = [line for line in sample[len(sample) // 2 :] if re.search("[0-9]", line)]
+    wrapped = bool(rows) and all(map(_ROW_IN_ONE_CELL.fullmatch, rows))
+    rows = [_unwrapped(row) if wrapped else row for row in rows]
+    for separator in separators if not any(stamps[:-1]) or len(sample) > 4 else ():
+        if 2 * sum(len(next(_split([row], separator), [])) > 1 for row in rows) > len(rows):
             return separator, wrapped
     return max((s for s in separators if s != " "), key=text.count), False
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bss_env.data import _limits
+from bss_env.data._hour_labels import hour_labels
 from bss_env.data._io.rows import PADDING, Grid
 from bss_env.data._messages import Repairs, check_limit, quoted
 from bss_env.data._patterns import NUMBER, SERIAL, STAMP, TIME_OF_DAY
@@ -18,6 +19,7 @@ _Row = tuple[int, list[str]]  # its line, and its cells
 
 SAMPLE_ROWS = 120
 _FOOTER_ROWS = 10
+_HEADER_RECORD = re.compile(r"hdr|header|[hc]|\*+", re.I)
 _UNIT_CELL = re.compile(r"[\[(]?(in )?(\S{0,8} ?(/|per) ?)?[kmg]wh?[\])]?|[\[(]?%[\])]?", re.I)
 
 
@@ -60,6 +62,7 @@ def find_table(grid: Grid, name: str, repairs: Repairs, separator: str | None = 
             f"names. Name every column, and quote any cell that holds {separator!r}."
         )
     names = header or [""] * width
+    dates = {cell for cells in titles for cell in cells if shape([cell]) == "d" and ":" not in cell}
     return Table(
         name,
         [" ".join(text.split()) or f"column {i + 1}" for i, text in enumerate(names)],
@@ -69,14 +72,17 @@ def find_table(grid: Grid, name: str, repairs: Repairs, separator: str | None = 
         has_header=bool(header),
         title=" ".join(cell for cells in titles for cell in cells if cell),
         separator=separator,
+        date=dates.pop() if len(dates) == 1 else None,
     )
 
 
 def _first_data_row(head: list[_Row], name: str, line_word: str) -> tuple[int, int]:
-    """Where the data begin, and which column holds their dates."""
+    """Where the data begin, and which column holds their dates, or else their first number."""
     stamps, serials = ([shape(cells, flag) for _, cells in head] for flag in (False, True))
     n_stamps, n_serials = (sum("d" in letters for letters in x) for x in (stamps, serials))
     shapes = serials if n_serials > 2 * n_stamps else stamps
+    if undated := _first_undated_row(head, stamps, sum("d" in letters for letters in shapes)):
+        return undated
     dated = Counter(letters for letters in reversed(shapes) if "d" in letters)
     if not dated:
         if len(head) <= 1 and not any(cell[:1].isdigit() for _, cells in head for cell in cells):
@@ -104,6 +110,26 @@ def _first_data_row(head: list[_Row], name: str, line_word: str) -> tuple[int, i
     return start, column
 
 
+def _first_undated_row(head: list[_Row], shapes: list[str], n_dated: int) -> tuple[int, int] | None:
+    """Where most rows have numbers and no date: a tariff, or the date is apart or in the title."""
+    last_dated = max((row for row, letters in enumerate(shapes) if "d" in letters), default=-1)
+    for row in range(max(last_dated, 0), len(head) - 1):
+        if found := hour_labels(head[row][1]):
+            return row + 1, min(found.labels)
+    numbered = Counter(letters for letters in shapes if "n" in letters and "d" not in letters)
+    if numbered.total() <= 2 * n_dated:
+        return None
+    usual = numbered.most_common(1)[0][0]
+    start, column = shapes.index(usual), usual.index("n")
+    while start and "n" in shapes[start - 1][column : len(usual)] and len(shapes[start - 1]) > 1:
+        if len(shapes[start - 1]) < len(usual) - 1 or not re.search(
+            r"\d", head[start - 1][1][column]
+        ):
+            break
+        start -= 1
+    return start, column
+
+
 def _is_stray(shapes: list[str], row: int, usual: str) -> bool:
     """Whether a row has the data's numbers but no date, and lies under a full-width row."""
     numbers = [i for i, letter in enumerate(usual) if letter == "n"]
@@ -115,7 +141,11 @@ def _title_and_header(
     above: list[list[str]], first_data: list[str], date_column: int
 ) -> tuple[list[list[str]], list[str]]:
     above = [cells for cells in above if not re.fullmatch(r"[-=+:]+", "".join(cells))]  # rules
-    if not above or len(shape(above[-1])) == 1 < len(shape(first_data)):
+    if not above:
+        return above, []
+    n_names = len(shape(above[-1]))
+    is_record = n_names <= max(date_column, 1) or _HEADER_RECORD.fullmatch(above[-1][0])
+    if is_record and n_names < len(shape(first_data)):  # a title, or a record that opens the file
         return above, []
     *titles, header = above
     if titles and len(shape(titles[-1])) >= len(shape(header)) > 1:
@@ -151,7 +181,12 @@ def _remarks(grid: Grid, date_column: int, header: list[str]) -> np.ndarray:
         remarks[rows] = True
     for row in range(len(dates) - 1, max(0, len(dates) - 1 - _FOOTER_ROWS), -1):
         date, label = dates[row].as_py(), first_cells[row].as_py()
-        if date[:1].isdigit() or shape([date]) == "d" or shape([date or label]) != "t":
+        # A record that closes the file has a tag of its own, and fewer cells.
+        is_trailer = date_column > 0 and grid.counts[row] < grid.counts[0] and shape([label]) == "t"
+        is_trailer &= label != first_cells[0].as_py() and shape([date]) != "d"
+        is_trailer &= first_cells[0] == first_cells[max(row - 1, 0)]
+        is_data = date[:1].isdigit() or shape([date]) == "d" or shape([date or label]) != "t"
+        if is_data and not is_trailer:
             break
         remarks[row] = True
     return remarks

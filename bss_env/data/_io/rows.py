@@ -65,6 +65,12 @@ class Grid:
         return _any_filled(self.cells, np.minimum(self.starts + width, ends), ends)
 
 
+def check_size(name: str, n_rows: int, n_columns: int) -> None:
+    check_limit(name, n_rows, _limits.MAX_ROWS, "rows")
+    check_limit(name, n_columns, _limits.MAX_COLUMNS, "columns")
+    check_limit(name, n_rows * n_columns, _limits.MAX_CELLS, "cells")
+
+
 def _any_filled(cells: pa.Array, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     bytes_before = np.zeros(len(cells) + 1, np.int32)
     np.cumsum(as_numpy(pc.binary_length(cells)), out=bytes_before[1:])

@@ -1,9 +1,6 @@
 """Turns whatever the user gave, files or pandas objects, into tables."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,12 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bss_env.data import _limits
+from bss_env.data._io.archives import Unpacker
 from bss_env.data._io.delimited import read_delimited
+from bss_env.data._io.json_records import is_json, read_json
+from bss_env.data._io.rows import check_size
 from bss_env.data._io.workbooks import read_workbook
-from bss_env.data._messages import Repairs, check_limit, quoted
+from bss_env.data._messages import Repairs, check_limit, refusing_damage
 from bss_env.data._table import EmptyTableError, Table
-from bss_env.data.files import Source, expand_paths, read_bytes
-from bss_env.errors import InputError
+from bss_env.data.files import Source, as_utf8, expand_paths, read_bytes
 
 
 def load_tables(source: Source, repairs: Repairs) -> list[Table]:
@@ -26,53 +25,42 @@ def load_tables(source: Source, repairs: Repairs) -> list[Table]:
     tables: list[Table] = []
     empty: list[EmptyTableError] = []
     n_rows = n_cells = 0
-    for path in expand_paths(source):
+    unpacker = Unpacker(repairs)
+    paths = expand_paths(source)
+    for content, name in (x for path in paths for x in unpacker.files(read_bytes(path), str(path))):
         try:
-            table = _from_file(path, repairs)
+            table = _from_file(content, name, repairs)
         except EmptyTableError as error:
             empty.append(error)
-            repairs.add(1, "empty file", "left out", path)
+            repairs.add(1, "empty file", "left out", name)
             continue
         tables.append(table)
         n_rows += len(table.lines)
         n_cells += len(table.lines) * len(table.header)
-        check_limit(path, n_rows, _limits.MAX_ROWS, "rows in all")
-        check_limit(path, n_cells, _limits.MAX_CELLS, "cells in all")
+        check_limit(name, n_rows, _limits.MAX_ROWS, "rows in all")
+        check_limit(name, n_cells, _limits.MAX_CELLS, "cells in all")
     if not tables:
         raise empty[0]
     return tables
 
 
-def _from_file(path: Path, repairs: Repairs) -> Table:
-    content = read_bytes(path)
+def _from_file(content: bytes, name: str, repairs: Repairs) -> Table:
     if content.startswith(b"PK\x03\x04"):
-        with _refusing_damage(str(path), "an xlsx workbook"):
-            return read_workbook(content, str(path), repairs)
+        with refusing_damage(name, "an xlsx workbook"):
+            return read_workbook(content, name, repairs)
     if content.startswith(b"PAR1"):
-        return _from_parquet(content, str(path))
-    return read_delimited(content, str(path), repairs)
-
-
-@contextmanager
-def _refusing_damage(name: str, kind: str) -> Iterator[None]:
-    """The libraries raise errors of many kinds on a damaged file. The user needs just one."""
-    try:
-        yield
-    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a Rust library's panic is no Exception
-        raise InputError(
-            f"{name}: cannot be read as {kind} ({quoted(error)}). Save it again, or as CSV."
-        ) from error
+        return _from_parquet(content, name)
+    content = as_utf8(content, name)
+    return read_json(content, name) if is_json(content) else read_delimited(content, name, repairs)
 
 
 def _from_parquet(content: bytes, name: str) -> Table:
     import pyarrow.parquet as pq
 
-    with _refusing_damage(name, "Parquet"):
+    with refusing_damage(name, "Parquet"):
         file = pq.ParquetFile(io.BytesIO(content))
         facts = file.metadata
-        _check_size(name, facts.num_rows, facts.num_columns)
+        _check_some(name, facts.num_rows, facts.num_columns)
         groups = [facts.row_group(i) for i in range(facts.num_row_groups)]
         stated = sum(group.total_byte_size for group in groups)
         check_limit(name, stated, _limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
@@ -90,19 +78,17 @@ def _unpacked_bytes(cells: pa.Array) -> int:
     return pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
 
 
-def _check_size(name: str, n_rows: int, n_columns: int) -> None:
+def _check_some(name: str, n_rows: int, n_columns: int) -> None:
     if not n_rows or not n_columns:
         raise EmptyTableError(f"{name}: there are no rows of data. Check how it was made.")
-    check_limit(name, n_rows, _limits.MAX_ROWS, "rows")
-    check_limit(name, n_columns, _limits.MAX_COLUMNS, "columns")
-    check_limit(name, n_rows * n_columns, _limits.MAX_CELLS, "cells")
+    check_size(name, n_rows, n_columns)
 
 
 def _from_pandas(source: pd.DataFrame | pd.Series, name: str) -> Table:
     frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     levels = [level for level in levels if level.name or level.dtype.kind not in "iuf"]
-    _check_size(name, len(frame), len(levels) + frame.shape[1])
+    _check_some(name, len(frame), len(levels) + frame.shape[1])
     labels = [level.name or "index" for level in levels] + list(frame.columns)
     columns = [pd.Series(level) for level in levels] + [column for _, column in frame.items()]
     zones = [
@@ -115,6 +101,7 @@ def _from_pandas(source: pd.DataFrame | pd.Series, name: str) -> Table:
         np.arange(1, len(frame) + 1),
         "row",
         zone=next(iter(zones), source.attrs.get("timezone")),
+        currency=source.attrs.get("currency"),
     )
 
 

@@ -18,7 +18,6 @@ from bss_env.data._io.layout import find_table
 from bss_env.data._io.rows import Block, Grid
 from bss_env.data._messages import Repairs, check_limit, quoted
 from bss_env.data._table import EmptyTableError, NoDatesError, Table
-from bss_env.errors import InputError
 
 _BLOCK_CELLS = 20_000
 _CHUNK_BYTES = 1_000_000
@@ -27,7 +26,7 @@ _FILLED_CELL = re.compile(rb'r="([A-Z]+)([0-9]{1,20})"[^>]{0,200}+(?<!/)>')
 
 
 def read_workbook(content: bytes, name: str, repairs: Repairs) -> Table:
-    """The first visible sheet that holds a table with dates."""
+    """The first visible sheet that holds a table with dates, or else the longest table."""
     _check_size(content, name)
     with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
         titles = [
@@ -35,17 +34,23 @@ def read_workbook(content: bytes, name: str, repairs: Repairs) -> Table:
             for sheet in book.sheets_metadata
             if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
         ]
-        refusals = []
+        refusals: list[NoDatesError] = []
+        found: list[tuple[Table, Repairs, int]] = []
         for index, title in enumerate(titles):
             place = f"{name}, sheet {quoted(title)}" if len(titles) > 1 else name
             grid = Grid.collect(_blocks(book.get_sheet_by_name(title)), place)
             try:
-                table = find_table(grid, place, repairs)
+                found.append((find_table(grid, place, own := Repairs()), own, index))
             except NoDatesError as error:
                 refusals.append(error)
                 continue
+            if found[-1][0].may_have_dates():
+                break
+        if found:
+            table, own, index = max(found, key=lambda x: (x[0].may_have_dates(), len(x[0].lines)))
             rest = [other for other in titles[index + 1 :] if book.get_sheet_by_name(other).height]
-            repairs.add(len(rest), "later sheet", "not read", f"after {place}")
+            repairs.extend(own)
+            repairs.add(len(rest), "later sheet", "not read", f"after {table.name}")
             return table
     refusals.append(EmptyTableError(f"{name}: no sheet is visible. Show the one with the data."))
     raise min(refusals, key=lambda error: isinstance(error, EmptyTableError))
@@ -55,8 +60,6 @@ def _check_size(content: bytes, name: str) -> None:
     """A sheet is loaded as a full rectangle, so one stray cell far out can take all the memory."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        if not any(member.filename.startswith("xl/") for member in members):
-            raise InputError(f"{name}: this archive is no xlsx workbook. Unpack it or save as CSV.")
         unpacked = sum(member.file_size for member in members)
         check_limit(name, unpacked, _limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
         for member in members:

@@ -1,6 +1,7 @@
-"""How long the intervals of a series are."""
+"""How long the intervals of a series are, and what lies within them."""
 
 import numpy as np
+import pandas as pd
 
 DAY_MINUTES = 1440
 
@@ -15,3 +16,12 @@ def interval_minutes(starts: np.ndarray) -> np.ndarray:
     _, firsts, day = np.unique(starts // DAY_MINUTES, return_index=True, return_inverse=True)
     steps = np.append(np.minimum(np.diff(starts), 60), 60)
     return np.minimum.reduceat(steps, firsts)[day]
+
+
+def spread_out(starts: np.ndarray, minutes: np.ndarray, logs: np.ndarray | int = 0) -> np.ndarray:
+    """In seconds, times evenly within its interval for the customers who were counted in one."""
+    if not minutes.any():
+        return starts
+    together = pd.DataFrame({"start": starts, "log": logs}).groupby(["start", "log"])["start"]
+    share = (together.cumcount() + 0.5) / together.transform("size")
+    return starts + share.to_numpy() * 60 * minutes

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bss_env.data._columns.time import ENDS, HOUR, TimeColumns
+from bss_env.data._columns.time import ENDS, HOUR, STARTS, TimeColumns
 from bss_env.data._messages import Repairs, quoted
 from bss_env.data._patterns import words
 from bss_env.data._publishers import recognise
@@ -13,39 +13,53 @@ from bss_env.data._table import Table, distinct, first_true
 from bss_env.data._time import zones
 from bss_env.data._time.intervals import interval_minutes
 from bss_env.data._time.stamps import DAY_SECONDS, Clocks
+from bss_env.data._time.strays import off_grid, usual_offsets
 from bss_env.errors import InputError
 
-_STARTS = r"\b(start|starting|begin|beginning|from|von|anfang|hb)\b"
 _PERIODS_A_DAY = (48, 96, 288)
 _PARTS_OF_AN_HOUR = (2, 4, 6, 12)
 
 
 def stamped_starts(
     table: Table, column: int, midnights: np.ndarray, clocks: Clocks, repairs: Repairs
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each interval's start and its offset from UTC.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each interval's start, its offset from UTC, and whether its stamp is a stray.
 
     Stamps mark ends if their column says so, or if days run to 24:00 or to 23:59.
     """
     seconds = _with_closing_midnights(midnights, np.nan_to_num(clocks.seconds))
     name = words(table.header[column])
-    are_ends = bool(re.search(ENDS, name)) and not re.search(_STARTS, name)
+    are_ends = bool(re.search(ENDS, name)) and not re.search(STARTS, name)
     are_ends |= bool(seconds.max() == DAY_SECONDS and seconds.min() > 0)
     if (seconds.round() % 300 >= 240).all():
         seconds, are_ends = np.ceil(seconds / 300) * 300, True
+    strays = off_grid(midnights + seconds)
+    what = "stamped between the regular intervals left out"
+    repairs.add(strays.sum(), "row", what, table.place(first_true(strays)))
     minutes = np.round((midnights + seconds) / 60).astype(np.int64)  # spreadsheets drift a little
-    if not are_ends:
-        return minutes * 60.0, clocks.offsets
-    repairs.add(len(minutes), "stamp", "read as the end of an interval", table.place(0))
-    mirrored, position = np.unique(-minutes, return_inverse=True)  # backwards, an end is a start
-    starts = (minutes - interval_minutes(mirrored)[position]) * 60.0
-    if np.isnan(clocks.offsets).any():
-        return starts, clocks.offsets
+    offsets = usual_offsets(minutes * 60.0, clocks.offsets)
+    odd = np.abs(offsets - clocks.offsets) > 0
+    what = "with a stray offset from UTC given that of the rows around"
+    repairs.add(odd.sum(), "stamp", what, table.place(first_true(odd)))
+    starts = minutes * 60.0
+    if are_ends:
+        repairs.add(len(minutes), "stamp", "read as the end of an interval", table.place(0))
+        offsets = offsets.copy()
+        starts[~strays], offsets[~strays] = _starts_of(minutes[~strays], offsets[~strays])
+    return starts, offsets, strays
+
+
+def _starts_of(ends: np.ndarray, written: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From ends in minutes and their offsets, starts in seconds and theirs."""
+    mirrored, position = np.unique(-ends, return_inverse=True)  # backwards, an end is a start
+    starts = (ends - interval_minutes(mirrored)[position]) * 60.0
+    if np.isnan(written).any():
+        return starts, written
     # Where the clocks change, an interval starts on the clock on which the one before it ended.
-    ends_utc, starts_utc = minutes * 60.0 - clocks.offsets, starts - clocks.offsets
-    offset_at = pd.Series(clocks.offsets).groupby(ends_utc).first()
+    ends_utc, starts_utc = ends * 60.0 - written, starts - written
+    offset_at = pd.Series(written).groupby(ends_utc).first()
     offsets = offset_at.reindex(starts_utc).to_numpy()
-    offsets = np.where(np.isnan(offsets), clocks.offsets, offsets)
+    offsets = np.where(np.isnan(offsets), written, offsets)
     return starts_utc + offsets, offsets
 
 
@@ -59,15 +73,22 @@ def _with_closing_midnights(midnights: np.ndarray, seconds: np.ndarray) -> np.nd
 
 
 def numbered_starts(
-    table: Table, columns: TimeColumns, midnights: np.ndarray, zone: str | None, repairs: Repairs
+    table: Table,
+    columns: TimeColumns,
+    midnights: np.ndarray,
+    zone: str | None,
+    intervals: bool,
+    repairs: Repairs,
 ) -> np.ndarray:
-    """Hours 0–23 or 1–24, or shorter periods counted likewise."""
+    """Hours 0–23 or 1–24, or shorter periods counted likewise. Moments may have any minute."""
     assert columns.hour is not None
     numbers, are_ranges = _whole_numbers(table, columns.hour, "an hour")
     last = pd.Series(numbers).groupby(midnights).max()
     per_day = next((n for n in _PERIODS_A_DAY if abs(last.median() - n) <= n // 24), 24)
-    first = 0 if are_ranges else _first_number(table, columns.hour, numbers, per_day)
-    elapsed = (numbers - first) * (DAY_SECONDS / per_day) + _within_the_hour(table, columns)
+    is_clock = are_ranges or (not intervals and columns.minute is not None and numbers.max() < 24)
+    first = 0 if is_clock else _first_number(table, columns.hour, numbers, per_day)
+    elapsed = (numbers - first) * (DAY_SECONDS / per_day)
+    elapsed += _within_the_hour(table, columns, intervals)
     times, beyond = midnights + elapsed, elapsed >= DAY_SECONDS
 
     # Some markets number the periods of a clock-change day straight through, to 23 or to 25.
@@ -92,7 +113,7 @@ def _first_number(table: Table, column: int, numbers: np.ndarray, per_day: int) 
         return 0
     if (numbers >= per_day).any() or recognise(table).hours_end or re.search(ENDS, name):
         return 1
-    if re.search(_STARTS, name):
+    if re.search(STARTS, name):
         return 0
     raise InputError(
         f"{table.name}: column {quoted(table.header[column])} has neither hour 0 nor hour 24, so "
@@ -101,7 +122,7 @@ def _first_number(table: Table, column: int, numbers: np.ndarray, per_day: int) 
     )
 
 
-def _within_the_hour(table: Table, columns: TimeColumns) -> np.ndarray | float:
+def _within_the_hour(table: Table, columns: TimeColumns, intervals: bool) -> np.ndarray | float:
     """Seconds, from a column of minutes from 0, minutes up to 60, or parts numbered from 1."""
     if columns.minute is None:
         return 0.0
@@ -110,7 +131,7 @@ def _within_the_hour(table: Table, columns: TimeColumns) -> np.ndarray | float:
         return (numbers - 1) * 3600 / numbers.max()
     if numbers.min() > 0 and numbers.max() == 60:
         return (numbers - numbers.min()) * 60
-    if (wrong := (numbers >= 60) | (numbers % 5 > 0)).any():
+    if (wrong := (numbers >= 60) | ((numbers % 5 > 0) & intervals)).any():
         cause = "is not a minute at which an interval starts"
         raise table.refusal(first_true(wrong), columns.minute, cause, "Give 0, 5, 10 … 55.")
     return numbers * 60

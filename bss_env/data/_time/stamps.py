@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bss_env.data._messages import Repairs, quoted
-from bss_env.data._patterns import MONTH_NAMES, SERIAL, STAMP, TIME_OF_DAY
+from bss_env.data._patterns import MONTH_NAMES, SERIAL, SHEET_MIDNIGHT, STAMP, TIME_OF_DAY
 from bss_env.data._table import Table, as_numpy, distinct, first_true, matches
+from bss_env.data._time.swapped import unswapped
 
 DAY_SECONDS = 86_400
 
@@ -35,6 +36,11 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d+)")
 _PLAIN_STAMP = r"^\d{4}-\d\d-\d\d[ t]\d\d:\d\d(:\d\d(\.\d{1,9})?)?$"
 _MONTH_NAME = re.compile("|".join(f"({name})" for name in MONTH_NAMES))
 _EXAMPLE = "Write it like 2024-01-31 08:00, or remove the row."
+_HALF_CONVERTED = (
+    "stands in a column of which a spreadsheet has turned only some dates into numbers, perhaps "
+    "with day and month swapped",
+    "Use the file as it was exported, or write all dates in one way.",
+)
 
 
 class Clocks(NamedTuple):
@@ -50,6 +56,8 @@ class StampColumn:
         text = table.text(column)
         if not table.looks_like(column, STAMP) and table.looks_like(column, SERIAL):
             text = self._serials_as_text(text)
+        elif (serials := matches(text, SERIAL)).any():
+            raise table.refusal(first_true(serials), column, *_HALF_CONVERTED)
         if matches(text, _PLAIN_STAMP).all():  # slicing is ten times faster than the full pattern
             fields = [pc.utf8_slice_codeunits(text, *span) for span in ((0, 10), (11, 30), (0, 0))]
             parts = pa.StructArray.from_arrays(fields, ["date", "clock", "offset"])
@@ -65,7 +73,9 @@ class StampColumn:
 
     def _serials_as_text(self, text: pa.Array) -> pa.Array:
         if not (fits := matches(text, SERIAL)).all():
-            raise self.table.refusal(first_true(~fits), self.column, "is not a date", _EXAMPLE)
+            row = first_true(~fits)
+            why = _HALF_CONVERTED if matches(text, STAMP)[row] else ("is not a date", _EXAMPLE)
+            raise self.table.refusal(row, self.column, *why)
         serials = as_numpy(pc.replace_substring(text, ",", ".").cast(pa.float64()))
         if serials.min() > 1e8:
             seconds = np.where(serials > 1e11, serials / 1000, serials)
@@ -89,14 +99,18 @@ class StampColumn:
             date = _date(spelling, dayfirst)
             if date is None and _date(spelling, not dayfirst):
                 order = "day first" if dayfirst else "month first"
-                flag = "--monthfirst" if dayfirst else "--dayfirst"
-                way_out = f"Correct it, or give {flag} if all dates are written so."
+                way_out = "Other dates are, so write them all in one order."
+                if all(_date(other, not dayfirst) for other in self._spellings):
+                    way_out = f"Give {'--monthfirst' if dayfirst else '--dayfirst'} instead."
                 raise self._refusal(index, f"is not a date when read {order}", way_out)
             if date is None:
                 raise self._refusal(index, "is not a date of the calendar", _EXAMPLE)
             dates.append(date)
-        self._check_not_swapped(dates)
-        return np.array([(date - _EPOCH).days for date in dates], np.int64)[self._spelling_of_row]
+        days = np.array([(date - _EPOCH).days for date in dates], np.int64)[self._spelling_of_row]
+        mended = unswapped(days, self.table.place, self._repairs)
+        if mended is days:
+            self._check_not_swapped(dates)
+        return mended
 
     def _order(self, proven: bool | None) -> bool:
         self._check_year_last()
@@ -123,7 +137,7 @@ class StampColumn:
             self._report(list(short), "of three short numbers read with the year last")
 
     def _check_not_swapped(self, dates: list[dt.date]) -> None:
-        """A spreadsheet set to the other order swaps days 1 to 12, and leaves the rest as text."""
+        """Where days 1 to 12 are spelt apart from the rest, less evidence of a swap will do."""
         converted = [index for index in range(len(dates)) if index not in self._year_last]
         if self._year_last and converted and all(dates[index].day <= 12 for index in converted):
             mended = list(dates)
@@ -157,9 +171,7 @@ def proven_order(columns: Iterable[StampColumn]) -> bool | None:
 
 def read_clocks(table: Table, column: int, repairs: Repairs) -> Clocks:
     """A column of times of day."""
-    # A spreadsheet holds 24:00 as its first date, or as a duration of one day.
-    midnight = r"^(1900-01-01|1899-12-31) 00:00:00(\.0+)?$|^1 day, 0:00:00$"
-    text = pc.replace_substring_regex(table.text(column), midnight, "24:00")
+    text = pc.replace_substring_regex(table.text(column), SHEET_MIDNIGHT, "24:00")
     parts = _extract(table, column, text, TIME_OF_DAY, "is not a time of day")
     return _clocks(table, column, parts, repairs)
 
@@ -231,6 +243,6 @@ def _seconds(spelling: str) -> float:
 
 def _offset(spelling: str) -> float:
     """Seconds ahead of UTC: NaN if no zone is given, and infinity if it is unknown."""
-    if found := re.search(r"([-+])(\d\d):?(\d\d)?", spelling):
+    if found := re.search(r"^[a-z]*([-+])(\d\d?):?(\d\d)?", spelling):
         return (int(found[2]) * 3600 + int(found[3] or 0) * 60) * (1 if found[1] == "+" else -1)
-    return 3600 * _OFFSET_HOURS.get(spelling.strip("()"), np.inf)
+    return 3600 * _OFFSET_HOURS.get(re.split(r" ?[(\[]", spelling.strip("()"))[0], np.inf)

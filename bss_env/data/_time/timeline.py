@@ -1,7 +1,7 @@
-"""Works out when each row of a table is, and on which clock."""
+"""Works out when each row of a table is."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,103 +10,118 @@ from bss_env.data._messages import Repairs, quoted
 from bss_env.data._publishers import recognise
 from bss_env.data._table import Table, first_true
 from bss_env.data._time import zones
+from bss_env.data._time.clocks import (
+    Timeline,
+    check_one_clock,
+    on_local_clock,
+    on_named_clock,
+    stated_zone,
+)
 from bss_env.data._time.periods import numbered_starts, stamped_starts
 from bss_env.data._time.stamps import DAY_SECONDS, StampColumn, proven_order, read_clocks
+from bss_env.data._time.swapped import unswapped
 from bss_env.errors import InputError
-
-_ZONE_IN_TITLE = r"(?i)\b(?:times?(?: are)? in|time ?zone|zeitzone)\W+(\S+)"
-_ONE_CLOCK = "Choose one clock with --timezone (timezone in a scenario)."
 
 
 @dataclass(frozen=True)
-class Timeline:
-    times: np.ndarray  # seconds since 1970 on the wall clock
-    zone: str | None  # whose clock that is, if known
-    offsets: np.ndarray  # as written, in seconds; NaN where there are none
+class TimeOptions:
+    """What the user has said about dates and clocks."""
+
+    dayfirst: bool | None
+    timezone: str | None  # of the result
+    source_timezone: str | None  # of the stamps
+
+    @classmethod
+    def checked(cls, dayfirst: bool | None, timezone: object, source: object) -> "TimeOptions":
+        if dayfirst not in (None, True, False):
+            raise InputError(f"dayfirst is {quoted(dayfirst)}. Give true or false.")
+        source = zones.checked_zone(source, "The source's time zone")
+        return cls(dayfirst, zones.checked_zone(timezone, "--timezone"), source)
 
 
 def read_timelines(
     layouts: list[tuple[Table, TimeColumns]],
-    dayfirst: bool | None,
-    timezone: str | None,
+    options: TimeOptions,
+    intervals: Sequence[bool],
     repairs: Repairs,
-    *,
-    intervals: bool,
 ) -> list[Timeline]:
     """The times of each table's rows: the starts of `intervals`, or else moments."""
-    if dayfirst not in (None, True, False):
-        raise InputError(f"dayfirst is {quoted(dayfirst)}. Give true or false.")
-    target = zones.checked_zone(timezone)
+    tables = [table for table, _ in layouts]
     stamps = [StampColumn(table, columns.date, repairs) for table, columns in layouts]
-    proven = proven_order(stamps)
-    timelines = []
-    for (table, columns), stamp in zip(layouts, stamps, strict=True):
-        order = recognise(table).dayfirst if proven is None else proven
-        midnights = stamp.days(dayfirst, order) * float(DAY_SECONDS)
-        zone = _stated_zone(table, columns, target)
-        clocks = stamp.clocks
-        if columns.clock is not None:
-            clocks = read_clocks(table, columns.clock, repairs)
-        offsets, bare = clocks.offsets, np.isnan(clocks.seconds)
-        if columns.hour is not None:
-            times = numbered_starts(table, columns, midnights, zone or target, repairs)
-        elif bare.all() or (not intervals and bare.mean() > 0.5):
-            way_out = "Add one, or a column named Hour." if intervals else "Add one to every row."
-            raise table.refusal(first_true(bare), columns.date, "has no time of day", way_out)
-        elif intervals:
-            column = columns.date if columns.clock is None else columns.clock
-            times, offsets = stamped_starts(table, column, midnights, clocks, repairs)
-        else:
-            what = "without a time of day read as midnight"
-            repairs.add(bare.sum(), "date", what, table.place(first_true(bare)))
-            times = midnights + np.nan_to_num(clocks.seconds)
-        check_whole_clock(table, (times - midnights).max())
-        timelines.append(_on_clock(table, Timeline(times, zone, offsets), target))
-    if target is None:
-        _check_one_clock([table for table, _ in layouts], timelines)
+    days = _days(stamps, options.dayfirst, repairs)
+    timelines = [
+        _timeline(stamp, columns, day * float(DAY_SECONDS), options, are_intervals, repairs)
+        for stamp, (_, columns), day, are_intervals in zip(
+            stamps, layouts, days, intervals, strict=True
+        )
+    ]
+    undated = [is_undated(day) for day in days]
+    if any(undated) and not all(undated):
+        raise InputError(
+            f"{tables[undated.index(True)].name}: it has no dates, but "
+            f"{tables[undated.index(False)].name} has. Give files of one kind."
+        )
+    if options.timezone is None:
+        check_one_clock(tables, timelines)
     return timelines
 
 
-def _stated_zone(table: Table, columns: TimeColumns, target: str | None) -> str | None:
-    if zone := recognise(table).zone or zones.known_zone(table.zone):
-        return zone
-    texts = [table.header[column] for column in sorted(columns.used())]
-    zone = zones.zone_in(" ".join(texts + re.findall(_ZONE_IN_TITLE, table.title)))
-    # People write "GMT+1" over a clock that has summer time, so only a conversion relies on it.
-    return zone if target or zone == "UTC" else None
+def is_undated(days: np.ndarray) -> bool:
+    """Whether these days since 1970 are all `EVERY_DAY`."""
+    return not days.any()
 
 
-def _on_clock(table: Table, written: Timeline, target: str | None) -> Timeline:
-    """The same moments on the clock of the zone that the user named, if any."""
-    has_offset = ~np.isnan(written.offsets)
-    if target is None:
-        in_utc = has_offset.all() and not written.offsets.any()
-        return Timeline(written.times, written.zone or ("UTC" if in_utc else None), written.offsets)
-    if has_offset.all():
-        times = zones.from_utc(written.times - written.offsets, target)
-    elif has_offset.any():
-        raise InputError(
-            f"{table.place(first_true(~has_offset))}: this stamp has no offset from UTC, though "
-            "others do. Give all stamps one, or leave out --timezone."
-        )
-    elif written.zone in (None, target):
-        times = written.times
+def _days(stamps: list[StampColumn], dayfirst: bool | None, repairs: Repairs) -> list[np.ndarray]:
+    proven = proven_order(stamps)
+    days = [
+        stamp.days(dayfirst, recognise(stamp.table).dayfirst if proven is None else proven)
+        for stamp in stamps
+    ]
+    if len(days) == 1 or any(np.ptp(day) > 1 for day in days):
+        return days
+    # Files of one day each show only together that some were swapped.
+    ends = np.cumsum([len(day) for day in days])
+
+    def place(row: int) -> str:
+        return stamps[np.searchsorted(ends, row, side="right")].table.name
+
+    return np.split(unswapped(np.concatenate(days), place, repairs), ends[:-1])
+
+
+def _timeline(
+    stamp: StampColumn,
+    columns: TimeColumns,
+    midnights: np.ndarray,
+    options: TimeOptions,
+    intervals: bool,
+    repairs: Repairs,
+) -> Timeline:
+    table, target = stamp.table, options.timezone
+    zone = options.source_timezone or stated_zone(table, columns, target)
+    clocks = stamp.clocks if columns.clock is None else read_clocks(table, columns.clock, repairs)
+    if options.source_timezone:
+        clocks = clocks._replace(offsets=np.full(len(midnights), np.nan))
+    stamps, bare = midnights + np.nan_to_num(clocks.seconds), np.isnan(clocks.seconds)
+    written = Timeline(stamps, zone, clocks.offsets, np.zeros(len(stamps), bool))
+    if columns.hour is not None:
+        stamps = numbered_starts(table, columns, midnights, zone or target, intervals, repairs)
+        written = replace(written, times=stamps)
+    elif bare.all() or (not intervals and bare.mean() > 0.5):
+        way_out = "Add one, or a column named Hour." if intervals else "Add one to every row."
+        raise table.refusal(first_true(bare), columns.date, "has no time of day", way_out)
+    elif intervals:
+        column = columns.date if columns.clock is None else columns.clock
+        times, offsets, strays = stamped_starts(table, column, midnights, clocks, repairs)
+        written = Timeline(times, zone, offsets, strays)
     else:
-        times = zones.from_utc(zones.to_utc(written.times, str(written.zone)), target)
-    return Timeline(times, target, written.offsets)
-
-
-def _check_one_clock(tables: list[Table], timelines: list[Timeline]) -> None:
-    zones = sorted({timeline.zone for timeline in timelines if timeline.zone})
-    if len(zones) > 1:
-        raise InputError(
-            f"{tables[0].name}: the files follow different clocks ({', '.join(zones)}). "
-            + _ONE_CLOCK
-        )
-    least = np.fmin.reduce(np.concatenate([timeline.offsets for timeline in timelines]))
-    for table, timeline in zip(tables, timelines, strict=True):
-        if (apart := timeline.offsets > least + 3600).any():  # by more than summer time
-            raise InputError(
-                f"{table.place(first_true(apart))}: this stamp's offset from UTC is of another "
-                f"zone than the others. {_ONE_CLOCK}"
-            )
+        what = "without a time of day read as midnight"
+        repairs.add(bare.sum(), "date", what, table.place(first_true(bare)))
+    check_whole_clock(table, (written.times - midnights).max())
+    if is_undated(midnights):  # Without a date, there is no telling whether it is summer time.
+        if zone and target and zone != target:
+            what = f"without dates taken to be on local time, not on {zone}"
+            repairs.add(1, "table", what, table.name)
+        return replace(written, zone=None, label="local time")
+    if target:
+        return on_named_clock(table, columns, written, target)
+    return on_local_clock(table, columns, written, stamps, repairs)

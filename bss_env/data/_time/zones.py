@@ -33,10 +33,12 @@ _ABBREVIATIONS = {
     "utc|gmt": "UTC",
     "ces?t|mes?z": "Europe/Brussels",
     "ees?t": "Europe/Helsinki",
+    "wet": "Europe/Lisbon",
     "ept|edt": "America/New_York",
     "est": "Etc/GMT+5",
-    "cpt": "America/Chicago",
-    "ppt|pdt": "America/Los_Angeles",
+    "cpt|cdt": "America/Chicago",
+    "mdt": "America/Denver",
+    "ppt|pdt|pst": "America/Los_Angeles",
     "aest": "Australia/Brisbane",
     "jst": "Asia/Tokyo",
 }
@@ -64,7 +66,19 @@ def zone_in(text: str) -> str | None:
     return next(filter(None, zones), None)
 
 
-def checked_zone(name: object) -> str | None:
+def zone_of_cell(text: str) -> str | None:
+    """The zone in a column of them: a name, an abbreviation, or an offset such as +02:00."""
+    if "/" in text and (zone := known_zone(text)):
+        return "UTC" if zone == "Etc/UTC" else zone
+    return zone_in(f"UTC{text}" if text[:1] in ("+", "-") else text[:100])
+
+
+def offset_name(seconds: float) -> str:
+    hours, minutes = divmod(round(abs(seconds) / 60), 60)
+    return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+def checked_zone(name: object, option: str) -> str | None:
     """The proper name of the zone that the user named, if any."""
     if name is None or known_zone(name):
         return known_zone(name)
@@ -72,7 +86,7 @@ def checked_zone(name: object) -> str | None:
     close = [key for key in names if key.endswith(f"/{wanted}")]
     close += difflib.get_close_matches(wanted, names, n=1, cutoff=0.8)
     raise InputError(
-        f"--timezone: there is no time zone {quoted(name)}. "
+        f"{option}: there is no time zone {quoted(name)}. "
         f"Give a name such as {names[close[0]] if close else 'Europe/Berlin'}."
     )
 
@@ -120,6 +134,11 @@ def is_skipped(time: float, zone: str | None) -> bool:
 
 def is_repeated(time: float, zone: str | None) -> bool:
     return any(_jump(time, name) < 0 for name in _zones(zone))
+
+
+def zone_that_repeats(time: float) -> str | None:
+    """One of the usual zones, if its clocks repeated this time."""
+    return next((name for name in _USUAL_ZONES if _jump(time, name) < 0), None)
 
 
 def zone_with_day_length(midnight: float, hours: float, zone: str | None) -> str | None:

@@ -39,12 +39,9 @@ def network_kind(file: Path) -> str | None:
     return next((kind for kind, mark in _OPENINGS.items() if re.search(mark, opening)), None)
 
 
-def inspect_network(kind: str, files: list[Path]) -> tuple[tuple[str, ...], Summary]:
-    """The repairs, and the summary."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        summary = _roads(files) if kind == "roads" else _feeder(files)
-    return tuple(str(one.message) for one in caught if one.category is DataWarning), summary
+def inspect_network(kind: str, files: list[Path]) -> Summary:
+    """Repairs are warned about."""
+    return _roads(files) if kind == "roads" else _feeder(files)
 
 
 def _part(file: Path) -> str:

@@ -62,7 +62,7 @@ def test_an_impossible_charge_is_refused(tmp_path, charges):
 
 def test_unclear_time_columns_are_asked_about(tmp_path):
     path = save(tmp_path, ["booked,served", f"{EARLY},{LATE}"])
-    with pytest.raises(InputError, match=r'"booked", "served"\. Choose one with --column'):
+    with pytest.raises(InputError, match=r'"booked", "served"\. Choose one with --set arrival_c'):
         read_arrivals(path)
     assert times_of(read_arrivals(path, column="SERV")) == [LATE]
 
@@ -129,7 +129,7 @@ def test_exports_that_share_some_hours_make_one_day(tmp_path):
 
 @pytest.mark.parametrize("name", ["SoC (kWh)", "SoC delta", "end SoC", "Battery", "left %"])
 def test_a_column_that_may_not_be_the_charge_on_arrival_is_reported_and_not_read(tmp_path, name):
-    with pytest.warns(DataWarning, match='name it "arrival soc"'):
+    with pytest.warns(DataWarning, match="give --set soc_column=NAME"):
         frame = read_arrivals(save(tmp_path, [f"time,{name}", f"{EARLY},30"]))
     assert frame["soc"].isna().all()
 
@@ -155,4 +155,4 @@ def test_a_doubtful_time_of_arrival_is_reported(tmp_path, lines, repair):
 
 
 def test_a_bare_log_may_hold_unix_times(tmp_path):
-    assert times_of(read_arrivals(save(tmp_path, ["1654157730"]))) == [EARLY]
+    assert times_of(read_arrivals(save(tmp_path, ["1654157730"]), timezone="UTC")) == [EARLY]

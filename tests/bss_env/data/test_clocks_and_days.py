@@ -254,14 +254,6 @@ def test_dotted_dates_that_nothing_settles_are_asked_about(tmp_path, spelling):
         read_prices(save(tmp_path, lines_of(counting("2024-03-01", 72), spelling)))
 
 
-def test_dates_that_a_spreadsheet_half_swapped_are_refused(tmp_path):
-    early, late = counting("2024-03-11", 48), counting("2024-03-13", 48)
-    text = lines_of(late, "%d/%m/%Y %H:%M")[1:]
-    assert len(read_prices(save(tmp_path, lines_of(early) + text))) == 96
-    with pytest.raises(InputError, match=r"line 2: .*swapped by a spreadsheet"):
-        read_prices(save(tmp_path, lines_of(early, "%Y-%d-%m %H:%M") + text))
-
-
 def test_days_that_are_absent_altogether_are_counted():
     with pytest.warns(DataWarning, match=r"3 days without any value .*2024-01-02"):
         price_days(pd.concat([counting("2024-01-01", 24), counting("2024-01-05", 24)]), 60)

@@ -1,0 +1,88 @@
+"""Joins a date that stands in three columns, and gives each hour's column a row of its own."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bss_env.data import _limits
+from bss_env.data._columns.time import HOUR, HOUR_NAMES, clock_columns, find_dates, has_times
+from bss_env.data._hour_labels import hour_labels
+from bss_env.data._messages import Repairs, check_limit
+from bss_env.data._patterns import ID_NAMES, NUMBER, STAMP, words
+from bss_env.data._table import Table, as_numpy, first_true
+
+_DATE_PARTS = (
+    r"\b(year|yr|yyyy|jahr|annee|ano|anno|jaar|rok|год|年份?|년|연도)$",
+    r"\b(month|mo|mon|mm|monat|mois|mes|mese|maand|miesiac|месяц|月份?|월)$",
+    r"\b(day( of month)?|dd|dy|tag|jour|dia|giorno|dag|dzien|день|日|일)$",
+)
+_YEAR, _SMALL = r"(19|20)\d\d(\.0)?$", r"([0-2]?\d|3[01])(\.0)?$"
+
+
+def with_joined_dates(table: Table, repairs: Repairs) -> Table:
+    """The year, month and day as one column of dates."""
+    every = range(len(table.header))
+    years = [column for column in every if table.looks_like(column, _YEAR)]
+    if not years or any(table.looks_like(column, STAMP) for column in every):
+        return table
+    small = [column for column in every if table.looks_like(column, _SMALL)]
+    named = list(map(table.named, _DATE_PARTS, (years, every, small)))
+    if all(named):
+        parts = [columns[0] for columns in named]
+    else:  # Side by side, with the year first or last
+        small = [column for column in small if column not in table.named(HOUR_NAMES, small)]
+        rows = (
+            [year + step for step in steps] for steps in ((0, 1, 2), (-2, -1, 0)) for year in years
+        )
+        parts = next((row for row in rows if len(set(row) & set(small)) == 2), [])
+        if not parts:
+            return table
+        repairs.add(1, "table", f"read with {table.names(parts)} as its date", table.name)
+    cells = [pc.replace_substring_regex(table.columns[part], r"\.0$", "") for part in parts]
+    header, columns = list(table.header), list(table.columns)
+    header[max(parts)] = " + ".join(table.header[part] for part in parts)
+    columns[max(parts)] = pc.binary_join_element_wise(*cells, "/")
+    kept = [column for column in every if column == max(parts) or column not in parts]
+    return replace(table, header=[header[c] for c in kept], columns=[columns[c] for c in kept])
+
+
+def with_row_for_each_hour(table: Table, repairs: Repairs) -> Table:
+    """A table whose rows are days, as one whose rows are intervals."""
+    found = hour_labels(table.header) if table.has_header else None
+    if found is None:
+        return table
+    others = [column for column in range(len(table.header)) if column not in found.labels]
+    dates = [column for column in find_dates(table) if column in others]
+    clocks = [column for column in clock_columns(table) if column in others]
+    hours = [c for c in table.named(HOUR_NAMES, others) if table.looks_like(c, HOUR)]
+    has_hours = any(len(set(table.sample(column))) > 1 for column in clocks + hours)
+    if any(has_times(table, column) for column in dates) or has_hours:
+        return table  # The columns are zones or meters that happen to be numbered.
+    n_rows = len(table.lines)
+    check_limit(table.name, n_rows * len(found.labels), _limits.MAX_ROWS, "values")
+
+    cells = pa.concat_arrays([table.columns[column] for column in found.labels])
+    filled = as_numpy(pc.not_equal(cells, "")).reshape(-1, n_rows).T
+    holes = ~filled[:, filled.mean(axis=0) > 0.5]  # A 25th hour is empty on most days.
+    first = table.place(first_true(holes.any(axis=1)))
+    repairs.add(holes.sum(), "empty cell", "left out", first)
+    rows, hours = np.nonzero(filled if filled.any() else ~filled)
+
+    # Other numbers, such as a day's mean, belong to no hour.
+    labels = dates + table.named(ID_NAMES, others)
+    kept = [c for c in others if c in labels or not table.looks_like(c, NUMBER)]
+    kept = [c for c in kept if table.sample(c) and c not in clocks]
+    header = [table.header[column] for column in kept]
+    columns = [table.columns[column].take(rows) for column in kept]
+    if not dates and table.date:
+        header, columns = ["date", *header], [pa.repeat(table.date, len(rows)), *columns]
+    name = re.sub(r"(?i)\b(hours?|hr|he|h|[a-z])\b(?!/)", "", found.rest.replace("_", " "))
+    header += [found.name, name.strip() if words(name) else "value"]
+    columns += [
+        pa.array(list(found.labels.values())).take(hours),
+        cells.take(hours * n_rows + rows),
+    ]
+    return replace(table, header=header, columns=columns, lines=table.lines[rows])
