@@ -1,10 +1,25 @@
 """`bss inspect`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from . import options, output
+
+# A scenario's keys that say how a file is read: the kind of file, and the reader's argument
+_KEYS = {
+    "price_column": ("prices", "column"),
+    "price_unit": ("prices", "unit"),
+    "price_timezone": ("prices", "source_timezone"),
+    "load_column": ("load", "column"),
+    "load_unit": ("load", "unit"),
+    "arrival_column": ("arrivals", "column"),
+    "arrival_timezone": ("arrivals", "source_timezone"),
+    "soc_column": ("arrivals", "soc_column"),
+    "count_column": ("arrivals", "count_column"),
+    "dayfirst": (None, "dayfirst"),
+    "timezone": (None, "timezone"),
+}
 
 
 def inspect(
@@ -13,12 +28,30 @@ def inspect(
     unit: options.Unit = None,
     dayfirst: options.Dayfirst = None,
     timezone: options.Timezone = None,
+    kind: Annotated[
+        str | None, Option(help="prices, load or arrivals. [default: told by the content]")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help=f"A scenario's key: {', '.join(_KEYS)}."),
+    ] = None,
     json: options.Json = False,
 ) -> None:
-    """Say how a data or network file is read: its kind, column, unit, dates and repairs."""
-    from bss_env import data
+    """Say how a data or network file is read: its kind, column, unit, clock, dates and repairs."""
+    from bss_env import InputError, data
+    from bss_env.core.validation import suggest
 
-    found = data.inspect(files, column, unit, dayfirst=dayfirst, timezone=timezone)
+    given: dict[str, Any] = {"column": column, "unit": unit, "kind": kind}
+    given |= {"dayfirst": dayfirst, "timezone": timezone}
+    for key, value in options.read_pairs("--set", settings).items():
+        if key not in _KEYS:
+            raise InputError(f'No key "{key}" says how a file is read. {suggest(key, _KEYS)}')
+        meant, argument = _KEYS[key]
+        if meant and given["kind"] not in (None, meant):
+            raise InputError(f"{key} is for {meant}, not for {given['kind']}. Leave one out.")
+        given |= {argument: value, "kind": meant or given["kind"]}
+
+    found = data.inspect(files, **given)
     dates = [date.isoformat() for date in found.dates]
     about: dict[str, object] = {"kind": found.kind, "column": found.column, "unit": found.unit}
     if json:
@@ -34,4 +67,5 @@ def inspect(
 
 
 def _shown(value: object) -> str:
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
+    text = f"{value:.7g}" if isinstance(value, float) else str(value)
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -3,18 +3,31 @@
 import datetime as dt
 import functools
 import os
+import re
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from types import GenericAlias
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, TypeGuard, TypeVar, cast
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    NamedTuple,
+    TypeGuard,
+    TypeVar,
+    cast,
+)
 
 import numpy as np
 import pydantic
 
 from bss_env import data
 from bss_env.core.keys import key
+from bss_env.core.money import Prices, misfit, money_keys
 from bss_env.core.scenario import Scenario
+from bss_env.data.every_day import EVERY_DAY
 from bss_env.data.files import PathLike, expand_paths
 from bss_env.errors import DataWarning, InputError
 
@@ -23,6 +36,10 @@ if TYPE_CHECKING:
 
 _Result = TypeVar("_Result")
 MAX_SLOTS = 10_080
+_FOR_RECORDS = {
+    "prices": ("exchange_rate", "price_timezone"),
+    "arrivals": ("soc_column", "count_column", "arrival_timezone"),
+}
 _SPLIT_BY_DAY = ("train", "train", "train", "validation", "test")
 
 
@@ -87,6 +104,8 @@ class SourcedScenario(Scenario):
     """A scenario whose prices and arrivals may come from the user's records."""
 
     path_keys: ClassVar[tuple[str, ...]] = ("prices", "arrivals")
+    fee_key: ClassVar[str | None] = None
+    """The key for what a customer pays per kWh. Recorded prices above it get a warning."""
 
     prices: Annotated[Any, source_of(pydantic.FiniteFloat, MAX_SLOTS)] = key(
         None,
@@ -101,19 +120,63 @@ class SourcedScenario(Scenario):
     price_unit: str | None = key(
         None, "", 'The unit of those files, such as "EUR/MWh" or "ct/kWh".', shown="found"
     )
+    price_timezone: str | None = key(
+        None, "", "The zone on whose clock their stamps are written.", shown="found"
+    )
+    currency: str | None = key(
+        None,
+        "",
+        'The code of the scenario\'s money, such as "JPY". Recorded prices in another currency, or '
+        "far from its other money, get a warning.",
+        shown="dollars",
+    )
+    exchange_rate: float | None = key(
+        None,
+        "",
+        "Multiplies recorded prices: the worth of one unit of their money in the scenario's.",
+        gt=0,
+        le=1e9,
+    )
     arrivals: Any = key(None, "", "Logs of customers, or a pandas table.", shown="generated")
     arrival_column: str | None = key(
         None, "", "The column of the logs that holds the time of arrival.", shown="found"
+    )
+    soc_column: str | Literal[False] | None = key(
+        None, "", "That of the state of charge on arrival, or false to read none.", shown="found"
+    )
+    count_column: str | Literal[False] | None = key(
+        None,
+        "",
+        "That of the number of customers in each row, or false if a row is one customer.",
+        shown="found",
+    )
+    arrival_timezone: str | None = key(
+        None, "", "The zone on whose clock the logs' stamps are written.", shown="found"
     )
     dayfirst: bool | None = key(
         None, "", "Whether the files' 01/02 is the first of February.", shown="found"
     )
     timezone: str | None = key(
-        None, "", 'The clock on which days are cut, such as "Europe/Berlin".', shown="the file's"
+        None, "", 'The clock on which days are cut, such as "Europe/Berlin".', shown="local"
     )
     date: dt.date | None = key(
         None, "", "Play this one date of the files, in every split.", shown="any"
     )
+
+    @pydantic.field_validator("currency")
+    @classmethod
+    def _read_currency(cls, code: str | None) -> str | None:
+        if code is not None and not re.fullmatch("[A-Za-z]{3}", code):
+            raise InputError('Give a code of three letters, such as "EUR" or "CNY".')
+        return code and code.upper().replace("RMB", "CNY")
+
+    @pydantic.field_validator(
+        "price_column", "arrival_column", "soc_column", "count_column", mode="before"
+    )
+    @classmethod
+    def _read_number_as_name(cls, name: object) -> object:
+        """A node may be called 51288, which `--set` and TOML read as a number."""
+        return str(name) if type(name) is int else name
 
     @pydantic.model_validator(mode="after")
     def _check_sources(self) -> "SourcedScenario":
@@ -121,6 +184,10 @@ class SourcedScenario(Scenario):
             raise InputError("prices is an empty list. Give one price for each slot.")
         if self.date and not (is_recorded(self.prices) or is_recorded(self.arrivals)):
             raise InputError("date picks a day from files, but neither prices nor arrivals is one.")
+        for source, names in _FOR_RECORDS.items():
+            given = [name for name in names if getattr(self, name) is not None]
+            if given and not is_recorded(getattr(self, source)):
+                raise InputError(f"{given[0]} is for {source} from files or a table. Leave it out.")
         return self
 
 
@@ -143,17 +210,36 @@ def arrival_log(scenario: SourcedScenario, split: str, date: dt.date | None) -> 
 
 
 def dated_prices(scenario: SourcedScenario, slot_minutes: int) -> tuple[list[dt.date], np.ndarray]:
-    """Every whole date of the recorded prices, and their table [date, slot]."""
+    """Return every whole date of the recorded prices, and their table [date, slot].
+
+    The prices are in the scenario's money. A tariff without dates has the one date `EVERY_DAY`.
+    """
     options = (scenario.price_column, scenario.price_unit, scenario.dayfirst, scenario.timezone)
-    dates, table = read_cached(_price_days, scenario.prices, slot_minutes, *options)
+    dates, table, currency = read_cached(
+        _price_days, scenario.prices, slot_minutes, *options, scenario.price_timezone
+    )
+    rate = scenario.exchange_rate
+    table = table if rate is None else table * rate
+    money = (scenario.currency, rate, scenario.price_unit, *money_keys(scenario).items())
+    said = read_cached(_nothing_said, scenario.prices, *money)
+    prices = Prices(float(np.abs(table).mean()), currency, rate is not None)
+    if not said and (message := misfit(scenario, scenario.currency, scenario.fee_key, prices)):
+        warnings.warn(message, DataWarning, stacklevel=1)
+        said.append(message)
     return dates, table
 
 
 def dated_arrivals(scenario: SourcedScenario) -> tuple[list[dt.date], Log]:
-    """The date of each day of the recorded log, and all their customers."""
-    options = (scenario.arrival_column, scenario.dayfirst, scenario.timezone)
-    dates, first, minute, soc = read_cached(_arrival_days, scenario.arrivals, *options)
+    """Return the date of each day of the recorded log, and all their customers."""
+    columns = (scenario.arrival_column, scenario.soc_column, scenario.count_column)
+    clock = (scenario.dayfirst, scenario.timezone, scenario.arrival_timezone)
+    dates, first, minute, soc = read_cached(_arrival_days, scenario.arrivals, *columns, *clock)
     return dates, Log(first, minute, soc)
+
+
+def _nothing_said(*_: object) -> list[str]:
+    """The cache keeps this list, so that files get one warning for each setting of the money."""
+    return []
 
 
 def _price_days(
@@ -163,19 +249,40 @@ def _price_days(
     unit: str | None,
     dayfirst: bool | None,
     timezone: str | None,
-) -> tuple[list[dt.date], np.ndarray]:
+    own_zone: str | None,
+) -> tuple[list[dt.date], np.ndarray, str | None]:
     from bss_env.data.days import price_days
 
-    series = data.read_prices(source, column, unit, dayfirst=dayfirst, timezone=timezone)
-    return price_days(series, slot_minutes)
+    series = data.read_prices(
+        source, column, unit, dayfirst=dayfirst, timezone=timezone, source_timezone=own_zone
+    )
+    if timezone is None and series.attrs.get("timezone") == "UTC":
+        message = "The prices are on UTC, but customers follow the local clock. "
+        message += "Give --timezone (timezone in a scenario)."
+        warnings.warn(message, DataWarning, stacklevel=1)
+    return *price_days(series, slot_minutes), series.attrs.get("currency")
 
 
 def _arrival_days(
-    source: "Source", column: str | None, dayfirst: bool | None, timezone: str | None
+    source: "Source",
+    column: str | None,
+    soc_column: str | Literal[False] | None,
+    count_column: str | Literal[False] | None,
+    dayfirst: bool | None,
+    timezone: str | None,
+    own_zone: str | None,
 ) -> tuple[list[dt.date], np.ndarray, np.ndarray, np.ndarray]:
     from bss_env.data.days import arrival_days
 
-    frame = data.read_arrivals(source, column=column, dayfirst=dayfirst, timezone=timezone)
+    frame = data.read_arrivals(
+        source,
+        column=column,
+        dayfirst=dayfirst,
+        timezone=timezone,
+        source_timezone=own_zone,
+        soc_column=soc_column,
+        count_column=count_column,
+    )
     return arrival_days(frame)
 
 
@@ -192,7 +299,7 @@ def read_cached(reader: Callable[..., _Result], source: object, *options: Hashab
     return cast(_Result, _read_files(reader, source, versions, options))
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=16)
 def _read_files(
     reader: Callable[..., object],
     paths: tuple[Path, ...],
@@ -206,6 +313,8 @@ def pick_dates(dates: Sequence[dt.date], split: str, date: dt.date | None, name:
     """Return which of the `dates` are in the `split`, or are `date`. `name` is for messages."""
     if not dates:
         raise InputError(f"The {name} hold no whole day.")
+    if set(dates) == {EVERY_DAY}:
+        return list(range(len(dates)))
     if date is not None:
         if date not in dates:
             raise InputError(

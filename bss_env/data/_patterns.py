@@ -71,8 +71,10 @@ NUMBER = (
 # What programs write for "no value". Anything else in a column of numbers is refused.
 NO_VALUE = ("", "-", "--", "–", "—", "nan", "na", "<na>", "#n/a", "#nv", "null", "none", "n/e")
 # Of a column, as `words` spells its name, whose numbers name things and measure nothing
-ID_NAMES = r"(\b(id|ptid|index|no|nr|number|code|sequence|node|zone|bus|station|site)"
+ID_NAMES = (
+    r"(\b(id|ptid|index|no|nr|number|code|sequence|node|zone|bus|station|site)"
     r"|编号|序号|单号|番号)$"
+)
 
 
 @functools.lru_cache(maxsize=8192)

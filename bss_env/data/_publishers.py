@@ -71,9 +71,7 @@ _EXPORTS = (
     Export("Nord Pool", title=r"^elspot prices in \w+ mwh", zone="Europe/Oslo", dayfirst=True),
     replace(_ENERGINET, header=f"{_DANISH},(spot|day ahead) price dkk,(spot|day ahead) price eur"),
     replace(_ENERGINET, header=f"{_DANISH},imbalance price eur,imbalance price dkk"),
-    replace(
-        _ENERGINET, header=f"{_DANISH},total load,solar power", price_unit=None, load_unit="MW"
-    ),
+    replace(_ENERGINET, header=f"{_DANISH},total load,solar power", price_unit=None),
     replace(_OMIE, title="^marginalpdbc$", names="year,month,day,period,Portugal,Spain"),
     replace(_OMIE, title="^omie mercado de electricidad"),
     Export(

@@ -1,6 +1,6 @@
 """Reads prices and load curves: one value for each interval of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -100,6 +100,30 @@ def read_load(
     """
     repairs, options = Repairs(), TimeOptions.checked(dayfirst, timezone, source_timezone)
     reading = read_series(load(path, repairs), LOAD, column, unit, options, repairs)
+    repairs.warn()
+    return reading.series
+
+
+def read_solar(
+    path: Source,
+    column: str | None = None,
+    *,
+    dayfirst: bool | None = None,
+    timezone: str | None = None,
+) -> pd.Series:
+    """Read solar output of which only the shape matters, so that no unit is asked for.
+
+    The arguments and the result are those of `read_load`. Messages name the key `solar_column`.
+    """
+    solar = replace(
+        LOAD,
+        noun="solar output",
+        words=r"solar|\bpv\b|photovolta|光伏|太陽光",
+        column_option="--set solar_column=NAME",
+        needs_unit=False,
+    )
+    repairs, options = Repairs(), TimeOptions.checked(dayfirst, timezone, None)
+    reading = read_series(load(path, repairs), solar, column, None, options, repairs)
     repairs.warn()
     return reading.series
 

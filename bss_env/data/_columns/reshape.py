@@ -57,8 +57,8 @@ def with_row_for_each_hour(table: Table, repairs: Repairs) -> Table:
     others = [column for column in range(len(table.header)) if column not in found.labels]
     dates = [column for column in find_dates(table) if column in others]
     clocks = [column for column in clock_columns(table) if column in others]
-    hours = [c for c in table.named(HOUR_NAMES, others) if table.looks_like(c, HOUR)]
-    has_hours = any(len(set(table.sample(column))) > 1 for column in clocks + hours)
+    numbered = [c for c in table.named(HOUR_NAMES, others) if table.looks_like(c, HOUR)]
+    has_hours = any(len(set(table.sample(column))) > 1 for column in clocks + numbered)
     if any(has_times(table, column) for column in dates) or has_hours:
         return table  # The columns are zones or meters that happen to be numbered.
     n_rows = len(table.lines)
@@ -67,7 +67,7 @@ def with_row_for_each_hour(table: Table, repairs: Repairs) -> Table:
     cells = pa.concat_arrays([table.columns[column] for column in found.labels])
     filled = as_numpy(pc.not_equal(cells, "")).reshape(-1, n_rows).T
     holes = ~filled[:, filled.mean(axis=0) > 0.5]  # A 25th hour is empty on most days.
-    first = table.place(first_true(holes.any(axis=1)))
+    first = table.place(first_true(holes.sum(axis=1) > 0))
     repairs.add(holes.sum(), "empty cell", "left out", first)
     rows, hours = np.nonzero(filled if filled.any() else ~filled)
 

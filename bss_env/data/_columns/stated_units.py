@@ -26,6 +26,8 @@ def pick_unit(
     unit = stated or inferred if given is None else quantity.unit_in(str(given), True)
     if not stated and (unit is None or table.named(_other(quantity).words, [column])):
         _check_quantity(table, column, quantity)
+    if unit is None and not quantity.needs_unit:
+        return Unit("as written", 1.0)
     if unit is None:
         cause = (
             f"column {quoted(name)} does not state its unit"

@@ -121,6 +121,7 @@ class Quantity:
     unit_option: str
     unit_examples: str
     zone_advice: str  # how to say that the stamps are written in a zone
+    needs_unit: bool = True  # False where only the shape matters
 
 
 PRICE = Quantity(

@@ -102,7 +102,7 @@ def _first_data_row(head: list[_Row], name: str, line_word: str) -> tuple[int, i
         cell = "".join(head[row][1][column : column + 1])
         as_wide = len(shapes[row]) > 1 or len(usual) == 1
         mistyped = as_wide and re.match(r"\d{1,4}[-/. ]\w+[-/. ]\d\S*( \S+)?$", cell)
-        return shapes[row][column : column + 1] == "d" or bool(mistyped)
+        return shapes[row][column : column + 1] == "d" or bool(mistyped or re.match(SERIAL, cell))
 
     start = shapes.index(usual)
     while start and (is_data(start - 1) or (start > 1 and _is_stray(shapes, start - 1, usual))):

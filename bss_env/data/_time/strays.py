@@ -1,6 +1,7 @@
 """Finds the few stamps that do not fit among the intervals of a series."""
 
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ def off_grid(times: np.ndarray) -> np.ndarray:
     if len(stamps) < _FEWEST_STAMPS or not (steps % np.median(steps)).any():
         return np.zeros(len(times), bool)
 
-    def by_day(values: np.ndarray, how: str) -> np.ndarray:
+    def by_day(values: np.ndarray, how: Literal["median", "mean"]) -> np.ndarray:
         return pd.Series(values).groupby(stamps // DAY_SECONDS).transform(how).to_numpy()
 
     step = np.clip((by_day(np.append(steps, steps[-1]), "median") / 300).round(), 1, 12) * 300

@@ -39,26 +39,23 @@ def on_every_day(table: Table, repairs: Repairs) -> Table:
         return table
     times = _time_columns(table)
     if found := _period_column(table):
-        dated = _spread(table, [found[0]], _periods(table, *found))
-    elif not times:
+        return _spread(table, [found[0]], _periods(table, *found))
+    if not times:
         return table
-    elif len(times) > 1 and (table.named(ENDS, times) or set(times) <= set(clock_columns(table))):
+    if len(times) > 1 and (table.named(ENDS, times) or set(times) <= set(clock_columns(table))):
         end = next(iter(table.named(ENDS, times)), times[1])
         start = next(column for column in times if column != end)
         cells = [f"{a}-{b}" for a, b in zip(*(_cells(table, c) for c in (start, end)), strict=True)]
-        dated = _spread(table, [start, end], _periods(table, start, cells))
-    elif periods := _until_the_next(table, times[0]):
-        dated = _spread(table, times[:1], periods)
+        return _spread(table, [start, end], _periods(table, start, cells))
+    if periods := _until_the_next(table, times[0]):
         repairs.add(len(periods), "value", "taken to hold until the next one's time", table.name)
-    elif _is_one_day(table, times[0]):
-        at, dates = times[0], pa.repeat(str(EVERY_DAY), len(table.lines))
-        header = [*table.header[:at], "date", *table.header[at:]]
-        dated = replace(
-            table, header=header, columns=[*table.columns[:at], dates, *table.columns[at:]]
-        )
-    else:
+        return _spread(table, times[:1], periods)
+    if not _is_one_day(table, times[0]):
         return table
-    return dated
+    header, columns = list(table.header), list(table.columns)
+    header.insert(times[0], "date")
+    columns.insert(times[0], pa.repeat(str(EVERY_DAY), len(table.lines)))
+    return replace(table, header=header, columns=columns)
 
 
 def _cells(table: Table, column: int) -> list[str]:
@@ -82,10 +79,9 @@ def _period_column(table: Table) -> tuple[int, list[str]] | None:
         if 2 * sum(bool(_PERIOD.search(x)) for x in _cells(table, column)) > len(table.lines):
             found[column] = _cells(table, column)
     named = table.named(f"{HOUR_NAMES}|{PERIOD_NAMES}", list(found))
-    timed = [c for c in found if all(map(_is_periods, found[c][:1])) and ":" in "".join(found[c])]
+    timed = [c for c in found if _is_periods(found[c][0]) and ":" in "".join(found[c])]
     plain = [column for column in found if _is_periods(found[column][0])]
-    column = next(iter(timed or named or plain), None)
-    return None if column is None else (column, found[column])
+    return next(((column, found[column]) for column in timed or named or plain), None)
 
 
 def _is_periods(cell: str) -> bool:
@@ -97,7 +93,7 @@ def _periods(table: Table, column: int, cells: list[str]) -> _Periods:
     periods = []
     for row, cell in enumerate(cells):
         bounds = [
-            (_minute(*found[:2], found[2] or _half_day(found)), _minute(*found[3:]))
+            (_minute(found[0], found[1], found[2] or _half_day(found)), _minute(*found[3:]))
             for found in _PERIOD.findall(cell)
         ]
         bounds = [(start, end + (end % 5 == 4)) for start, end in bounds]  # 10:59 ends at 11:00.

@@ -9,6 +9,7 @@ import pytest
 
 from bss_env.data import read_arrivals, read_load, read_prices
 from bss_env.data.days import arrival_days, price_days
+from bss_env.data.series import read_solar
 from bss_env.errors import DataWarning
 
 DATA = Path(os.environ.get("BSS_ENV_TEST_DATA", Path(__file__).parents[4] / "shared" / "data"))
@@ -33,6 +34,31 @@ def test_a_year_of_prices_is_read_whole(pattern, column, hours, mean):
     prices = read_prices(DATA / "prices" / pattern, column)
     assert (len(prices), prices.mean()) == (hours, pytest.approx(mean, abs=5e-8))
     assert price_days(prices, 15)[1].shape == (hours // 24, 96)
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "hours", "mean"),
+    [
+        ("Elspotprices.csv", "SpotPriceEUR", 1681, 0.0769117),
+        ("RegulatingBalancePowerdata.csv", "DK2 ImbalancePriceEUR", 841, 0.0851925),
+    ],
+)
+def test_danish_prices_are_on_the_local_clock(file, column, hours, mean):
+    prices = read_prices(DATA / "denmark" / file, column)
+    assert (len(prices), prices.mean()) == (hours, pytest.approx(mean, abs=5e-8))
+    assert prices.index[0].hour == 0 and prices.attrs["currency"] == "EUR"
+
+
+def test_danish_solar_output_is_found_by_its_name():
+    output = read_solar(DATA / "denmark" / "ElectricityBalanceNonv.csv")
+    assert (len(output), output.mean()) == (1681, pytest.approx(119.342, abs=5e-4))
+
+
+def test_ontarios_predispatch_prices_can_be_chosen():
+    path = DATA / "prices" / "PUB_PriceHOEPPredispOR_2022.csv"
+    published = pd.read_csv(path, skiprows=3, thousands=",")["Hour 2 Predispatch"].dropna()
+    with pytest.warns(DataWarning, match="without a price"):
+        assert list(read_prices(path, "hour 2")) == pytest.approx(list(published / 1000))
 
 
 def test_negative_prices_stay_negative():
