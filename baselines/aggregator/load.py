@@ -7,6 +7,7 @@ import numpy as np
 from bss_env import InputError, data
 from bss_env.aggregator import AggregatorScenario
 from bss_env.core.sources import is_inline
+from bss_env.data.every_day import EVERY_DAY
 
 
 class LoadIndexes(NamedTuple):
@@ -38,6 +39,8 @@ def grid_load(scenario: AggregatorScenario) -> tuple[np.ndarray, str]:
     )
     days_kw = data.by_day(series)
     dates, date = days_kw.index, scenario.load_date or scenario.date
+    if list(dates) == [EVERY_DAY]:
+        return np.resize(days_kw.iloc[0], scenario.n_slots), "the one day in grid_load"
     if date is None:
         about = f"the mean of the {len(dates)} day(s) in grid_load. Pick one with load_date"
         return np.resize(days_kw.mean(), scenario.n_slots), about

@@ -37,6 +37,7 @@ class PricingKeys(SourcedScenario):
     """The keys of `PricingScenario`, which checks them against one another."""
 
     path_keys: ClassVar[tuple[str, ...]] = ("prices", "roads", "trips", "feeders")
+    fee_key: ClassVar[str | None] = "price_range"
 
     role: Literal["cno", "cartel", "dso"] = key(
         "cno",

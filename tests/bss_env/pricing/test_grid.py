@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from bss_env import InputError
+from bss_env import DataWarning, InputError
 from bss_env.pricing import NotConvergedWarning, PricingDay, PricingEnv, PricingScenario, dispatch
 from bss_env.pricing.grid import program
 from bss_env.pricing.grid.case18 import CASE18
@@ -181,3 +181,13 @@ def test_faults_are_refused_before_any_day(tmp_path):
         )
     with pytest.raises(InputError, match=r"load_kwh must be \(4, 6\)"):
         dispatch(PricingScenario(), PricingDay(PRICES, np.ones(6)), -LOAD_KWH)
+
+
+@pytest.mark.filterwarnings("error")
+def test_load_that_is_shed_with_no_evs_gets_one_warning(tmp_path):
+    assert village(tmp_path).dispatch(PRICES, 1000 * LOAD_KWH).unserved_kwh.any()
+    overloaded = village(tmp_path, other_load=20)
+    with pytest.warns(DataWarning, match="With no EV on them, the feeders shed") as caught:
+        shed_kwh = overloaded.dispatch(PRICES, 0 * LOAD_KWH).unserved_kwh.sum()
+        overloaded.dispatch(PRICES, LOAD_KWH)
+    assert [f"{shed_kwh:,.0f} kWh" in str(one.message) for one in caught] == [True]
