@@ -13,6 +13,7 @@ import typer
 
 from . import (
     benchmark,
+    causal,
     demo,
     export,
     inspection,
@@ -64,6 +65,7 @@ app.command("train")(train.train)
 app.command("export")(export.export)
 app.command("benchmark")(benchmark.benchmark)
 app.command("suite")(suite.suite)
+app.command("causal-bounds")(causal.causal_bounds)
 app.command("reproduce")(reproduce.reproduce)
 app.command("laws")(laws.laws)
 app.command("inspect")(inspection.inspect)

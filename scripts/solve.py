@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from . import options, output
+from . import causal, options, output
 
 if TYPE_CHECKING:
     from baselines import Solution
@@ -44,6 +44,13 @@ def solve(
     write_model: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the MILP, as .lp or .mps.")
     ] = None,
+    causal_bound: Annotated[
+        bool,
+        Option(
+            "--causal-bound",
+            help="Make no plan, but bound the expected return of every causal policy.",
+        ),
+    ] = False,
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
@@ -57,6 +64,7 @@ def solve(
     import baselines
     from baselines.catalog import catalog_of, unwrapped
     from baselines.exhibits import Exhibits, Plot, Table
+    from baselines.solution import DEFAULT_GAP
     from baselines.solving import replay
     from bss_env import InputError
     from bss_env.core.registry import resolve_id
@@ -64,6 +72,14 @@ def solve(
     env_id = resolve_id(env)
     made = unwrapped(gym.make(env_id, split=split, **choice.arguments(env_id)))
     made.reset(seed=seed)
+    day: dict[str, object] = {"environment": env_id, "split": split, "seed": seed}
+    if causal_bound:
+        if method or solver or write_model or gap != DEFAULT_GAP:
+            raise InputError(
+                "--causal-bound makes no plan. Drop --method, --gap, --solver and --write-model."
+            )
+        causal.bound_one_day(made, day, time_limit, option, out, force, json)
+        return
     if out:
         options.reserve(out, _FILES, force)
     if write_model:
@@ -85,7 +101,7 @@ def solve(
     if out:
         tables = [Table("plan", "", solution.plan.table()), *(more.tables if more else [])]
         plots = [Plot("plan", "", played.figure()), *(more.plots if more else [])]
-        about = {"format": FORMAT, "environment": env_id, "split": split, "seed": seed}
+        about = {"format": FORMAT, **day}
         stored = about | result | {"scenario": made.scenario.describe()}
         try:
             output.write_exhibits(Exhibits("", tables, plots), out / _FILES[0], stored, force)

@@ -16,6 +16,7 @@ from baselines.scoring.results import Results
 from baselines.scoring.scores import About, TrainingRun
 from baselines.scoring.storage.cache import Cache, Place
 from baselines.scoring.storage.journal import Journal
+from baselines.scoring.suites.causal_bounds import describe_bounds
 from baselines.scoring.suites.parts import Part, Source, part_for
 from baselines.scoring.tasks import Contest, Entrant, Policies, draw_days, entrants_of
 from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, SolverOptions
@@ -82,6 +83,7 @@ def benchmark(
     catalog = catalog_of(env)
     part = None if suite is None else part_for(suite, env)
     drawn = draw_days(env, seed, _count_days(days, seed, split, part))
+    causal = describe_bounds(part, len(drawn)) if part else None
     options = SolverOptions(gap=float(gap), time_limit=float(time_limit), solver=solver)
     stores = Cache(False if part else cache, env, options), Journal(journal)
     entrants = entrants_of(policies, catalog, make_env, options)
@@ -109,6 +111,8 @@ def benchmark(
         "scenario": env.scenario.describe(),
         "training": _training(entrants),
     }
+    if causal:
+        about["causal"] = causal
     results = Results.of(list(collector.rows()), about, collector.picture)
     results.warn()
     return results

@@ -3,11 +3,12 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 import pandas as pd
 
 from baselines.scoring import statistics
+from baselines.scoring.causal_gaps import CausalAbout, causal_caveats, causal_gaps
 from baselines.scoring.caveats import Caveat, find_caveats
 from baselines.scoring.statistics import Comparison, Lead
 from baselines.solution import SolverOptions
@@ -65,6 +66,7 @@ class About(TypedDict):
     ledger_lines: list[str]
     scenario: dict[str, object]
     training: dict[str, list[TrainingRun]]
+    causal: NotRequired[CausalAbout]  # Where the suite has causal bounds
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -82,7 +84,8 @@ class Scores:
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
         """One row for each policy, the best first. Gaps and shares are fractions."""
-        return statistics.summarise(self.table)
+        summary, causal = statistics.summarise(self.table), self.about.get("causal")
+        return summary.join(causal_gaps(self.table, causal)) if causal else summary
 
     @property
     def failures(self) -> list[str]:
@@ -98,7 +101,8 @@ class Scores:
     @functools.cached_property
     def caveats(self) -> list[Caveat]:
         """Where a solver stopped short, a plan missed its value, or a return is above the bound."""
-        return find_caveats(self.table, self.about["reference"], self.about["ledger_lines"])
+        found = find_caveats(self.table, self.about["reference"], self.about["ledger_lines"])
+        return found + (causal_caveats(self.summary) if self.about.get("causal") else [])
 
     def compare(self, one: str, other: str) -> Lead:
         """Pair two policies by day.

@@ -94,6 +94,13 @@ def _summarise(done: pd.DataFrame, greedy: pd.Series) -> dict[str, float]:
     return row
 
 
+def mean_gap(done: pd.DataFrame) -> tuple[float, float, float]:
+    """One policy's gap to its rows' `bound`, and the ends of its 95% interval."""
+    grids = [_grid(done, "return").to_numpy(), _grid(done, "bound").to_numpy()[:1]]
+    gap, low, high = _estimate("gap", _mean_gap, grids).values()
+    return gap, low, high
+
+
 def _grid(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return rows.pivot(index="run", columns="day", values=column)
 

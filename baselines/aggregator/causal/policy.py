@@ -47,13 +47,15 @@ class Dp(Baseline):
         require_quick_piles(params, _WHO)
         self._expected = forecast(env.scenario)
         self._to_come = np.cumsum(self._expected.nominal[::-1])[::-1].tolist()
-        self._window = params.n_batteries
-        rows = params.n_slots * (2 * self._window + 1) * (params.n_batteries + 1)
+        width = 2 * params.n_batteries + 1  # At the least, all batteries may be owed either way.
+        rows = params.n_slots * width * (params.n_batteries + 1)
         self._spare = self._allowed(self._to_come[0])
         counting = best_grid(params, _STATES / rows / (self._spare + 1), outward=False)
         if not (grid := counting or best_grid(params, _STATES / rows, outward=False)):
             raise too_large(params, _WHO)
         self._grid, self._counted = grid, counting is not None
+        levels = self._spare + 1 if self._counted else 1
+        self._window = int(_STATES / (rows * levels * grid.size) * width) // 2
         self._tariff = b""
         self._tables: list[list[Table]] = []  # [slot][spare swaps]
         self._unit = 1.0

@@ -13,13 +13,13 @@ from baselines.scoring.scores import SolvedDays, TrainingRun
 from baselines.scoring.statistics import daily_gaps, yardstick
 from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend_above, new_figure
 
-_WIDTH = 11
+WIDTH = 11
 _BY_KNOWLEDGE = {"causal": BLUE, "hindsight": ORANGE}
 _MOST_DOTS = 500
 _LEDGERS_IN_A_ROW = 3
 
 
-def _short(name: str) -> str:
+def short_name(name: str) -> str:
     """Matplotlib reads $…$ as a formula, and leaves a label that starts with _ out of a legend."""
     return (name if len(name) <= 28 else f"{name[:27]}…").replace("$", r"\$").lstrip("_")
 
@@ -35,10 +35,10 @@ def _gap_scale(axes: Axes, along: Literal["x", "y"]) -> None:
 
 
 def _rows_of_policies(summary: pd.DataFrame, done: pd.DataFrame) -> tuple[Figure, Axes]:
-    figure = new_figure(_WIDTH, 1.1 + 0.42 * len(summary))
+    figure = new_figure(WIDTH, 1.1 + 0.42 * len(summary))
     axes = figure.subplots()
     _gap_scale(axes, "x")
-    axes.set_yticks(range(len(summary)), [_short(name) for name in summary.index])
+    axes.set_yticks(range(len(summary)), [short_name(name) for name in summary.index])
     axes.set_ylim(len(summary) - 0.5, -0.5)
     axes.set_xlabel(f"Gap to the {yardstick(done).replace('_', ' ')} (logarithmic above 1%)")
     axes.grid(axis="x", color="#e4e4e4")
@@ -46,7 +46,7 @@ def _rows_of_policies(summary: pd.DataFrame, done: pd.DataFrame) -> tuple[Figure
     return figure, axes
 
 
-def _legend_once(axes: Axes) -> None:
+def legend_once(axes: Axes) -> None:
     shown = set()
     for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
         handle.set_label("_" * (label in shown) + label)
@@ -66,7 +66,7 @@ def mean_gaps(summary: pd.DataFrame, done: pd.DataFrame) -> Figure:
             rows = done[done["policy"] == name]
             seeds = 100 * daily_gaps(rows).groupby(rows["run"]).mean()
             axes.plot(seeds, np.full(len(seeds), at), "ko", mfc="w", ms=5, label="one seed")
-    _legend_once(axes)
+    legend_once(axes)
     return figure
 
 
@@ -83,14 +83,14 @@ def daily_gap_dots(summary: pd.DataFrame, done: pd.DataFrame) -> Figure:
         )
         axes.plot([middle] * 2, [at - 0.35, at + 0.35], "k", lw=2, label="median")
     axes.use_sticky_edges = False
-    _legend_once(axes)
+    legend_once(axes)
     return figure
 
 
 def learning_curves(training: dict[str, list[TrainingRun]]) -> Figure:
     """The validation return, and beside it the gap on those validation days that were solved."""
     solved = any(run["optimum"] for runs in training.values() for run in runs)
-    figure = new_figure(_WIDTH, 3.8)
+    figure = new_figure(WIDTH, 3.8)
     panels = figure.subplots(1, 1 + solved, squeeze=False)[0]
     colours = itertools.cycle((BLUE, ORANGE, GREEN, PURPLE, RED))
     for (name, runs), colour in zip(training.items(), colours, strict=False):
@@ -108,12 +108,12 @@ def learning_curves(training: dict[str, list[TrainingRun]]) -> Figure:
         axes.set_xlim(left=0)
         axes.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
         axes.grid(color="#e4e4e4")
-        _legend_once(axes)
+        legend_once(axes)
     return figure
 
 
 def _draw_curve(axes: Axes, points: np.ndarray, colour: str, name: str) -> None:
-    axes.plot(*points.T, color=colour, lw=1.3, marker=".", ms=4, label=_short(name))
+    axes.plot(*points.T, color=colour, lw=1.3, marker=".", ms=4, label=short_name(name))
 
 
 def _draw_against_optimum(axes: Axes, optimum: SolvedDays, colour: str, name: str) -> None:
@@ -131,7 +131,7 @@ def ledger_losses(changes: pd.DataFrame, reference: str) -> Figure:
     """`changes` is [policy, ledger line]: the mean day's difference from the reference."""
     columns = min(len(changes), _LEDGERS_IN_A_ROW)
     rows = -(-len(changes) // columns)
-    figure = new_figure(_WIDTH, 0.4 + rows * (0.8 + 0.3 * (changes.shape[1] + 1)))
+    figure = new_figure(WIDTH, 0.4 + rows * (0.8 + 0.3 * (changes.shape[1] + 1)))
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     lines = [*(line.replace("_", " ") for line in changes.columns), "in all"]
     for axes, (name, row) in zip(panels, changes.iterrows(), strict=False):
@@ -143,7 +143,7 @@ def ledger_losses(changes: pd.DataFrame, reference: str) -> Figure:
         axes.use_sticky_edges = False
         axes.margins(x=0.3)
         axes.locator_params(axis="x", nbins=5)
-        axes.set_title(_short(str(name)), fontsize=10)
+        axes.set_title(short_name(str(name)), fontsize=10)
     for axes in panels[len(changes) :]:
         axes.set_axis_off()
     panels[0].set_yticks(range(len(lines)), lines)

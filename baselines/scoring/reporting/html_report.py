@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from baselines.exhibits import Table
 from baselines.scoring.reporting import charts
+from baselines.scoring.reporting.causal_chart import split_gaps
 from baselines.scoring.reporting.leaderboard import (
     lead_interval,
     leaderboard,
@@ -40,6 +41,7 @@ def report(results: Scores, picture: Picture | None) -> str:
     named = changes.loc[[name for name in done["policy"].unique() if name in changes.index]]
     drawn = {
         "gaps": charts.mean_gaps(summary, done),
+        "split": split_gaps(results),
         "daily": charts.daily_gap_dots(summary, done),
         "curves": charts.learning_curves(about["training"]) if about["training"] else None,
         "losses": charts.ledger_losses(named[:_MOST_LEDGERS], about["reference"])

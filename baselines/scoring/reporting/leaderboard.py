@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from baselines.exhibits import Table
+from baselines.scoring.causal_gaps import CausalAbout
 from baselines.scoring.scores import About, Scores
 from baselines.scoring.statistics import Comparison, yardstick
 
@@ -51,8 +52,11 @@ def leaderboard(results: Scores) -> Table:
             "return": money(row["return"]) if row["days"] else "failed",
             "gap": percent(row.get("gap")),
             "95% interval": _interval(row, "gap"),
-            "gain": percent(row.get("gain_share"), 0),
         }
+        if "causal_gap" in row:
+            line["causal gap"] = percent(row["causal_gap"])
+            line["its 95% interval"] = _interval(row, "causal_gap")
+        line["gain"] = percent(row.get("gain_share"), 0)
         if "service_level" in row:
             line["served"] = percent(row["service_level"], 1)
         line["decision"] = _duration(row.get("decision_seconds"))
@@ -71,6 +75,8 @@ def _note(results: Scores) -> str:
     known = "the suite's best known return" if results.about["suite"] else "the best return known"
     measure = "the proven bound" if proven else f"{known}, which is not proven"
     sentences = [f"Gap is to {measure}. Gain is the share taken of what greedy leaves."]
+    if causal := results.about.get("causal"):
+        sentences.append(_causal_note(causal, results.about["days"]))
     for name, row in results.summary[results.summary["runs"] > 1].iterrows():
         sentences.append(
             f'"{name}" is the mean of {row["runs"]} seeds, whose gaps run from '
@@ -80,6 +86,18 @@ def _note(results: Scores) -> str:
     sentences += results.failures
     sentences += [caveat.sentence for caveat in results.caveats]
     return " ".join(sentences)
+
+
+def _causal_note(causal: CausalAbout, days: int) -> str:
+    if not causal["is_tighter"]:
+        return "The causal bound is no tighter than hindsight here, so causal gap repeats gap."
+    bounded = len(causal["bounds"])
+    return (
+        "Causal gap is to a proven bound on any causal policy's expected return. The gap itself "
+        f"is an estimate, paired with {' and '.join(causal['references'])}"
+        + (f" on the first {bounded} days" if bounded < days else "")
+        + ", and luck can take it below 0."
+    )
 
 
 def order(results: Scores) -> Table:
