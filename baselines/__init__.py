@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from baselines.adapters.wrapped_policy import WrappedPolicy
 from baselines.catalog import Catalog, register
 from baselines.causal import CausalBound, causal_bound
 from baselines.causal_model import CausalAnswer, CausalModel
@@ -28,6 +29,7 @@ __all__ = [
     "Settings",
     "Solution",
     "Trials",
+    "WrappedPolicy",
     "benchmark",
     "causal_bound",
     "make_policy",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, TypedDict
 import numpy as np
 
 from bss_env.core.compiled import clock
+from bss_env.core.notebook import html_table
 from bss_env.errors import InputError
 
 if TYPE_CHECKING:
@@ -161,3 +162,11 @@ class Solution:
     plan: Plan = dataclasses.field(repr=False)
     service: dict[str, float] = dataclasses.field(default_factory=dict)
     timed_out: bool = False
+
+    def _repr_html_(self) -> str:
+        money = {"value": self.value, "bound": self.bound, "replayed": self.replayed, **self.ledger}
+        rows = [(name, "none" if one is None else f"{one:,.2f}") for name, one in money.items()]
+        rows.insert(2, ("gap", "none" if self.gap is None else f"{self.gap:.3%}"))
+        rows += [(name, f"{metric:,.6g}") for name, metric in self.service.items()]
+        title = f"Method {self.method}, status {self.status}, in {self.seconds:.2f} s"
+        return html_table(title, ("", "This day"), rows, "plan.table() has the decisions.")

@@ -21,6 +21,9 @@ def export(
     days: Annotated[int, Option(help="The number of episodes.")] = 100,
     seed: Annotated[int, Option(help="Day i is drawn by this seed + i.")] = 0,
     split: options.Split = "train",
+    reference_days: Annotated[
+        int, Option(help="The first days to solve, for Minari's reference scores. 0 solves none.")
+    ] = 10,
     gap: options.Gap = 0.001,
     time_limit: options.TimeLimit = 120.0,
     solver: options.Solver = None,
@@ -49,6 +52,7 @@ def export(
     folder = out or _fresh(f"{gym.spec(env_id.rpartition(':')[2]).name.lower()}-{name}")
     settings: dict[str, Any] = {"seed": seed, "split": split, "gap": gap, "time_limit": time_limit}
     settings |= {"solver": solver, "jobs": jobs, "ray": ray, **choice.arguments(env_id)}
+    settings["reference_days"] = reference_days
     with output.progress_bar("Days") as update:
         settings["progress"] = lambda done: update(done, days, "")
         dataset = agents.export_dataset(env_id, entry, folder, days=days, force=force, **settings)

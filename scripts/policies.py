@@ -1,5 +1,6 @@
 """Reads the policies that `--policy` names."""
 
+import functools
 import os
 import pkgutil
 import re
@@ -19,8 +20,8 @@ Policies = Annotated[
         "--policy",
         metavar="[NAME=]P",
         help="A baseline, pretrained, pretrained-foresight, a saved agent, a folder of seeds, "
-        "module:function, or sb3:MODEL.zip[,VECNORMALIZE.pkl], which runs code in those files. "
-        "Repeat it for more. [default: the heuristics]",
+        "module:name, or sb3:MODEL.zip[,VECNORMALIZE.pkl][,frame_stack=N], which runs code in "
+        "those files. Repeat it for more. [default: the heuristics]",
     ),
 ]
 
@@ -54,8 +55,12 @@ def read_policy(text: str, baselines: list[str]) -> tuple[str, object]:
     if what in shipped:
         return name or what, shipped[what]
     if what.startswith("sb3:"):
-        model, _, statistics = what.removeprefix("sb3:").partition(",")
-        runs = [agents.from_sb3(one, statistics or None) for one in runs_in(Path(model))]
+        files, frames = what.removeprefix("sb3:"), None
+        if stacked := re.fullmatch(r"(.*),frame_stack=([0-9]{1,9})", files):
+            files, frames = stacked[1], int(stacked[2])
+        model, _, statistics = files.partition(",")
+        opened = functools.partial(agents.from_sb3, vec_normalize=statistics or None)
+        runs = [opened(one, frame_stack=frames) for one in runs_in(Path(model))]
         return name or _name_of(Path(model)), runs if len(runs) > 1 else runs[0]
     if re.fullmatch(r"[\w.]+:[\w.]+", what) and not _exists(what):
         return name or what.partition(":")[2], _imported(what)

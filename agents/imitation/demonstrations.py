@@ -9,7 +9,8 @@ import numpy as np
 from agents.env_factory import EnvsMaker, maker_of
 from agents.imitation.action_mapping import nearest_compact
 from baselines.catalog import Catalog, catalog_of, register, unwrapped
-from baselines.scoring.rollout import EnvMaker, Player, enter
+from baselines.scoring.entry import EnvMaker, enter
+from baselines.scoring.rollout import Player
 from bss_env.core.single import SingleEnv
 
 
@@ -20,6 +21,7 @@ class Episode(NamedTuple):
     observations: np.ndarray  # At the start, and after each step
     actions: np.ndarray
     rewards: np.ndarray
+    infos: dict[str, np.ndarray]  # The cuts and costs, at the start and after each step
     own_return: float  # The policy's, before any action was mapped to a compact one
     cpu_seconds: float
 
@@ -52,7 +54,8 @@ class Recorder:
     def record(self, seed: int) -> Episode:
         began, env = time.process_time(), self.env
         register(env.simulator_type.problem, self.catalog)
-        observations, rewards = [env.reset(seed=seed)[0]], []
+        observation, info = env.reset(seed=seed)
+        observations, rewards, infos = [observation], [], [info]
         played = self.player.play(seed, env.day)
         actions = played.actions
         is_translated = (played.control, env.control) == ("compact", "full")
@@ -60,7 +63,8 @@ class Recorder:
             actions = nearest_compact(env, self.make_envs, actions)
         for action in actions:
             taken = env.to_full(action) if is_translated else action
-            observation, reward, ended, _, _ = env.step(taken)
+            observation, reward, ended, _, info = env.step(taken)
+            infos.append(info)
             observations.append(observation)
             rewards.append(reward)
             if ended:
@@ -70,6 +74,7 @@ class Recorder:
             np.array(observations),
             env.actions,
             np.array(rewards),
+            {name: np.array([one[name] for one in infos]) for name in env.info_names},
             played.metrics["return"],
             time.process_time() - began,
         )

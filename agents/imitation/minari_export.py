@@ -19,19 +19,24 @@ from agents._optional import require_offline
 from agents.agent import Agent
 from agents.env_factory import make_env
 from agents.imitation.demonstrations import Episode, Recorder
+from baselines.catalog import catalog_of
 from baselines.parallel.pool import check_workers, parallel_map
+from baselines.policy import Random
+from baselines.scoring.entry import EnvMaker
 from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings
 from bss_env.core.files import naming, reserved
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control, Split
 from bss_env.core.validation import check_whole
 from bss_env.errors import DataWarning, InputError
+from bss_env.wrappers import EndlessTimeLimit
 
 if TYPE_CHECKING:
     from minari import MinariDataset
 
 FORMAT = 1
 MAX_DAYS = 100_000
+DEFAULT_REFERENCE_DAYS = 10
 
 
 def export_dataset(
@@ -43,6 +48,7 @@ def export_dataset(
     seed: int = 0,
     split: Split = "train",
     control: Control | None = None,
+    reference_days: int = DEFAULT_REFERENCE_DAYS,
     gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
     solver: str | None = None,
@@ -63,7 +69,10 @@ def export_dataset(
         seed, split: Episode `i` is the day that `reset(seed=seed + i)` draws in `split`.
         control: That of the data set's actions, by default the policy's own. Under `compact`, a
             full action is replaced by the nearest compact one, and the day is played with those.
-        gap, time_limit, solver: For a policy that is a solver, as in `baselines.solve`.
+        reference_days: On how many of the first days to play `random` and the optimum, whose mean
+            returns are Minari's `ref_min_score` and `ref_max_score`. 0 leaves those out.
+        gap, time_limit, solver: For those days, and for a policy that is a solver, as in
+            `baselines.solve`.
         force: Overwrite a data set in `out`.
         jobs, ray: The number of local processes, or a Ray cluster's address.
         progress: Called with the number of days done.
@@ -79,6 +88,7 @@ def export_dataset(
             "digits and hyphens, with a version at the end, as in station-optimal-v0."
         )
     check_whole("days", days, 1, MAX_DAYS)
+    check_whole("reference_days", reference_days, 0, MAX_DAYS)
     check_whole("seed", seed, 0, 2**62)
     check_workers(jobs, ray)
     Settings(gap, time_limit)
@@ -91,17 +101,38 @@ def export_dataset(
         make = functools.partial(make_env, env_id, split=split, **arguments)
         options: dict[str, object] = {"gap": gap, "time_limit": time_limit, "solver": solver}
         recorder = Recorder.of(_name_of(policy), policy, make, control, options)
-        episodes = parallel_map(recorder.record, range(seed, seed + days), jobs=jobs, ray=ray)
+        seeds = range(seed, seed + days)
+        scores = _reference_scores(make, recorder.env, options, seeds[:reference_days], jobs, ray)
+        episodes = parallel_map(recorder.record, seeds, jobs=jobs, ray=ray)
         with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as name:
             draft, spec = Path(name) / "data", _spec(make().spec, recorder.env)
-            _write(
-                draft, folder.name, _name_of(policy), spec, recorder, _counted(episodes, progress)
-            )
+            counted = _counted(episodes, progress)
+            _write(draft, folder.name, _name_of(policy), spec, recorder, counted, scores)
             shutil.rmtree(folder / "data", ignore_errors=True)
             draft.rename(folder / "data")
     from minari import MinariDataset
 
     return MinariDataset(folder / "data")
+
+
+def _reference_scores(
+    make: EnvMaker,
+    env: SingleEnv,
+    options: dict[str, object],
+    seeds: range,
+    jobs: int,
+    ray: str | None,
+) -> dict[str, float]:
+    """The ends of Minari's scale, under its names. `random` acts in the data set's control."""
+    if not seeds:
+        return {}
+    make = functools.partial(make, control=env.control)
+    scores: dict[str, float] = {"num_episodes_average_score": len(seeds)}
+    for name, policy in (("ref_min_score", Random), ("ref_max_score", catalog_of(env).reference)):
+        recorder = Recorder.of(name, policy, make, None, options)
+        episodes = parallel_map(recorder.record, seeds, jobs=jobs, ray=ray)
+        scores[name] = float(np.mean([episode.own_return for episode in episodes]))
+    return scores
 
 
 def _name_of(policy: object) -> str:
@@ -138,7 +169,8 @@ def _spec(registered: EnvSpec | None, env: SingleEnv) -> EnvSpec | None:
         registered,
         entry_point=entry if isinstance(entry, str) else f"{kind.__module__}:{kind.__qualname__}",
         vector_entry_point=_text_or_none(registered.vector_entry_point),
-        additional_wrappers=(),
+        additional_wrappers=(EndlessTimeLimit.wrapper_spec(),),  # d3rlpy needs a limit.
+        max_episode_steps=None,
         kwargs=arguments | {key: keys[key] for key in changed},
     )
 
@@ -154,6 +186,7 @@ def _write(
     spec: EnvSpec | None,
     recorder: Recorder,
     episodes: Iterable[Episode],
+    scores: dict[str, float],
 ) -> None:
     """Minari's `create_dataset_from_buffers` would write under the user's home."""
     import minari
@@ -166,7 +199,8 @@ def _write(
         returns.append((episode.rewards.sum(), episode.own_return))
         is_last = np.arange(len(episode.rewards))[::-1] == 0
         steps = episode.observations, episode.actions, episode.rewards
-        return EpisodeBuffer(None, episode.seed, None, *steps, is_last, np.zeros_like(is_last), {})
+        ends = is_last, np.zeros_like(is_last)
+        return EpisodeBuffer(None, episode.seed, None, *steps, *ends, episode.infos)
 
     storage = MinariStorage.new(path, env.observation_space, env.action_space, spec, "hdf5")
     storage.update_episodes(map(buffered, episodes))
@@ -193,5 +227,6 @@ def _write(
             "algorithm_name": policy,
             "description": description,
             "bss_env": about,
+            **scores,
         }
     )

@@ -1,6 +1,5 @@
 """A user's own Stable-Baselines3 model as a policy that takes raw observations."""
 
-import dataclasses
 import inspect
 import json
 import os
@@ -11,11 +10,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-import gymnasium as gym
 import numpy as np
 
 from agents._optional import MissingExtraError, require_rl
 from agents.agent import FILE, Agent
+from baselines.adapters.sb3 import LOST_NORMALIZATION, FrameStack, Normalization, Sb3Policy, Step
+from bss_env.core.validation import check_whole
 from bss_env.errors import InputError, MissingFileError
 
 if TYPE_CHECKING:
@@ -24,51 +24,29 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecNormalize
 
 _Read = TypeVar("_Read")
-_State = tuple[np.ndarray, ...] | None
-
-
-@dataclasses.dataclass(frozen=True)
-class Sb3Policy:
-    """A Stable-Baselines3 policy behind its normalisation."""
-
-    policy: "BasePolicy"
-    vec_normalize: "VecNormalize | None"
-
-    @property
-    def observation_space(self) -> gym.Space[np.ndarray]:
-        return self.policy.observation_space
-
-    @property
-    def action_space(self) -> gym.Space[np.ndarray]:
-        return self.policy.action_space
-
-    def predict(
-        self,
-        observation: np.ndarray,
-        state: _State = None,
-        episode_start: np.ndarray | None = None,
-        deterministic: bool = True,
-    ) -> tuple[np.ndarray, _State]:
-        if self.vec_normalize is not None:
-            observation = np.asarray(self.vec_normalize.normalize_obs(observation))
-        return self.policy.predict(observation, state, episode_start, deterministic)
+_MAX_FRAMES = 10_000
 
 
 def from_sb3(
     model: "BaseAlgorithm | str | os.PathLike[str]",
     vec_normalize: "VecNormalize | str | os.PathLike[str] | None" = None,
+    *,
+    frame_stack: int | None = None,
 ) -> Sb3Policy | Agent:
-    """A model of Stable-Baselines3 or sb3-contrib, with its normalisation, as one policy.
+    """A model of Stable-Baselines3 or sb3-contrib, with its preprocessing, as one policy.
 
-    Opening either file runs the code that is pickled in it, so name only files that you trust.
+    A model in memory brings its own `VecNormalize`, `VecFrameStack` and Gymnasium wrappers. Opening
+    a file runs the code that is pickled in it, so name only files that you trust.
 
     Args:
         model: A model, or the `.zip` that it was saved as, or what `train` saved.
-        vec_normalize: The `VecNormalize` that it was trained with, or its `.pkl`. A model in
-            memory brings its own.
+        vec_normalize: The `VecNormalize` that it was trained with, or its `.pkl`.
+        frame_stack: The `n_stack` of its `VecFrameStack`. Whether that came before or after the
+            normalisation shows in their sizes.
 
     Returns:
-        A policy whose `predict` takes raw observations.
+        A policy whose `predict` normalises and stacks observations itself. Its `wrap_env(env)`
+        adds any Gymnasium wrappers, which a benchmark does for you.
     """
     require_rl()
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -76,31 +54,54 @@ def from_sb3(
 
     from agents.sb3.torch_agent import TorchAgent
 
-    if isinstance(model, str | os.PathLike):
-        path = Path(model).expanduser()
-        if path.is_dir() or path.suffix == ".npz":
-            if vec_normalize is not None:
-                raise InputError(f"{path} holds its own normalisation. Leave out vec_normalize.")
-            return _open(path / FILE if path.is_dir() else path, "agent", TorchAgent.load)
+    path = Path(model).expanduser() if isinstance(model, str | os.PathLike) else None
+    if path and (path.is_dir() or path.suffix == ".npz"):
+        if vec_normalize is not None or frame_stack is not None:
+            raise InputError(f"{path} holds all its own preprocessing. Give it alone.")
+        return _open(path / FILE if path.is_dir() else path, "agent", TorchAgent.load)
     if isinstance(vec_normalize, str | os.PathLike):
         vec_normalize = _open(vec_normalize, "VecNormalize", _unpickle)
     if not isinstance(vec_normalize, VecNormalize | None):
         raise InputError(f"vec_normalize is a {type(vec_normalize).__name__}, not a VecNormalize.")
-    if isinstance(model, str | os.PathLike):
-        policy = _open(model, "Stable-Baselines3 model", _read_policy)
+    if frame_stack is not None:
+        check_whole("frame_stack", frame_stack, 1, _MAX_FRAMES)
+    if path:
+        policy, was_normalized = _open(path, "Stable-Baselines3 model", _read_policy)
+        adapted = Sb3Policy(policy)
+        adapted.assumptions += [LOST_NORMALIZATION] * was_normalized
     elif isinstance(model, BaseAlgorithm):
-        policy = model.policy
-        vec_normalize = model.get_vec_normalize_env() if vec_normalize is None else vec_normalize
+        adapted = Sb3Policy.of(model)
     else:
         raise InputError(f"model is a {type(model).__name__}, not a model or the name of its file.")
-    if vec_normalize is not None:
-        own, other = policy.observation_space.shape, vec_normalize.observation_space.shape
-        if own != other:
-            raise InputError(
-                f"The model takes observations of shape {own}, and the VecNormalize of {other}. "
-                "Give the two that were saved together."
-            )
-    return Sb3Policy(policy, vec_normalize)
+    if vec_normalize is not None or frame_stack is not None:
+        adapted.steps = _steps(adapted, vec_normalize, frame_stack)
+    if vec_normalize is not None and LOST_NORMALIZATION in adapted.assumptions:
+        adapted.assumptions.remove(LOST_NORMALIZATION)
+    return adapted
+
+
+def _steps(
+    own: Sb3Policy, vec_normalize: "VecNormalize | None", frame_stack: int | None
+) -> tuple[Step, ...]:
+    """What is given takes the place of what the model has."""
+    frames, shape = frame_stack or own.frames, own.policy.observation_space.shape or ()
+    if frames > 1 and (len(shape) != 1 or shape[0] % frames):
+        raise InputError(f"The model's observations of shape {shape} are not {frames} flat frames.")
+    stack = (FrameStack(frames),) * (frames > 1)
+    found = (step for step in own.steps if isinstance(step, Normalization))
+    normalization = next(found, None) if vec_normalize is None else Normalization.of(vec_normalize)
+    if normalization is None:
+        return stack
+    if normalization.shape == shape:
+        return (*stack, normalization)
+    if stack and normalization.shape == (shape[0] // frames,):
+        return (normalization, *stack)
+    times, rest = divmod(int(np.prod(shape)), int(np.prod(normalization.shape or ())))
+    raise InputError(
+        f"The model takes observations of shape {shape}, and the VecNormalize of "
+        f"{normalization.shape}. Give the two that were saved together"
+        f"{f', with frame_stack={times} if it had a VecFrameStack' * (not rest)}."
+    )
 
 
 def _open(name: str | os.PathLike[str], kind: str, read: Callable[[Path], _Read]) -> _Read:
@@ -120,8 +121,8 @@ def _unpickle(path: Path) -> "VecNormalize":
     return pickle.loads(path.read_bytes())
 
 
-def _read_policy(path: Path) -> "BasePolicy":
-    """The file names its policy's class but not its algorithm, and the policy is all that acts."""
+def _read_policy(path: Path) -> tuple["BasePolicy", bool]:
+    """The policy, which is all that acts, and whether it was trained under `VecNormalize`."""
     from stable_baselines3.common.save_util import load_from_zip_file
 
     with zipfile.ZipFile(path) as archive:
@@ -141,4 +142,4 @@ def _read_policy(path: Path) -> "BasePolicy":
     has_rate = "lr_schedule" in inspect.signature(kind).parameters
     policy = kind(*spaces, *[lambda _: 0.0] * has_rate, **settings)
     policy.load_state_dict(weights["policy"])
-    return policy
+    return policy, stored.get("_last_original_obs") is not None

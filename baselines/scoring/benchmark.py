@@ -51,9 +51,10 @@ def benchmark(
 
     Args:
         env_id: A Gymnasium id, or a short name such as `station`.
-        policies: By the name to show: a baseline's name, anything with `predict`, a function
-            that makes a policy from an environment, or a list of these, one for each training
-            seed. A list of baselines' names will do. The default is the problem's heuristics.
+        policies: By the name to show: a baseline's name, anything with `predict`, a function from
+            observation to action, a `WrappedPolicy`, a function that makes a policy from an
+            environment, or a list of these, one for each training seed. A list of baselines' names
+            will do. The default is the problem's heuristics.
         suite: `v0`, for a preset's fixed days, whose optima ship with the package. Or a folder
             that `bss suite` made.
         days: How many: by default 30, or all of a suite's.

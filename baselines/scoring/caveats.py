@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a policy's row: a solver out of time, or a broken law."""
+"""What a reader must know before trusting a policy's row: a timeout, a guess or a broken law."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from baselines.solution import tolerance
+
+ASSUMED = "assumed"
+"""The column of what was guessed about how a policy acts, and its caveat's label."""
 
 
 class Caveat(NamedTuple):
@@ -37,6 +40,9 @@ def find_caveats(table: pd.DataFrame, reference: str, ledger_lines: Sequence[str
                     f"{rows['day'][flags].min()}. {follows}"
                 )
                 found.append(Caveat(str(name), label, days, sentence, is_broken))
+        if ASSUMED in rows and (guesses := rows[ASSUMED].dropna()).size:
+            days = rows["day"][guesses.index].nunique()
+            found.append(Caveat(str(name), ASSUMED, days, " ".join(guesses.unique()), False))
     return found
 
 

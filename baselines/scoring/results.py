@@ -14,18 +14,20 @@ from pathlib import Path
 import pandas as pd
 
 from baselines.exhibits import Table
+from baselines.scoring.caveats import ASSUMED
 from baselines.scoring.reporting import leaderboard
 from baselines.scoring.scores import About, Picture, Scores
 from baselines.scoring.storage.fingerprints import fingerprint
 from baselines.solution import ResultWarning
 from bss_env.core import files
+from bss_env.core.notebook import html_table
 from bss_env.errors import InputError, MissingFileError
 
 FORMAT = 1
 FILES = ("results.csv", "summary.json", "report.html")
 _KEY_COLUMNS = ("policy", "run", "day", "day_name", "knows")
 _FIRST_COLUMNS = (*_KEY_COLUMNS, "return", "bound", "best_known", "seconds", "decisions")
-_TEXT_COLUMNS = ("policy", "day_name", "knows", "status", "error")
+_TEXT_COLUMNS = ("policy", "day_name", "knows", "status", "error", ASSUMED)
 _FLAGS = ("true", "false")  # A spreadsheet writes them in capitals.
 
 
@@ -63,9 +65,17 @@ class Results(Scores):
             f"{one.title}\n{one.frame.to_string(index=False)}\n{one.note}" for one in self.tables()
         )
 
+    def _repr_html_(self) -> str:
+        return "".join(
+            html_table(one.title, one.frame.columns, one.frame.to_numpy(), one.note)
+            for one in self.tables()
+        )
+
     def warn(self) -> None:
         """Give a `ResultWarning` for each of `failures` and `caveats`."""
-        for sentence in (*self.failures, *(caveat.sentence for caveat in self.caveats)):
+        # A guess has had its warning before the first day.
+        caveats = (caveat.sentence for caveat in self.caveats if caveat.label != ASSUMED)
+        for sentence in (*self.failures, *caveats):
             warnings.warn(sentence, ResultWarning, stacklevel=3)
 
     def describe(self) -> dict[str, object]:

@@ -100,7 +100,7 @@ class Scores:
 
     @functools.cached_property
     def caveats(self) -> list[Caveat]:
-        """Where a solver stopped short, a plan missed its value, or a return is above the bound."""
+        """Solvers that stopped short, plans off their value, returns above a bound, and guesses."""
         found = find_caveats(self.table, self.about["reference"], self.about["ledger_lines"])
         return found + (causal_caveats(self.summary) if self.about.get("causal") else [])
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from baselines.catalog import Catalog, register
-from baselines.scoring.rollout import EnvMaker, Played, Player, enter
+from baselines.scoring.entry import EnvMaker, enter
+from baselines.scoring.rollout import Played, Player
 from baselines.scoring.storage.optima import Optimum
 from baselines.solution import Solution, SolverOptions
 from bss_env.core.single import SingleEnv
@@ -35,6 +36,8 @@ class Entrant(NamedTuple):
             return f"{type(error).__name__}: {error}"
         if isinstance(solution := getattr(self.player.policy, "solution", None), Solution):
             played.metrics.update(status=solution.status, proven_gap=solution.gap)
+        if self.player.assumptions:
+            played.metrics["assumed"] = " ".join(self.player.assumptions)
         timed_out = getattr(self.player.policy, "timed_out", False)
         if timed_out and played.metrics.get("status") != "mismatch":
             played.metrics["status"] = "time_limit"

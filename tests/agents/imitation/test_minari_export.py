@@ -60,6 +60,17 @@ def test_a_data_set_may_take_the_other_control(tmp_path, policy, control):
     assert about["mean_return"] == pytest.approx(about["policy_mean_return"], rel=0.1)
 
 
+def test_a_data_set_has_costs_reference_scores_and_a_limit_that_cuts_no_day(tmp_path):
+    dataset = agents.export_dataset(ID, "greedy", tmp_path / "a-v0", days=2, seed=3, **SMALL)
+    table = baselines.benchmark(ID, ["random"], days=2, seed=3, split="train", **SMALL).table
+    means = table.groupby("policy")[["return", "lost"]].mean()
+    scores = minari.get_normalized_score(dataset, means["return"][["random", "optimal"]].to_numpy())
+    assert scores == pytest.approx([0, 1], abs=1e-4)
+    assert np.mean([one.infos["cost_lost"].sum() for one in dataset]) == means["lost"]["greedy"]
+    env = dataset.recover_environment()
+    assert env.spec.max_episode_steps > 10_080 and env.scenario.n_batteries == 4
+
+
 def test_an_agents_days_on_files_are_recovered_and_on_a_table_are_not(tmp_path):
     hours = pd.date_range("2024-03-01", periods=24 * 6, freq="h")
     prices = pd.Series(np.arange(len(hours)) % 31 + 20.0, hours, name="EUR/MWh")
@@ -67,13 +78,16 @@ def test_an_agents_days_on_files_are_recovered_and_on_a_table_are_not(tmp_path):
     keys = SMALL | {"scenario": "urban", "prices": tmp_path / "prices.csv"}
     dataset = agents.export_dataset(ID, quick(**keys), tmp_path / "a-v0", days=2, **keys)
     assert check_replays(dataset).scenario == gym.make(ID, **keys).unwrapped.scenario
+    table = {"prices": prices / 1000}
     with pytest.warns(DataWarning, match="recover_environment"):
-        agents.export_dataset(ID, "greedy", tmp_path / "b-v0", days=1, prices=prices / 1000)
+        agents.export_dataset(ID, "greedy", tmp_path / "b-v0", days=1, reference_days=0, **table)
 
 
 def test_a_data_set_is_written_whole_and_never_over_another_by_accident(tmp_path):
     def export(name, **arguments):
-        return agents.export_dataset(ID, "greedy", tmp_path / name, **SMALL | arguments)
+        return agents.export_dataset(
+            ID, "greedy", tmp_path / name, reference_days=0, **SMALL | arguments
+        )
 
     def interrupt(done):
         raise KeyboardInterrupt

@@ -1,0 +1,1 @@
+"""Makes users' policies act as they do in their own loops, whichever library they come from."""

@@ -1,0 +1,100 @@
+"""Seeds whatever a policy samples with, so that it plays a day alike in any run and process."""
+
+import collections
+import contextlib
+import gc
+import inspect
+import random
+import sys
+import types
+from collections.abc import Iterable, Iterator
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.parallel.pickling import is_users
+
+_MAX_OBJECTS = 20_000
+_PLAIN = (str, bytes, int, float, np.ndarray, np.generic, type(None), gym.Env)
+
+
+@contextlib.contextmanager
+def seeded(seed: int, *holders: object) -> Iterator[None]:
+    """Seed the global generators and those that `holders` hold, and put all back afterwards."""
+    with contextlib.ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())
+        for number, generator in enumerate(generators_in(holders)):
+            _seed(generator, [seed, number], stack)
+        random.seed(seed)
+        np.random.seed(seed % 2**32)
+        if torch := sys.modules.get("torch"):
+            devices = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
+            stack.enter_context(torch.random.fork_rng(devices))
+            torch.manual_seed(seed % 2**64)
+        yield
+
+
+def _seed(generator: object, entropy: list[int], stack: contextlib.ExitStack) -> None:
+    """Where a generator tells the seed that its user gave it, that seed still counts."""
+
+    def mixed(*own: int) -> int:
+        return int(np.random.SeedSequence([*entropy, *own]).generate_state(1)[0])
+
+    if isinstance(generator, np.random.Generator):
+        bits = generator.bit_generator
+        own = np.ravel(getattr(bits.seed_seq, "entropy", None) or 0).tolist()
+        given = [one for one in own if one < 2**64]  # The system's entropy has 128 bits.
+        stack.callback(setattr, bits, "state", bits.state)
+        bits.state = type(bits)(mixed(*given)).state
+    elif isinstance(generator, np.random.RandomState):
+        stack.callback(generator.set_state, generator.get_state(legacy=False))
+        generator.seed(mixed())
+    elif isinstance(generator, random.Random):
+        stack.callback(generator.setstate, generator.getstate())
+        generator.seed(mixed())
+    elif isinstance(generator, sys.modules["torch"].Generator):
+        stack.callback(generator.set_state, generator.get_state())
+        generator.manual_seed(mixed(generator.initial_seed()))
+
+
+def generators_in(holders: Iterable[object]) -> Iterator[object]:
+    """Those in attributes, closures and the globals that the user's code names, nearest first."""
+    kinds: tuple[type, ...] = (np.random.Generator, np.random.RandomState, random.Random)
+    if torch := sys.modules.get("torch"):
+        kinds += (torch.Generator,)
+    queue = collections.deque(holders)
+    visited: dict[int, object] = {}
+    while queue and len(visited) < _MAX_OBJECTS:
+        value = queue.popleft()
+        if id(value) in visited or isinstance(value, (*_PLAIN, random.SystemRandom)):
+            continue
+        visited[id(value)] = value
+        if isinstance(value, kinds):
+            yield value
+        else:
+            queue.extend(_parts(value))
+
+
+def _parts(value: object) -> Iterable[object]:
+    if isinstance(value, gym.Space):
+        return [value.np_random]
+    if isinstance(value, types.FunctionType):
+        held = [*(value.__closure__ or ()), value.__defaults__, value.__kwdefaults__]
+        names = sorted(_names_in(value.__code__)) if is_users(value.__module__) else []
+        return [*held, *(value.__globals__.get(name) for name in names)]
+    if isinstance(value, type):
+        return [*vars(value).values(), *value.__bases__] if is_users(value.__module__) else []
+    if inspect.ismodule(value) or isinstance(value, set | frozenset | types.FrameType):
+        return []
+    if isinstance(value, dict):
+        return value.values()
+    if isinstance(attributes := getattr(value, "__dict__", None), dict) and attributes:
+        own = [value.__self__, value.__func__] if inspect.ismethod(value) else []
+        return [*own, *attributes.values(), type(value)]
+    return [*gc.get_referents(value), type(value)]
+
+
+def _names_in(code: types.CodeType) -> set[str]:
+    inner = (one for one in code.co_consts if isinstance(one, types.CodeType))
+    return {*code.co_names}.union(*map(_names_in, inner))
