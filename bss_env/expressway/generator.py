@@ -16,7 +16,7 @@ from bss_env.expressway.day import Days
 from bss_env.expressway.scenario import MAX_EVS, ExpresswayScenario
 
 _PRICES, _NEEDING, _SPARING, _STOCK = range(4)
-_MOST_DEVIATIONS = 4.0
+MOST_DEVIATIONS = 4.0
 _POISSON_PART = 100.0  # A larger mean is drawn in parts, since exp(−mean) would vanish.
 _STOCK_STEPS = 6  # Table 2 draws the first stock as 0.2 + round(6 × rand) / 10.
 
@@ -122,7 +122,7 @@ def draw_days(
             draw_prices(source.market, stream, days.price[i])
             open_stream(stream, keys[i], _NEEDING)
             day, log_std = below(stream, len(traffic.needing)), traffic.log_std
-            level = math.exp(log_std * min(normal(stream), _MOST_DEVIATIONS) - log_std**2 / 2)
+            level = math.exp(log_std * min(normal(stream), MOST_DEVIATIONS) - log_std**2 / 2)
             _draw_evs(traffic.needing[day], level, traffic.needing_is_rate, stream, days.needing[i])
             open_stream(stream, keys[i], _SPARING)
             _draw_evs(traffic.sparing[day], level, traffic.sparing_is_rate, stream, days.sparing[i])
