@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from baselines.expressway.scenario_tree import causal_keys, causal_optimum
 from baselines.trials import Trials, one_of, seldom, wild_prices
 from bss_env.core.batch import Batch
 from bss_env.core.single import SingleEnv
@@ -135,4 +136,6 @@ def _every_decision(params: Params) -> Iterator[tuple[tuple[int, ...], ...]]:
         yield power, swap, *zip(*trade, strict=True)
 
 
-TRIALS = Trials(random_keys, other_future, optima)
+TRIALS = Trials(
+    random_keys, other_future, optima, causal_scenario=causal_keys, causal_optimum=causal_optimum
+)

@@ -21,6 +21,7 @@ CATALOG = Catalog(
     rules=("threshold", "greedy", "random"),
     reproduce="baselines.station.reproduce:reproduce",
     trials="baselines.station.trials:TRIALS",
+    causal_bound="baselines.station.causal.bound:MODEL",
     figures=worst_case,
     training={
         "ppo": {"gae_lambda": 0.9},

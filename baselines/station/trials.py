@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.laws.dense_lp import DenseLp
+from baselines.station.scenario_tree import causal_keys, causal_optimum
 from baselines.trials import Trials, one_of, seldom, wild_prices
 from bss_env.core.single import SingleEnv
 from bss_env.station import StationDay, StationScenario
@@ -161,6 +162,8 @@ TRIALS = Trials(
     random_keys,
     other_future,
     optima,
+    causal_scenario=causal_keys,
+    causal_optimum=causal_optimum,
     solvers=("optimal", "milp", "nominal", "robust"),
     valued_on={"nominal": _announced_day, "robust": _dearest_day},
 )
