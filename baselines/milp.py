@@ -16,6 +16,7 @@ from bss_env.errors import InputError
 
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _SOUND = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
+_SORTS_VARIABLES = pulp.__version__.startswith("3.")
 _LEAST_SECONDS = 0.05
 _USUAL_GAP = 1e-4  # Where PuLP cannot set a solver's gap, the widest of their defaults
 _CBC = "COIN_CMD"  # Its only name in PuLP 4
@@ -54,8 +55,41 @@ class Result(NamedTuple):
 
 
 class _Highs(pulp.HiGHS):
+    """Gives HiGHS the variables in the order of their names, as PuLP 3 does and PuLP 4 does not.
+
+    Their order decides which of many nearly equal plans it finds first.
+    """
+
     def callSolver(self, lp: pulp.LpProblem, **_: object) -> None:
+        if not _SORTS_VARIABLES:
+            _reorder_columns(lp.solverModel, [variable.id for variable in _by_name(lp)])
         run_highs(lp.solverModel)
+
+    def solve_in_order(self, lp: pulp.LpProblem) -> None:
+        lp.solve(self)
+        if not _SORTS_VARIABLES:
+            values = lp.solverModel.getSolution().col_value
+            for variable, value in zip(_by_name(lp), values, strict=False):  # It may have none.
+                variable.varValue = value
+
+
+def _by_name(lp: pulp.LpProblem) -> list[pulp.LpVariable]:
+    return sorted(lp.variables(), key=lambda variable: variable.name)
+
+
+def _reorder_columns(highs: highspy.Highs, order: list[int]) -> None:
+    from scipy import sparse
+
+    highs.ensureColwise()
+    lp = highs.getLp()
+    old = lp.a_matrix_
+    shape = (lp.num_row_, lp.num_col_)
+    new = sparse.csc_array((old.value_, old.index_, old.start_), shape=shape)[:, order]
+    old.value_, old.index_, old.start_ = new.data, new.indices, new.indptr
+    for name in ("col_cost_", "col_lower_", "col_upper_", "integrality_"):
+        values = getattr(lp, name)
+        setattr(lp, name, [values[column] for column in order] if len(values) else values)
+    highs.passModel(lp)
 
 
 class Model:
@@ -113,9 +147,8 @@ class Model:
     def _by_highs(self, gap: float, seconds: float) -> Result:
         tolerances = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
         options = tolerances | self._highs_options
-        self.problem.solve(
-            _Highs(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options)
-        )
+        solver = _Highs(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options)
+        solver.solve_in_order(self.problem)
         highs = self.problem.solverModel
         info, status = highs.getInfo(), highs.getModelStatus()
         value = -info.objective_function_value if info.primal_solution_status == _FEASIBLE else None

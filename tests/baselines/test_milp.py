@@ -120,3 +120,18 @@ def test_a_solver_that_fails_is_named(monkeypatch):
     monkeypatch.setattr(pulp.GLPK_CMD, "defaultPath", lambda _: "no-such-program")
     with pytest.raises(InputError, match=r"GLPK_CMD failed: .*no-such-program"):
         knapsack()[0].solve(0, 60, "glpk")
+
+
+def test_a_tie_falls_alike_in_whatever_order_the_variables_were_made():
+    def chosen(names):
+        model = milp.Model("tie")
+        picks = {name: model.whole(name) for name in names}
+        rest = model.amount("aa", 0, 0.5)
+        model.require(pulp.lpSum(picks.values()) <= 2)
+        model.earn(pulp.lpSum(picks.values()) + rest)
+        for _ in range(2):
+            assert model.solve(0, 60).value == pytest.approx(2.5)
+            assert milp.value_of(rest) == 0.5
+        return {name for name, pick in picks.items() if milp.value_of(pick) > 0.5}
+
+    assert chosen("uvwxyz") == chosen("zyxwvu") == chosen("xzuywv")
