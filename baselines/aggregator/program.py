@@ -22,6 +22,9 @@ _HIGHS_OPTIONS = {
 MODES = ("fills", "exports", "drains")
 """A slot's switches: the store may charge, it may feed the grid, and the piles may discharge."""
 
+_TIE_WEIGHT = 1e-6  # Of a full battery in stock for a slot, over the dearest price for a battery
+_LAST_WEIGHT = 0.1  # The most that a decision weighs, over a battery in stock
+
 
 class Program:
     """Everything but the income from swaps, which the caller adds with `earn`.
@@ -33,9 +36,11 @@ class Program:
         whole_slots: Batteries are whole in this many slots from now, and divisible after them.
         pinned: Switches that are not left to the solver, by name and slot.
         switched_slots: After this many slots, a slot may be shared among modes. By default none is.
+        break_ties: Whether to add the second objective. `model` then counts money in `unit`s.
 
     Attributes:
         slots: Those that are left.
+        unit: The money that 1 in the model's objective stands for.
         available: By slot, the full batteries that can be handed out.
         served: By slot, the swaps of `demand` that are served.
     """
@@ -48,6 +53,7 @@ class Program:
         whole_slots: int,
         pinned: Mapping[tuple[str, int], int] | None = None,
         switched_slots: int | None = None,
+        break_ties: bool = False,
     ) -> None:
         self.model = Model("aggregator", **_HIGHS_OPTIONS)
         self.params, self.slots = params, range(known.slot, params.n_slots)
@@ -57,6 +63,8 @@ class Program:
         self._switched_until = (
             params.n_slots if switched_slots is None else known.slot + switched_slots
         )
+        self.unit = _tie_unit(params, known) if break_ties else 1.0
+        self._income: list[Term] = []
         self._switches: dict[tuple[str, int], Term] = {}
         self._began: list[list[Term]] = known.began.tolist()
         self._store_kw: dict[int, list[Term]] = {}
@@ -70,10 +78,17 @@ class Program:
             self._move_batteries(slot, int(demand[slot]))
             self._pay_for_power(slot)
         self._settle(known.asked + int(demand[known.slot :].sum()))
+        if break_ties:
+            self._prefer_stock()
 
     def earn(self, each_station: Term) -> None:
         """Eq. 5."""
-        self.model.earn(self.params.n_stations * each_station)
+        self._income.append(each_station)
+        self.model.earn(self.params.n_stations / self.unit * each_station)
+
+    def income(self) -> float:
+        """What a solved program earns, without the second objective."""
+        return self.params.n_stations * value_of(pulp.lpSum(self._income))
 
     def most_served(self, slot: int, swaps: float) -> Term:
         """A ceiling on the swaps served if this many were wanted instead, that tightens the LP.
@@ -198,3 +213,26 @@ class Program:
             over, under = model.amount(f"{name}_over"), model.amount(f"{name}_under")
             model.require(over - under == gap)
             self.earn(-per_kwh * unit_kwh * (over + under))
+
+    def _prefer_stock(self) -> None:
+        """The second objective: the most full batteries ready for drivers, summed over the slots.
+
+        Plans that tie in that too are told apart by small, fixed, random weights on the decisions.
+        No term is negative, so a bound on the whole objective is a bound on the income.
+        """
+        params, random = self.params, np.random.default_rng(0)
+        batteries_per_kw = params.n_piles / (params.store_kw or 1.0)
+        terms = list(self._switches.values())
+        for slot in self.slots:
+            terms += [params.n_piles - count for count in self._began[slot]]
+            terms += [params.n_piles - batteries_per_kw * power for power in self._store_kw[slot]]
+        weights = (_LAST_WEIGHT * random.random(len(terms))).tolist()
+        self.model.earn(pulp.lpSum(self.available.values()))
+        self.model.earn(pulp.lpSum(w * term for w, term in zip(weights, terms, strict=True)))
+
+
+def _tie_unit(params: Params, known: Known) -> float:
+    dearest = float(np.abs(known.prices).max())
+    per_swap, per_kwh = penalty_prices(params, dearest)
+    per_charge = max(per_kwh, dearest, params.capacity_price) * params.pile_kw * params.charge_slots
+    return _TIE_WEIGHT * params.n_stations * (max(params.swap_fee, per_swap, per_charge) or 1.0)

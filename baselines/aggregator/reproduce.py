@@ -12,6 +12,7 @@ from baselines.aggregator.load import LoadIndexes, grid_load
 from baselines.aggregator.plan import AggregatorPlan
 from baselines.aggregator.solution_report import against_minimum, schedule_table
 from baselines.aggregator.solvers import PAPER_BOX
+from baselines.basis import CALIBRATED, ILLUSTRATIVE, LEGEND, PREDICTED
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.solution import Solution
 from baselines.solving import solve
@@ -33,8 +34,10 @@ _TABLE_3 = {
     ("non-working", "non-dispatchable"): (562.87, 17.70, 74.13),
     ("non-working", "dispatchable"): (479.19, 16.32, 76.82),
 }
+# The paper's numbers for the store's supply to the piles, its power and charge, the dispatchable
+# batteries, and the dispatchable capacity
+_FIGURES = {"working": (5, 6, 7, 8), "non-working": (10, 9, 11, 12)}
 _INDEXES = ("fluctuation (MW²)", "peak to valley (MW)", "load rate (%)")
-_CALIBRATED, _PREDICTED = "calibrated to", "predicted"
 
 
 class _Case(NamedTuple):
@@ -43,18 +46,22 @@ class _Case(NamedTuple):
     solution: Solution
 
     @property
+    def plan(self) -> AggregatorPlan:
+        return cast(AggregatorPlan, self.solution.plan)
+
+    @property
     def schedule(self) -> Schedule:
-        return cast(AggregatorPlan, self.solution.plan).schedule
+        return self.plan.schedule
 
 
 @functools.cache
 def _solve(day: str, dispatchable: bool, box: float | None) -> _Case:
-    """The `dro` plan, or without a box the `deterministic` one."""
+    """The `dro` plan on the mean demand, or without a box the `deterministic` one."""
     env = AggregatorEnv(_PRESETS[day], dispatchable=dispatchable)
     env.reset(seed=0)
     if box is None:
         return _Case(env.scenario, env.day, solve(env, "deterministic", gap=_GAP))
-    return _Case(env.scenario, env.day, solve(env, "dro", gap=_GAP, box=box))
+    return _Case(env.scenario, env.day, solve(env, "dro", gap=_GAP, box=box, margin=0))
 
 
 def reproduce(progress: Callable[[str], None]) -> Exhibits:
@@ -66,21 +73,33 @@ def reproduce(progress: Callable[[str], None]) -> Exhibits:
         name, schedule = f"schedule_{day.replace('-', '_')}", case.schedule
         table = schedule_table(scenario, drawn, schedule)
         plans.append(Table(name, title, table, against_minimum(scenario, schedule)))
-        figure = plots.offer(title, scenario, drawn, schedule, grid_load(scenario)[0])
-        drawings.append(Plot(name, title, figure))
+        *inside, capacity = _FIGURES[day]
+        caption = f"Figs. {min(inside)}–{max(inside)}: the store and the batteries, {day} day"
+        figure = plots.operation(caption, inside, scenario, drawn, case.plan)
+        drawings.append(Plot(name.replace("schedule", "operation"), caption, figure))
+        caption = f"Fig. {capacity}: {title.lower()}"
+        figure = plots.offer(caption, scenario, drawn, schedule, grid_load(scenario)[0])
+        drawings.append(Plot(name, caption, figure))
     tables = [_incomes(), _shares(), *plans, _table_3()]
     progress("Planning for other boxes, and playing each plan on test days")
     tables.append(boxes := _out_of_sample())
     drawings.append(Plot(boxes.name, boxes.title, plots.boxes(boxes)))
-    return Exhibits("Zhang et al. (2023), Energy Reports", tables, drawings)
+    notes = [
+        "These plans advance their stock on the mean demand (margin=0), as we read the paper. By "
+        "default dro plans for a busier day, and earns more.",
+        "Schedules and plots are illustrative: many plans have the same income, and these are the "
+        "ones that keep the most full batteries.",
+        LEGEND,
+    ]
+    return Exhibits("Zhang et al. (2023), Energy Reports", tables, drawings, notes)
 
 
 def _incomes() -> Table:
     rows = []
     for day, (income, gain, _) in _INCOMES.items():
         for mode, paper, label in (
-            ("dispatchable", income, _PREDICTED),
-            ("non-dispatchable", round(income / (1 + gain / 100), -1), _CALIBRATED),
+            ("dispatchable", income, PREDICTED),
+            ("non-dispatchable", round(income / (1 + gain / 100), -1), CALIBRATED),
         ):
             solution = _solve(day, mode == "dispatchable", PAPER_BOX).solution
             off = 100 * (solution.value / paper - 1)
@@ -107,10 +126,11 @@ def _shares() -> Table:
     frame = pd.DataFrame(rows, columns=["day", "figure", "paper", "here"])
     note = (
         "Capacity's share is lower than the paper's. Under these rules the piles and the store "
-        "spend hours on the station's own charging, which earns nothing."
+        "spend hours on the station's own charging, which earns nothing. The gain restates the two "
+        "incomes, so it is no further test."
     )
     title = "Income shares and the load plan"
-    return Table("shares", title, frame.assign(**{"figure is": _PREDICTED}), note)
+    return Table("shares", title, frame.assign(**{"figure is": PREDICTED}), note)
 
 
 def _table_3() -> Table:
@@ -119,7 +139,7 @@ def _table_3() -> Table:
         case = _solve(day, mode != "non-dispatchable", PAPER_BOX)
         load_kw = grid_load(case.scenario)[0] + (mode != "original") * case.schedule.net_kw
         here = LoadIndexes.of(load_kw / case.scenario.n_stations)
-        label = _CALIBRATED if mode == "original" else _PREDICTED
+        label = CALIBRATED if mode == "original" else ILLUSTRATIVE
         rows += [(day, mode, *row, label) for row in zip(_INDEXES, printed, here, strict=True)]
     frame = pd.DataFrame(rows, columns=["day", "load", "index", "paper", "here", "figure is"])
     note = (
@@ -150,7 +170,9 @@ def _out_of_sample() -> Table:
             }
         )
     note = (
-        f"Means over {_TEST_DAYS:,} test days, all predicted: the paper has no such table. The "
+        f"Means over {_TEST_DAYS:,} test days. The paper has no such table. Earnings can lie below "
+        "the planned worst case, which is of the probabilities alone: on a real day busy hours "
+        "empty the stock, the plan is cut, and penalties fall due. The "
         "worst case of a box is low demand, so a larger box lowers the income that is planned, and "
         "gives no reason to hold more batteries."
     )

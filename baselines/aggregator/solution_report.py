@@ -1,15 +1,17 @@
 """What an aggregator hands in a day ahead: its load plan and its dispatchable capacity."""
 
+from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from baselines.aggregator import plots
+from baselines.aggregator.day_ahead import DayAheadPlan
 from baselines.aggregator.load import LoadIndexes, grid_load
 from baselines.aggregator.plan import AggregatorPlan
 from baselines.exhibits import Exhibits, Plot, Table
-from baselines.solution import Solution
+from baselines.solution import DEFAULT_GAP, Solution
 from bss_env.aggregator import AggregatorDay, AggregatorScenario, Known
 from bss_env.aggregator.day import NORMAL, PEAK, VALLEY
 from bss_env.aggregator.dynamics import swaps_required
@@ -54,6 +56,7 @@ def exhibit(
         [
             _about_service(params, plan.demand, day, int(trace["served"][-1])),
             f"Of the capacity promised, {missed_mwh:,.2f} MWh was not delivered.",
+            *(_about_day_ahead(plan, solution) if isinstance(plan, DayAheadPlan) else ()),
         ],
     )
 
@@ -101,11 +104,26 @@ def against_minimum(scenario: AggregatorScenario, schedule: Schedule) -> str:
     return text
 
 
+def _about_day_ahead(plan: DayAheadPlan, solution: Solution) -> Iterator[str]:
+    if plan.margin:
+        yield f"The plan's stock advances on {1 + plan.margin:g} times the mean demand."
+    if solution.replayed < solution.value - 1e-5 * abs(solution.value):
+        yield (
+            "The day earned less than the plan's value, which takes the stock to go as planned. "
+            "Other demand cuts the plan, and penalties may fall due."
+        )
+    if not plan.ties_broken:
+        yield (
+            "Ties among plans were not broken, so another solver's may earn more or less. That "
+            f"needs a gap of {DEFAULT_GAP:g} or less, and enough time."
+        )
+
+
 def _about_service(params: Params, planned: np.ndarray, day: AggregatorDay, served: int) -> str:
     asked, level = int(day.demand.sum()), f"{100 * params.min_service_level:g}% service level"
     text = f"Each station served {served} of the day's {asked} swaps"
     if not np.array_equal(planned, day.demand):
-        text += f" (the plan was made for a forecast of {planned.sum()})"
+        text += f" (the plan was made for {planned.sum()})"
     if (short := swaps_required(params, asked) - served) > 0:
         return f"{text}. The {level} is NOT met: it is {short} swap(s) short."
     return f"{text}, which meets the {level}."

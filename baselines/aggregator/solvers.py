@@ -1,39 +1,30 @@
 """The aggregator's solvers. `optimal` knows the day's demand, and the others only its forecast."""
 
-import functools
-import math
 import numbers
-from collections.abc import Callable, Mapping
 
-import numpy as np
-
-from baselines import milp
-from baselines.aggregator.income import demand_spaces, earn_served, earn_worst_case
-from baselines.aggregator.plan import AggregatorPlan
-from baselines.aggregator.program import MODES, Program
-from baselines.aggregator.store_balance import balanced
+from baselines.aggregator.day_ahead import plan_day_ahead, usual_margin
+from baselines.aggregator.income import earn_served
+from baselines.aggregator.search import Search
 from baselines.solution import Answer, Settings
 from bss_env.aggregator import AggregatorDay, AggregatorScenario
-from bss_env.aggregator.generator import forecast
-from bss_env.aggregator.simulator import Known
-from bss_env.aggregator.state import Params
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
 
 PAPER_BOX = 0.05
 N_SCENARIOS = 5
 _MOST_SCENARIOS = 100
-_PINNED_SECONDS = 10.0  # With the modes given, it takes some hundredths.
+_MOST_MARGIN = 5
 
 
 def optimal(scenario: AggregatorScenario, day: AggregatorDay, settings: Settings) -> Answer:
     """The most that the day can earn."""
-    return _solve(scenario, day, day.demand, earn_served, settings)
+    found = Search(scenario, day, day.demand, earn_served, settings).run()
+    return Answer(found.plan, found.value, found.bound)
 
 
 def deterministic(scenario: AggregatorScenario, day: AggregatorDay, settings: Settings) -> Answer:
     """The best day-ahead plan if every slot had its mean demand."""
-    return _solve(scenario, day, forecast(scenario).nominal, earn_served, settings)
+    return plan_day_ahead(scenario, day, settings, margin=0.0, box=None)
 
 
 def stochastic(
@@ -42,9 +33,10 @@ def stochastic(
     settings: Settings,
     *,
     n_scenarios: int = N_SCENARIOS,
+    margin: float | None = None,
 ) -> Answer:
     """The day-ahead plan with the best expected income: `dro` with a box of zero."""
-    return dro(scenario, day, settings, box=0.0, n_scenarios=n_scenarios)
+    return dro(scenario, day, settings, box=0.0, n_scenarios=n_scenarios, margin=margin)
 
 
 def dro(
@@ -54,66 +46,37 @@ def dro(
     *,
     box: float = PAPER_BOX,
     n_scenarios: int = N_SCENARIOS,
+    margin: float | None = None,
 ) -> Answer:
     """The day-ahead plan with the best worst-case expected income (Zhang et al., eq. 15).
+
+    The worst case is of the probabilities alone, with the stock as planned and no penalty. So it is
+    no floor under what a day earns.
 
     Args:
         scenario: Gives the forecast of demand.
         day: Only its tariff and periods are read.
-        settings: When to stop.
+        settings: When to stop. With a `gap` above 0.001, ties are not broken, which is quicker.
         box: The most by which each level's probability may be wrong.
         n_scenarios: The most levels of demand in a slot.
+        margin: The plan's stock advances on (1 + `margin`) × the mean demand. By default that is
+            as busy as the 99th percentile of the training days. `bss reproduce` uses 0.
+
+    Returns:
+        The plan, its worst-case income, and a bound on that of any plan with this margin.
     """
-    if not isinstance(box, numbers.Real) or not 0 <= float(box) <= 1:
+    if not _is_within(box, 1):
         raise InputError(f"box is {box!r}, but it must be from 0 to 1: 0.05 means ±5 points.")
     check_whole("n_scenarios", n_scenarios, 1, _MOST_SCENARIOS)
-    expected = forecast(scenario)
-    spaces = demand_spaces(expected, n_scenarios)
-    income = functools.partial(earn_worst_case, spaces=spaces, box=float(box))
-    return _solve(scenario, day, expected.nominal, income, settings)
+    if margin is None:
+        margin = usual_margin(scenario)
+    elif not _is_within(margin, _MOST_MARGIN):
+        raise InputError(
+            f"margin is {margin!r}, but it must be from 0 to {_MOST_MARGIN}: 0.1 plans for 10% "
+            "more than the mean demand."
+        )
+    return plan_day_ahead(scenario, day, settings, float(margin), (float(box), int(n_scenarios)))
 
 
-def _solve(
-    scenario: AggregatorScenario,
-    day: AggregatorDay,
-    demand: np.ndarray,
-    income: Callable[[Program], None],
-    settings: Settings,
-) -> Answer:
-    """Search the slots' modes with divisible batteries, then make the batteries whole.
-
-    The first is a relaxation, so its bound holds, and it nearly always closes the gap. If it does
-    not, the whole MILP is solved.
-    """
-    params = Params.of(scenario)
-    start = Known.at_start(params, day)
-
-    def build(whole_slots: int, pinned: Mapping[tuple[str, int], int] | None = None) -> Program:
-        program = Program(params, start, demand, whole_slots, pinned)
-        income(program)
-        return program
-
-    def complete(pinned: Mapping[tuple[str, int], int]) -> Answer | None:
-        program = build(params.n_slots, pinned)
-        value = program.model.solve(0.0, _PINNED_SECONDS, settings.solver).value
-        if value is None:
-            return None
-        plan, cost = balanced(scenario, day, AggregatorPlan(params, demand, program.decisions()))
-        return Answer(plan, value - cost, math.inf)
-
-    if settings.write_model:
-        build(params.n_slots).model.write(settings.write_model)
-    best, bound = None, math.inf
-    for whole_slots in (0, params.n_slots):
-        program = build(whole_slots)
-        result = milp.run(program.model, settings)
-        bound = min(bound, result.bound)
-        found = None if result.value is None else complete(program.switches())
-        if found and (best is None or found.value > best.value):
-            best = found
-        if (best and settings.closes(best.value, bound)) or settings.seconds_left <= 0:
-            break
-    best = best or complete({(name, slot): 0 for name in MODES for slot in range(params.n_slots)})
-    if best is None:
-        raise InputError(f"{milp.solver_name(settings.solver)} found no plan. Try another solver.")
-    return best._replace(bound=bound)
+def _is_within(value: object, most: float) -> bool:
+    return isinstance(value, numbers.Real) and 0 <= float(value) <= most

@@ -27,9 +27,9 @@ def short_day(**keys):
 
 
 def worst_case_income(scenario, day, plan, box, n_scenarios=5):
-    """Play the plan on nominal demand, and put eq. 13's own LP in the place of its swap income."""
+    """Play the plan on its own demand, and put eq. 13's own LP in the place of its swap income."""
     env = AggregatorEnv(scenario, control="full")
-    env.reset(options={"day": AggregatorDay(day.prices, forecast(scenario).nominal)})
+    env.reset(options={"day": AggregatorDay(day.prices, plan.demand)})
     for action in plan.actions:
         assert env.step(action)[4]["cut_batteries"] == 0
     trace = env.trace()
@@ -43,7 +43,14 @@ def worst_case_income(scenario, day, plan, box, n_scenarios=5):
     return others + scenario.n_stations * scenario.swap_fee * swaps
 
 
-@pytest.mark.parametrize(("pile_kw", "n_scenarios"), [(40, 5), (20, 3), (14, 12)])
+@pytest.mark.parametrize(
+    ("pile_kw", "n_scenarios"),
+    [
+        (40, 5),
+        pytest.param(20, 3, marks=pytest.mark.slow),
+        pytest.param(14, 12, marks=pytest.mark.slow),
+    ],
+)
 def test_the_dro_value_is_its_plans_worst_case_and_never_rises_with_the_box(pile_kw, n_scenarios):
     env, values = short_day(pile_kw=pile_kw), []
     for box in (0, 0.01, 0.05, 0.3, 1):
@@ -54,6 +61,7 @@ def test_the_dro_value_is_its_plans_worst_case_and_never_rises_with_the_box(pile
     assert np.all(np.diff(values) <= 1e-3) and values[-1] < 0.9 * values[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", ["working", "non-working"])
 def test_the_papers_dro_value_is_its_plans_worst_case(day):
     scenario, drawn, solution = paper_case(day, True, 0.05)
@@ -63,9 +71,9 @@ def test_the_papers_dro_value_is_its_plans_worst_case(day):
 
 def test_no_other_methods_plan_has_a_worst_case_above_the_dro_bound():
     env = short_day()
-    bound = baselines.solve(env, "dro", box=0.2).bound
-    for method in ("stochastic", "deterministic"):
-        plan = baselines.solve(env, method).plan
+    bound = baselines.solve(env, "dro", box=0.2, margin=0).bound
+    for method, options in (("stochastic", {"margin": 0}), ("deterministic", {})):
+        plan = baselines.solve(env, method, **options).plan
         assert worst_case_income(env.scenario, env.day, plan, 0.2) <= bound + 1e-3
 
 
@@ -110,7 +118,7 @@ def test_a_service_level_out_of_reach_is_a_line_of_the_ledger(method):
     solution = baselines.solve(env, method)
     assert solution.status == "optimal"
     assert solution.ledger["service_shortfall"] == -10 * 100 * (392 - 220)
-    (note, _) = (
+    (note, *_) = (
         baselines.catalog.catalog_of(env).exhibit(replay(env, solution.plan), solution).notes
     )
     assert "98% service level is NOT met: it is 172 swap(s) short" in note
@@ -130,7 +138,17 @@ def test_the_written_model_is_the_dual_form(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "option", [{"box": -0.1}, {"box": 5}, {"box": "wide"}, {"box": np.nan}, {"n_scenarios": 0}]
+    "option",
+    [
+        {"box": -0.1},
+        {"box": 5},
+        {"box": "wide"},
+        {"box": np.nan},
+        {"n_scenarios": 0},
+        {"margin": -0.1},
+        {"margin": 10},
+        {"margin": "auto"},
+    ],
 )
 def test_a_wrong_option_is_named(option):
     with pytest.raises(InputError, match=f"{next(iter(option))} is "):

@@ -14,10 +14,34 @@ from scripts.main import main
 
 
 @pytest.fixture(scope="module")
-def tables():
-    return {table.name: table.frame for table in reproduce(lambda _: None).tables}
+def exhibits():
+    return reproduce(lambda _: None)
 
 
+@pytest.fixture
+def tables(exhibits):
+    return {table.name: table.frame for table in exhibits.tables}
+
+
+@pytest.mark.slow
+def test_figures_5_to_12_are_drawn_from_the_plans(exhibits, tables):
+    plots = {plot.name: plot for plot in exhibits.plots}
+    for day, numbers in (("working", [5, 6, 7]), ("non_working", [9, 10, 11])):
+        panels = plots[f"operation_{day}"].figure.axes
+        assert [int(axes.get_ylabel().split()[1]) for axes in panels[:3]] == numbers
+        store = next(axes for axes in panels if "One store" in axes.get_ylabel())
+        out_mw, in_mw = (patch.get_data().values for patch in store.patches)
+        soc = panels[-1].lines[0].get_ydata()
+        assert np.diff(soc) == pytest.approx(100 * (-0.95 * in_mw - out_mw / 0.95) / 4.9, abs=1e-3)
+        assert (soc[0], soc[-1]) == pytest.approx((50, 50), abs=1e-3)
+        charging = panels[2].patches[0].get_data().values
+        offered_mw = tables[f"schedule_{day}"]["charging_mw"].to_numpy()
+        assert 0.04 * charging - 10 * in_mw == pytest.approx(offered_mw, abs=1e-3)
+    assert plots["schedule_working"].title.startswith("Fig. 8")
+    assert plots["schedule_non_working"].title.startswith("Fig. 12")
+
+
+@pytest.mark.slow
 def test_the_four_incomes_are_within_7_percent_of_the_papers(tables):
     incomes = tables["incomes"]
     assert incomes["paper"].tolist() == [32_600, 20_500, 20_850, 15_240]
@@ -25,16 +49,19 @@ def test_the_four_incomes_are_within_7_percent_of_the_papers(tables):
     assert set(incomes["status"]) == {"optimal"}
 
 
+@pytest.mark.slow
 def test_the_day_ahead_load_plan_is_zero_on_both_days(tables):
     assert not tables["schedule_working"]["load_mw"].any()
     assert not tables["schedule_non_working"]["load_mw"].any()
 
 
+@pytest.mark.slow
 def test_the_generated_loads_have_table_3s_original_indexes(tables):
     original = tables["table_3"].query("load == 'original'")
     np.testing.assert_allclose(original["here"], original["paper"], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_planned_income_falls_as_the_box_grows(tables):
     assert np.all(np.diff(tables["out_of_sample"].dropna()["planned"]) < 0)
 
