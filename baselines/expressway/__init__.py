@@ -20,7 +20,7 @@ def _exhibit(env: SingleEnv, solution: Solution) -> Exhibits:
 
 
 CATALOG = Catalog(
-    methods={"optimal": solvers.optimal, "pso": solvers.pso},
+    methods={"optimal": solvers.optimal, "pso": solvers.pso, "pso-paper": solvers.pso_paper},
     policies={"mpc": Mpc, "steady": Steady, "greedy": Greedy, "random": Random},
     rules=("steady", "greedy", "random"),
     reproduce="baselines.expressway.reproduce:reproduce",

@@ -1,4 +1,4 @@
-"""Zeng et al.'s Tables 3 and 4 and Figures 5–7, on one fixed day of the preset `paper`."""
+"""Zeng et al.'s Tables 3 and 4 and Figures 5–8, on one fixed day of the preset `paper`."""
 
 from collections.abc import Callable
 from typing import NamedTuple, cast
@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from baselines.basis import BY_CONSTRUCTION, CALIBRATED, ILLUSTRATIVE, LEGEND, PREDICTED
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.expressway import accounts
-from baselines.expressway.plots import convergence, hourly
+from baselines.expressway.plots import convergence, hourly, single_bays
 from baselines.expressway.swarm.hierarchy import SwarmPlan
 from baselines.solution import Solution
 from baselines.solving import replay, solve
@@ -24,7 +25,8 @@ MODES = {
     "M2": {"battery_to_battery": True, "ev_release": False},
     "M3": {"battery_to_battery": True, "ev_release": True},
 }
-_METHODS = ("pso", "optimal")
+_SWARMS = ("pso-paper", "pso")
+_METHODS = (*_SWARMS, "optimal")
 _GAP = 2e-4  # Below what battery-to-battery exchange saves
 
 # Table 3, in hundreds of dollars: each station's power purchase and wear, and the printed totals.
@@ -41,6 +43,7 @@ _PAPER_RELEASES = (
     (17, 0.80, 0.38, 33.6, 2.16),
     (20, 0.70, 0.42, 22.4, 3.55),
 )
+_PAPER_LOCATIONS = (16, 21, 33)  # Of Figure 8, in each station, counted from 1
 
 
 class _Run(NamedTuple):
@@ -64,20 +67,28 @@ def reproduce(say: Callable[[str], None]) -> Exhibits:
             runs[method][mode] = _Run(solution, replay(env, solution.plan).trace())
     costs = {"paper": {m: _Costs(100 * np.array(_PAPER[m]), 100 * _PAPER_TOTALS[m]) for m in MODES}}
     costs |= {method: {m: _costs(run) for m, run in runs[method].items()} for method in _METHODS}
-    swarm = runs["pso"]["M3"]
+    swarms = {method: runs[method]["M3"] for method in _SWARMS}
     return Exhibits(
         "Zeng et al. (2023), on one generated day",
-        [_table_3(costs), _findings(costs, runs), _table_4(env.scenario, swarm)],
+        [_table_3(costs), _findings(costs, runs), _table_4(env.scenario, swarms)],
         [
             Plot("power", "Power bought (Figure 5)", _hourly(runs, _power_kw, "Power bought (kW)")),
             Plot("cost", "Its cost (Figure 6)", _hourly(runs, _energy_cost, "Cost of power ($)")),
             Plot("wear", "Wear (Figure 7)", _hourly(runs, _wear_cost, "Wear ($)")),
-            Plot("convergence", "The swarms in M3", convergence(_swarm_plan(swarm).history)),
+            Plot("bays", "Three bays (Figure 8)", _bays(env.scenario, runs["pso-paper"])),
+            *(
+                Plot(name, f"The swarms of {method} in M3", convergence(_swarm_plan(run).history))
+                for name, (method, run) in zip(
+                    ("convergence_paper", "convergence"), swarms.items(), strict=True
+                )
+            ),
         ],
         [
             "M1 only swaps, M2 adds battery-to-battery exchange, and M3 adds release by EVs.",
+            "pso-paper is the paper's method. pso adds a dynamic program for each battery.",
             "The paper's prices and numbers of EVs are not given, so its dollars cannot be met.",
             "With Table 2's ranges no needing EV reaches station 2, which the paper calls BSS3.",
+            LEGEND,
         ],
     )
 
@@ -102,9 +113,10 @@ def _table_3(costs: dict[str, dict[str, _Costs]]) -> Table:
     stations = [f"{line} {station}" for station in range(3) for line in ("energy", "wear")]
     return Table(
         "table_3",
-        "Table 3: cost by station, in dollars (predicted)",
+        f"Table 3: cost by station, in dollars ({ILLUSTRATIVE})",
         pd.DataFrame(rows, columns=["source", "mode", *stations, "other", "total"]),
-        'Wear includes that on the road. "other" is unserved EVs and the shortfall.',
+        'Wear includes that on the road. "other" is unserved EVs and the shortfall. Each mode '
+        "only adds choices, so the optimum's order M3 ≤ M2 ≤ M1 holds by construction.",
     )
 
 
@@ -117,13 +129,13 @@ def _findings(costs: dict[str, dict[str, _Costs]], runs: dict[str, dict[str, _Ru
         return float(more.sum() / modes["M2"].total)
 
     shares: dict[tuple[str, str], Callable[[dict[str, _Costs]], float]] = {
-        ("Wear, of M3's cost", "calibrated to"): lambda m: (
+        ("Wear, of M3's cost", CALIBRATED): lambda m: (
             m["M3"].by_station[:, 1].sum() / m["M3"].total
         ),
-        ("M3 saves, of M2's cost", "calibrated to"): lambda m: saved(m, "M3", "M2"),
-        ("M2 saves, of M1's cost", "predicted"): lambda m: saved(m, "M2", "M1"),
-        ("M3 adds at the first station", "predicted"): lambda m: moved(m, slice(1)),
-        ("M3 adds at the others", "predicted"): lambda m: moved(m, slice(1, None)),
+        ("M3 saves, of M2's cost", CALIBRATED): lambda m: saved(m, "M3", "M2"),
+        ("M2 saves, of M1's cost", PREDICTED): lambda m: saved(m, "M2", "M1"),
+        ("M3 adds at the first station", BY_CONSTRUCTION): lambda m: moved(m, slice(1)),
+        ("M3 adds at the others", BY_CONSTRUCTION): lambda m: moved(m, slice(1, None)),
     }
     rows: list[tuple[str | float | None, ...]] = [
         (name, *(100 * share(modes) for modes in costs.values()), kind)
@@ -132,25 +144,41 @@ def _findings(costs: dict[str, dict[str, _Costs]], runs: dict[str, dict[str, _Ru
     for mode in MODES:
         bound = runs["optimal"][mode].solution.bound or np.nan
         gaps = [100 * (runs[method][mode].solution.replayed / bound - 1) for method in _METHODS]
-        rows.append((f"Above the proven bound in {mode}", None, *gaps, "predicted"))
+        rows.append((f"Above the proven bound in {mode}", None, *gaps, None))
     frame = pd.DataFrame(rows, columns=["figure", *costs, "kind"])
-    return Table("findings", "What Table 3 shows, in per cent", frame)
+    note = (
+        "Release moves swaps from the first station to the others, which fixes the signs of what "
+        "M3 adds. A swarm's own error can be larger than what M2 saves."
+    )
+    return Table("findings", "What Table 3 shows, in per cent", frame, note)
 
 
-def _table_4(scenario: ExpresswayScenario, run: _Run) -> Table:
+def _table_4(scenario: ExpresswayScenario, swarms: dict[str, _Run]) -> Table:
     columns = ["slot", "soc_brought", "soc_taken", "released_kwh", "reward"]
-    paper = pd.DataFrame(_PAPER_RELEASES, columns=columns)
-    ours = accounts.releases(scenario, run.trace, _swarm_plan(run).savings)
-    picked = ours.iloc[np.unique(np.linspace(0, len(ours) - 1, len(paper)).astype(int))]
-    frame = pd.concat({"paper": paper, "pso": picked[columns]}, names=["source"])
+    frames, notes = {"paper": pd.DataFrame(_PAPER_RELEASES, columns=columns)}, []
+    for method, run in swarms.items():
+        ours = accounts.releases(scenario, run.trace, _swarm_plan(run).savings)
+        picked = np.unique(np.linspace(0, len(ours) - 1, len(_PAPER_RELEASES)).astype(int))
+        frames[method] = ours.iloc[picked][columns]
+        notes.append(
+            f"Those of {method} are evenly spaced among {len(ours)} EVs, whose rewards run from "
+            f"${ours.reward.min():.2f} to ${ours.reward.max():.2f} and sum to "
+            f"${ours.reward.sum():.2f}."
+        )
     return Table(
         "table_4",
-        "Table 4: five EVs that release energy (predicted)",
-        frame.reset_index("source"),
-        f"Ours are evenly spaced among {len(ours)} EVs, whose rewards run from "
-        f"${ours.reward.min():.2f} to ${ours.reward.max():.2f} and sum to "
-        f"${ours.reward.sum():.2f}. After 80 km they bring 0.1 less than the paper's.",
+        f"Table 4: five EVs that release energy ({ILLUSTRATIVE})",
+        pd.concat(frames, names=["source"]).reset_index("source"),
+        f"{' '.join(notes)} After 80 km they bring 0.1 less than the paper's.",
     )
+
+
+def _bays(scenario: ExpresswayScenario, modes: dict[str, _Run]) -> Figure:
+    bays = {
+        f"Location {location} of BSS{station + 1}": sum(scenario.batteries[:station]) + location - 1
+        for station, location in enumerate(_PAPER_LOCATIONS)
+    }
+    return single_bays({mode: run.trace for mode, run in modes.items()}, bays, "pso-paper")
 
 
 def _power_kw(trace: Trace) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.expressway.exact.search import search, whole_flow
 from baselines.expressway.heuristics import CompactAction
 from baselines.expressway.plan import ExpresswayPlan, Instance
-from baselines.expressway.swarm.hierarchy import Hierarchy
+from baselines.expressway.swarm.hierarchy import GUIDED, PAPER, Hierarchy, Variant
 from baselines.solution import NO_BOUND, Answer, Settings
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
@@ -36,6 +36,25 @@ def pso(
     iterations: int = 120,
     rounds: int = 3,
 ) -> Answer:
+    """The paper's three swarms, guided by a dynamic program for each battery. It proves nothing.
+
+    It is stronger than the paper's method, which is `pso-paper`. The options are the same.
+    """
+    return _by_swarms(
+        Instance.of(scenario, day), GUIDED, settings, seed, particles, iterations, rounds
+    )
+
+
+def pso_paper(
+    scenario: ExpresswayScenario,
+    day: ExpresswayDay,
+    settings: Settings,
+    *,
+    seed: int = 0,
+    particles: int = 30,
+    iterations: int = 60,
+    rounds: int = 2,
+) -> Answer:
     """The paper's hierarchy of particle swarms and Hungarian assignments. It proves nothing.
 
     Args:
@@ -50,14 +69,27 @@ def pso(
     Returns:
         The best plan found, with no bound.
     """
+    return _by_swarms(
+        Instance.of(scenario, day), PAPER, settings, seed, particles, iterations, rounds
+    )
+
+
+def _by_swarms(
+    instance: Instance,
+    variant: Variant,
+    settings: Settings,
+    seed: int,
+    particles: int,
+    iterations: int,
+    rounds: int,
+) -> Answer:
     check_whole("seed", seed, 0, 2**63 - 1)
     check_whole("particles", particles, 2, 200)
     check_whole("iterations", iterations, 0, 100_000)
     check_whole("rounds", rounds, 1, 100)
     if settings.write_model or settings.solver:
-        raise InputError('"pso" has no model to write and no solver to choose. Use "optimal".')
-    hierarchy = Hierarchy(Instance.of(scenario, day), settings, seed, particles, iterations)
-    plan, cost = hierarchy.run(rounds)
+        raise InputError('A swarm has no model to write and no solver to choose. Use "optimal".')
+    plan, cost = Hierarchy(instance, variant, settings, seed, particles, iterations).run(rounds)
     return Answer(plan, -cost, NO_BOUND)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.expressway.plan import ExpresswayPlan, Instance
-from baselines.expressway.swarm.middle import StationHour
+from baselines.expressway.swarm.middle import PartsByCharger, PartsByRefill, StationHour
 from baselines.expressway.swarm.particles import fly
 from baselines.expressway.swarm.refills import Refills
 from baselines.expressway.swarm.schedule import Road, Schedule, book_hour, estimate, play, start
@@ -40,6 +40,17 @@ class SwarmPlan(ExpresswayPlan):
     savings: np.ndarray = dataclasses.field(repr=False)
 
 
+class Variant(NamedTuple):
+    """What a battery's later hours are taken to cost, and how a station's power is divided."""
+
+    refills: Callable[[Instance], Refills]
+    station_hour: type[StationHour]
+
+
+PAPER = Variant(Refills.at_normal_power, PartsByCharger)
+GUIDED = Variant(Refills.cheapest, PartsByRefill)
+
+
 class _Played(NamedTuple):
     schedule: Schedule
     decisions: Decisions
@@ -52,12 +63,19 @@ class _Played(NamedTuple):
 
 class Hierarchy:
     def __init__(
-        self, instance: Instance, settings: Settings, seed: int, particles: int, iterations: int
+        self,
+        instance: Instance,
+        variant: Variant,
+        settings: Settings,
+        seed: int,
+        particles: int,
+        iterations: int,
     ) -> None:
         self._instance, self._params, self._settings = instance, instance.params, settings
         self._particles, self._iterations = particles, iterations
         self._rng = np.random.default_rng(seed)
-        self._refills, self._road = Refills.of(instance), Road.empty(instance)
+        self._refills, self._road = variant.refills(instance), Road.empty(instance)
+        self._station_hour = variant.station_hour
         self._history: list[Progress] = []
         self._round = 0
 
@@ -161,7 +179,7 @@ class Hierarchy:
         for hour in range(len(instance.price)):
             book_hour(instance, self._refills.pace[hour], schedule, 0, road)
             for bays in itertools.starmap(slice, itertools.pairwise(self._params.first_bay)):
-                station = StationHour(instance, self._refills, hour, road, bays)
+                station = self._station_hour(instance, self._refills, hour, road, bays)
                 road.orders["power"][0, bays], history = station.choose_power(self._rng)
                 histories.append(history)
             play(instance, road)

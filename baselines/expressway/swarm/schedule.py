@@ -60,7 +60,7 @@ class Road(NamedTuple):
 def estimate(
     instance: Instance, pace: np.ndarray, schedule: Schedule, road: Road, costs: np.ndarray
 ) -> None:
-    """Each particle's cost, if every battery keeps the `pace` of its cheapest refill."""
+    """Each particle's cost, if every battery keeps the `pace` of its refill."""
     for particle in range(len(costs)):
         start(instance, road)
         costs[particle] = 0.0

@@ -57,7 +57,7 @@ def test_another_solver_finds_the_same_optimum():
     assert theirs.value == pytest.approx(baselines.solve(env).value, rel=2e-3)
 
 
-@pytest.mark.parametrize("method", ["optimal", "pso"])
+@pytest.mark.parametrize("method", ["optimal", "pso", "pso-paper"])
 def test_with_no_time_there_is_still_a_plan_and_no_false_claim(method):
     env = small_road(0)
     hurried = baselines.solve(env, method, time_limit=1e-9)
@@ -74,7 +74,7 @@ def test_a_flow_with_too_many_arcs_is_not_built(monkeypatch, tmp_path):
         baselines.solve(env, write_model=tmp_path / "day.lp")
 
 
-@pytest.mark.parametrize("method", ["optimal", "pso"])
+@pytest.mark.parametrize("method", ["optimal", "pso", "pso-paper"])
 @pytest.mark.parametrize(("keys", "lost"), [({"arrivals": []}, 0), ({"leg_km": 900}, 50)])
 def test_a_road_with_no_evs_in_range_costs_only_their_penalties(method, keys, lost):
     arrivals = [{"slot": 1, "soc": 0.3}, {"slot": 1, "soc": 0.8}]
@@ -165,13 +165,17 @@ def test_mpc_acts_alike_whatever_days_it_played_before():
     np.testing.assert_array_equal(play(env, mpc, day)[1], first)
 
 
+@pytest.mark.slow
 def test_the_reproduced_day_has_the_papers_order_and_share_of_wear():
-    tables = {table.name: table.frame for table in reproduce(lambda _: None).tables}
+    exhibits = reproduce(lambda _: None)
+    tables = {table.name: table.frame for table in exhibits.tables}
     totals = tables["table_3"].pivot_table("total", "source", "mode")
-    assert ((totals.M3 < totals.M2) & (totals.M2 <= totals.M1)).all()
+    assert (totals.M3 < totals.M2).all() and (totals.M2 <= totals.M1).drop("pso-paper").all()
     assert (totals.loc["optimal"] <= totals.loc["pso"]).all()
+    assert (totals.loc["pso"] < totals.loc["pso-paper"]).all()
+    assert "Three bays (Figure 8)" in [plot.title for plot in exhibits.plots]
     findings = tables["findings"].set_index("figure")[["pso", "optimal"]]
     assert findings.loc["Wear, of M3's cost"].tolist() == pytest.approx([60, 60], abs=3)
     assert findings.loc["M3 adds at the first station"].max() < 0
     assert findings.loc["M3 adds at the others"].min() > 0
-    assert tables["table_4"].source.tolist() == ["paper"] * 5 + ["pso"] * 5
+    assert tables["table_4"].source.tolist() == ["paper"] * 5 + ["pso-paper"] * 5 + ["pso"] * 5
