@@ -1,4 +1,6 @@
-"""Tests of a claimed equilibrium among the CNOs (Lu et al., eqs. 23 and 24)."""
+"""The players' profits, and tests of a claimed equilibrium (Lu et al., eqs. 23 and 24)."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -17,6 +19,17 @@ def profits(scenario: PricingScenario, state: Iterate) -> np.ndarray:
     """Each CNO's, or the cartel's."""
     by_station = ((state.price - state.tariff) * state.load_kwh).sum(axis=1)
     return np.array([by_station[stations].sum() for stations in scenario.players])
+
+
+def dso_profits(
+    scenario: PricingScenario, day: PricingDay, states: Iterable[Iterate]
+) -> np.ndarray:
+    """The DSO's in each of these states (eq. 11)."""
+    from bss_env.pricing.grid.program import Grid  # CVXPY is slow to import.
+
+    grid = Grid(scenario)
+    ledgers = (grid.dispatch(day.prices, one.load_kwh).ledger(one.tariff) for one in states)
+    return np.array([sum(ledger.values()) for ledger in ledgers])
 
 
 def deviation_gains(

@@ -6,10 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from baselines.pricing.algorithm1 import Course
-from baselines.pricing.nash import profits
+from baselines.pricing.nash import dso_profits, profits
 from bss_env.core.plotting import BLUE, GREEN, GREY, RED, legend_above, new_figure
 from bss_env.pricing import PricingDay, PricingScenario
-from bss_env.pricing.grid.program import Grid
 from bss_env.pricing.rendering import OPERATOR_COLOURS
 
 
@@ -51,14 +50,16 @@ def _draw_means(axes: Axes, scenario: PricingScenario, course: Course) -> None:
 
 
 def _draw_profits(axes: Axes, scenario: PricingScenario, day: PricingDay, course: Course) -> None:
+    """Each label has the change from the first iteration to the last."""
+
+    def draw(name: str, earned: np.ndarray, colour: str) -> None:
+        change = f" ({earned[-1] / earned[0] - 1:+.1%})" if earned[0] > 0 else ""
+        axes.plot(earned, "o-", color=colour, label=name + change)
+
     by_player = np.array([profits(scenario, state) for state in course.iterates]).T
     for number, earned in enumerate(by_player):
         name = f"CNO {number}" if len(by_player) > 1 else "cartel"
-        axes.plot(earned, "o-", color=OPERATOR_COLOURS[number % len(OPERATOR_COLOURS)], label=name)
+        draw(name, earned, OPERATOR_COLOURS[number % len(OPERATOR_COLOURS)])
     if scenario.role == "dso":
-        grid = Grid(scenario)
-        ledgers = [
-            grid.dispatch(day.prices, it.load_kwh).ledger(it.tariff) for it in course.iterates
-        ]
-        axes.plot([sum(ledger.values()) for ledger in ledgers], "o-", color=RED, label="DSO")
+        draw("DSO", dso_profits(scenario, day, course.iterates), RED)
     axes.set_ylabel("Profit in a round")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from baselines.basis import BY_CONSTRUCTION, CALIBRATED, ILLUSTRATIVE, LEGEND, PREDICTED
 from baselines.exhibits import Exhibits, Plot, Table
 from baselines.solving import replay, solve
 from baselines.station import plots
@@ -94,20 +95,30 @@ def reproduce(progress: Callable[[str], None]) -> Exhibits:
             Plot("case-4-charging-station", "Figs. 11 and 12", plots.rivals(limited, charging)),
         ],
         [
-            "The paper's prices and arrivals are not published. The day was chosen and scaled to "
-            "meet the figures marked calibrated; the rest are predicted.",
+            "The paper's prices and arrivals are not published. The day has the customers of "
+            f"training seed {_ARRIVAL_SEED}, chosen to fit Table 4's counts and scaled to the "
+            f"paper's swap income. Its prices are those of seed {_PRICE_SEED} with "
+            f"mean_price={_MEAN_PRICE}, chosen to fit the profits.",
             f"Each plan knows the day's customers, and is proven within {widest:.3%}.",
+            LEGEND,
         ],
     )
 
 
-def _line(paper: float, here: float, calibrated: bool) -> dict[str, object]:
+def _line(paper: float, here: float, basis: str) -> dict[str, object]:
     return {
         "paper": float(paper),
         "here": round(float(here), 2),
         "difference": f"{round(here / paper - 1, 3) + 0.0:+.1%}" if paper > 1 else "",
-        "basis": "calibrated" if calibrated else "predicted",
+        "basis": basis,
     }
+
+
+def _basis(figure: str, grid_limit_kw: float, historical_peak_kw: float) -> str:
+    """A peak that stays at the historical one is a result. One that stays at a limit is not."""
+    if figure == "peak kW":
+        return PREDICTED if historical_peak_kw < grid_limit_kw else BY_CONSTRUCTION
+    return ILLUSTRATIVE if figure in ("energy bought", "energy sold") else CALIBRATED
 
 
 def _cases_table(cases: dict[tuple[str, str], Solved]) -> Table:
@@ -116,7 +127,7 @@ def _cases_table(cases: dict[tuple[str, str], Solved]) -> Table:
         | _line(
             paper,
             cases[case, method].figures[figure],
-            figure in ("profit", "swap income"),
+            _basis(figure, *_LIMITS_KW[case]),
         )
         for (case, method), printed in _CASES.items()
         for figure, paper in zip(_CASE_FIGURES, printed, strict=True)
@@ -134,13 +145,14 @@ def _table_4(sweep: dict[tuple[int, int], Solved]) -> Table:
         | _line(
             paper,
             sweep[limits].figures[figure],
-            figure == "served" or (min(limits) >= 50 and figure in ("profit", "swap income")),
+            _basis(figure, *limits),
         )
         for limits, printed in _TABLE_4.items()
         for figure, paper in zip(_TABLE_4_FIGURES, printed, strict=True)
     ]
     note = (
-        "Below 50 kW, profits depend on which customers come when, which the paper does not give."
+        "Below 50 kW, profits depend on which customers come when, which the paper does not give. "
+        "The day was chosen for this table, so it is no test of them."
     )
     return Table("table-4", "Case 3 (Table 4), robust", pd.DataFrame(rows), note)
 
@@ -148,16 +160,17 @@ def _table_4(sweep: dict[tuple[int, int], Solved]) -> Table:
 def _charging_table(limited: SingleEnv, charging: dict[int, ChargingDay]) -> Table:
     free, held = charging[60], charging[50]
     lines = {
-        "swap station's profit": _line(124.97, sum(limited.ledger.values()), True),
-        "profit at 60 kW": _line(35.37, free.profit, False),
-        "profit held to 50 kW": _line(125, held.profit, False),
-        "mean wait at 60 kW, minutes": _line(147, free.wait_minutes.mean(), False),
-        "longest delay at 60 kW, minutes": _line(15, free.delay_minutes.max(), False),
-        "longest delay at 50 kW, minutes": _line(155, held.delay_minutes.max(), False),
+        "swap station's profit": _line(124.97, sum(limited.ledger.values()), CALIBRATED),
+        "profit at 60 kW": _line(35.37, free.profit, CALIBRATED),
+        "profit held to 50 kW": _line(125, held.profit, CALIBRATED),
+        "mean wait at 60 kW, minutes": _line(147, free.wait_minutes.mean(), ILLUSTRATIVE),
+        "longest delay at 60 kW, minutes": _line(15, free.delay_minutes.max(), ILLUSTRATIVE),
+        "longest delay at 50 kW, minutes": _line(155, held.delay_minutes.max(), ILLUSTRATIVE),
     }
     note = (
         "The paper's 147 minutes are the mean charging time alone. The wait here also counts the "
-        "time without full power, which depends on how the arrivals bunch."
+        "time without full power, which depends on how the arrivals bunch. The profits follow from "
+        "the calibrated swap income and prices."
     )
     frame = pd.DataFrame([{"figure": figure} | line for figure, line in lines.items()])
     return Table("case-4", "Case 4: a conventional charging station", frame, note)

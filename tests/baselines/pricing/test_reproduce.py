@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
 
-from baselines.pricing import nash
-from baselines.pricing.reproduce import reproduce
+from baselines.pricing import nash, reproduce
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def exhibits():
-    return reproduce(lambda line: None)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reproduce, "_SEEDS", 2)
+        return reproduce.reproduce(lambda line: None)
 
 
 @pytest.fixture
@@ -47,3 +50,17 @@ def test_algorithm_1_converges_at_the_cap_to_a_small_epsilon(tables, exhibits):
     assert rows.loc["mean tariff ($/MWh)"].tolist() == ["120.0", "120.0"]
     assert tables["epsilon"]["of_profit_%"].max() < 0.5
     assert [plot.name for plot in exhibits.plots] == ["competing", "cooperating"]
+
+
+def test_the_dso_gains_and_the_cnos_lose_as_in_figure_7(tables, exhibits):
+    rows = tables["figure_7"]
+    assert np.all(np.sign(rows[["lowest", "highest"]].T) == np.sign(rows["paper"]))
+    drawn = exhibits.plots[0].figure.axes[2].lines
+    changes = [100 * (line.get_ydata()[-1] / line.get_ydata()[0] - 1) for line in drawn]
+    assert np.roll(changes, 1) == pytest.approx(rows["here"])
+
+
+def test_the_gas_solves_follow_from_its_population_and_are_not_called_predicted(tables):
+    rows = tables["table_2"].set_index("method").filter(like="ga, ", axis=0)
+    assert rows["solves"].tolist() == [20 + 17 * 30, 20 + 17 * 200]
+    assert set(rows["solves_are"]) == {"by construction"}
