@@ -30,7 +30,7 @@ class Found(NamedTuple):
 
 
 class Search:
-    """For the day's tariff and the given demand. `income` adds the fees of the swaps to a program."""
+    """For the day's tariff and the given demand. `income` adds the swaps' fees to a program."""
 
     def __init__(
         self,

@@ -23,7 +23,7 @@ def convergence(history: list[Progress]) -> Figure:
                 end = one.costs[-1] if level == "middle" else 0.0
                 costs = [cost - end for cost in one.costs]
                 axes.plot(costs, color=f"C{one.round}", label=f"round {one.round}")
-        measure = "Cost above the last iteration's" if level == "middle" else "Cost of the day"
+        measure = "Cost above the last iteration's" if level == "middle" else "Estimated cost"
         axes.set(title=title, xlabel="Iteration", ylabel=measure)
         if axes.lines:
             axes.legend(frameon=False, fontsize=8)
