@@ -19,6 +19,7 @@ def programs(page):
 
 
 _NEEDS = {"agents": "stable_baselines3", "export_dataset": "minari", "ray=": "ray"}
+_NEEDS |= {"import torch": "torch", "tianshou": "tianshou", "torchrl": "torchrl"}
 """The library that a program needs if it has this word"""
 
 

@@ -11,6 +11,8 @@ from baselines.adapters.calling import Predictor
 from baselines.adapters.seeding import seeded
 from baselines.adapters.wrapper_stack import layers
 from baselines.catalog import catalog_of, unwrapped
+from baselines.parallel.pickling import is_users
+from baselines.policy import Baseline
 from bss_env import InputError
 from bss_env.core.compiled import clock
 from bss_env.core.types import Control, Env
@@ -37,10 +39,9 @@ class Player:
 
     def play(self, seed: int, day: object) -> Played:
         """`seconds` is the time that the policy took to decide, solving included."""
-        is_ours = type(self.policy).__module__.startswith("baselines.") and hasattr(
-            self.policy, "env"
-        )
-        with seeded(seed, *(() if is_ours else (self.policy, *map(vars, layers(self.env))))):
+        is_ours = isinstance(self.policy, Baseline) and not is_users(self.policy.__module__)
+        holders = [] if is_ours else [self.policy, *map(vars, layers(self.env))]
+        with seeded(seed, *holders):
             self.env.action_space.seed(seed)
             return self._play(seed, day)
 

@@ -12,7 +12,8 @@ import gymnasium as gym
 from baselines.catalog import Catalog, catalog_of, register, unwrapped
 from baselines.causal import causal_bound, causal_model_of, start_of
 from baselines.parallel.pool import check_workers, parallel_map
-from baselines.scoring.rollout import Player, enter
+from baselines.scoring.entry import enter
+from baselines.scoring.rollout import Player
 from baselines.scoring.storage.fingerprints import day_fingerprint
 from baselines.scoring.suites.causal_bounds import BoundedDay, path_of, read_bounds, write_bounds
 from baselines.scoring.suites.expected_return import expected_return

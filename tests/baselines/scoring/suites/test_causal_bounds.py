@@ -12,7 +12,7 @@ from baselines import catalog
 from baselines.aggregator import CATALOG
 from baselines.aggregator.causal.model import MODEL
 from baselines.aggregator.scenario_tree import causal_optimum
-from baselines.scoring.rollout import enter
+from baselines.scoring.entry import enter
 from baselines.scoring.storage.records import seal
 from baselines.scoring.suites import causal_bounds
 from baselines.scoring.suites.expected_return import expected_return
