@@ -39,6 +39,7 @@ _DANISH = "(hour|time) utc,(hour|time) dk,price area"
 _US = Export(price_unit="USD/MWh", zone="America/New_York", dayfirst=False)
 _ERCOT = replace(_US, name="ERCOT", zone="America/Chicago", hours_end=True)
 _OMIE = Export("OMIE", zone="Europe/Madrid", dayfirst=True, hours_end=True)
+_ELEXON = Export("Elexon", price_unit="GBP/MWh", zone="Europe/London", hours_end=True)
 _PJM_TIMES = "datetime beginning utc,datetime beginning ept"
 
 _EXPORTS = (
@@ -74,14 +75,8 @@ _EXPORTS = (
     replace(_ENERGINET, header=f"{_DANISH},total load,solar power", price_unit=None),
     replace(_OMIE, title="^marginalpdbc$", names="year,month,day,period,Portugal,Spain"),
     replace(_OMIE, title="^omie mercado de electricidad"),
-    Export(
-        "Elexon",
-        title="^hdr market index data",
-        names="record,provider,date,period,price,volume",
-        price_unit="GBP/MWh",
-        zone="Europe/London",
-        hours_end=True,
-    ),
+    replace(_ELEXON, title="^hdr market index data", names="tag,provider,date,period,price,volume"),
+    replace(_ELEXON, header="start time,data provider,settlement date,settlement period,price"),
     replace(
         _US,
         name="CAISO",

@@ -127,10 +127,15 @@ def _inspect_tables(
         try:
             reading = read_series(tables, quantity, column, unit, options, repairs)
         except InputError as error:
-            if told or not re.search("state its unit|could be any", str(error)):
+            is_about_kind = re.search("state its unit|could be any", str(error)) and not told
+            is_about_rows = (
+                re.search("another value|or more apart", str(error)) and told != "prices"
+            )
+            if given or not (is_about_kind or is_about_rows):
                 raise
-            hint = "If these are no prices, give --kind load or --kind arrivals (kind in Python)."
-            raise InputError(f"{error} {hint}") from None
+            hint = "If it is no table of prices, give --kind load or --kind arrivals"
+            hint = "If it is a log of customers, give --kind arrivals" if told else hint
+            raise InputError(f"{error} {hint} (kind in Python).") from None
         column, unit, times = reading.column, reading.unit, reading.series.index.to_series()
         summary |= _series_summary(reading, quantity, repairs)
     dates: tuple[dt.date, ...] = (times.iloc[0].date(), times.iloc[-1].date())

@@ -26,10 +26,11 @@ COUNT_NAMES = (
     r"|(swap|ev|battery) demand|次数|单数|单量|数量|辆|台数|件数|回数|건수|대수"
 )
 _NO_COUNT_NAMES = (
-    rf"{ID_NAMES}|{SOC_NAMES}|{PERHAPS_SOC}|^(hour|hr|minute|day|month|year|season|connector|port)$"
-    r"|week|holiday|^is |^unnamed|^column 1$"
+    rf"{SOC_NAMES}|^(hour|hr|minute|day|month|year|season)$|week|holiday|^is |^unnamed|^column 1$"
 )
+_UNLIKELY_NAMES = rf"{ID_NAMES}|{PERHAPS_SOC}|^(connector|port)$"
 _MEASURES = r"\b[km]?wh?\b|energ|durat|temp|price|cost"
+_WHOLE = r"\d+([.,]0+)?$|\d(\.\d+)?e\+?0?\d$"
 _FEWEST_STAMPS = 4
 
 
@@ -58,18 +59,17 @@ def find_counts(
         names = [table.header[column] for column in others]
         return Counts(others[choose(wanted, names, table.name, _OPTION)], minutes)
 
-    numeric = [c for c in others if table.looks_like(c, NUMBER) and not table.looks_like(c, STAMP)]
-    ruled_out = set(table.named(_NO_COUNT_NAMES, numeric)) - set(table.named(COUNT_NAMES, numeric))
-    shares = r".*%$" if table.has_header else r"0?[.,]\d*[1-9]\d*$|.*%$"
-    numeric = [c for c in numeric if c not in ruled_out and not table.looks_like(c, shares)]
-    whole = [c for c in numeric if table.looks_like(c, r"\d+([.,]0+)?$")]
+    numeric, is_unlikely = _candidates(table, others)
+    whole = [c for c in numeric if table.looks_like(c, _WHOLE)]
     whole = [column for column in whole if column not in table.named(_MEASURES, whole)]
     named = table.named(COUNT_NAMES, whole)
     is_even = on_grid and len(stamps) >= _FEWEST_STAMPS and (steps == step).mean() >= 0.5
     # A busy log with rounded times is even too, but its stamps occur more and less often.
     is_even &= bool(named) or (repeats == _most_common(repeats)).mean() >= 0.8
     if is_even and numeric and (named or not _has_departures(table, time)):
-        sure = named or (whole if len(numeric) == 1 and table.has_header else [])
+        sure = named or (
+            whole if len(numeric) == 1 and table.has_header and not is_unlikely else []
+        )
         if len(sure) != 1:
             raise InputError(
                 f"{table.name}: the rows are {step / 60:g} minutes apart, so they seem to be "
@@ -81,7 +81,7 @@ def find_counts(
     for column in table.named(_SURE_NAMES, whole):
         if (many := ~matches(table.columns[column], "^1$")).any():
             raise table.refusal(first_true(many), column, "counts customers", _CHOICE)
-    if whole and len(stamps) >= 2 * _FEWEST_STAMPS and not (steps % 900).any():
+    if whole and not is_unlikely and len(stamps) > 2 and not (steps % 900).any():
         what = f"with rounded times read as a customer a row; if it has counts, give {_OPTION}"
         repairs.add(1, "log", what, f"{table.name}, {table.names(whole)}")
     return None
@@ -97,6 +97,21 @@ def read_counts(table: Table, column: int, repairs: Repairs) -> np.ndarray:
         raise table.refusal(first_true(wrong), column, cause, "Round it, or correct it.")
     check_limit(table.name, counts.sum(), _limits.MAX_ROWS, "customers")
     return counts.astype(np.int64)
+
+
+def _candidates(table: Table, others: list[int]) -> tuple[list[int], bool]:
+    """The columns of numbers that may be counts, and whether their names speak against it."""
+    numeric = [c for c in others if table.looks_like(c, NUMBER) and not table.looks_like(c, STAMP)]
+    named = table.named(COUNT_NAMES, numeric)
+    shares = r".*%$" if table.has_header else r"0?[.,]\d*[1-9]\d*$|.*%$"
+    ruled_out = set(table.named(_NO_COUNT_NAMES, numeric)) - set(named)
+    numeric = [c for c in numeric if c not in ruled_out and not table.looks_like(c, shares)]
+    unlikely = [column for column in table.named(_UNLIKELY_NAMES, numeric) if column not in named]
+    if likely := [column for column in numeric if column not in unlikely]:
+        return likely, False
+    # A running number is no count, nor is one that never changes.
+    varied = [c for c in unlikely if 1 < len(set(table.sample(c))) < len(table.sample(c))]
+    return [column for column in varied if table.looks_like(column, _WHOLE)], True
 
 
 def _most_common(values: np.ndarray) -> float:

@@ -17,7 +17,11 @@ _LEAST_GAIN = 1.25
 def label_columns(table: Table, time: TimeColumns, others: list[int]) -> list[int]:
     """The fewest that leave one row for each time. None if there is one already."""
     texts = [column for column in others if not table.looks_like(column, NUMBER)]
-    ids = [c for c in table.named(ID_NAMES, others) if table.looks_like(c, r"\d+$")]
+    ids = [
+        c
+        for c in table.named(f"{ID_NAMES}|^(month|season)$", others)
+        if table.looks_like(c, r"\d+$")
+    ]
     areas, n_rows = table.named(_AREA_NAMES, texts), len(table.lines)
     codes = {}
     for column in texts + ids:

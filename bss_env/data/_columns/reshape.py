@@ -19,6 +19,7 @@ _DATE_PARTS = (
     r"\b(month|mo|mon|mm|monat|mois|mes|mese|maand|miesiac|месяц|月份?|월)$",
     r"\b(day( of month)?|dd|dy|tag|jour|dia|giorno|dag|dzien|день|日|일)$",
 )
+_SUMMARY_NAMES = r"mean|av(era)?g|total|sum|min|max|peak|base|^column 1$|平均|合计"
 _YEAR, _SMALL = r"(19|20)\d\d(\.0)?$", r"([0-2]?\d|3[01])(\.0)?$"
 
 
@@ -74,6 +75,9 @@ def with_row_for_each_hour(table: Table, repairs: Repairs) -> Table:
     # Other numbers, such as a day's mean, belong to no hour.
     labels = dates + table.named(ID_NAMES, others)
     kept = [c for c in others if c in labels or not table.looks_like(c, NUMBER)]
+    unread = sorted(set(others) - {*kept, *table.named(_SUMMARY_NAMES, others)})
+    what = "of numbers beside those of the hours not read"
+    repairs.add(len(unread), "column", what, f"{table.name}, {table.names(unread)}")
     kept = [c for c in kept if table.sample(c) and c not in clocks]
     header = [table.header[column] for column in kept]
     columns = [table.columns[column].take(rows) for column in kept]

@@ -17,7 +17,8 @@ STARTS = (
     r"\b(start|starting|begin|beginning|from|von|anfang|beginn|debut|desde|hb)\b|开始|起始|開始"
 )
 ENDS = r"\b(end|ends|ending|ende|to|bis|until|stop|he|settlementdate|fin|hasta)\b|结束|終了"
-UTC_NAMES = r"\b(utc|gmt)\b"
+UTC_NAMES = r"\butc|utc\b|\bgmt\b"
+_BOOKKEEPING = r"changed|creat|updat|modif|publi|issued|generated|retrieved|download"
 ARRIVING = r"arriv|ankunft|llegada|到达|到站|进站|到着|换下|换电?前"
 _STARTING = (
     r"start|begin|initial|\bconnect|plug ?in|entry|before|\b(in|old|from|von)\b|anfang|debut"
@@ -96,6 +97,7 @@ def interval_columns(table: Table, prefer_utc: bool = False) -> TimeColumns:
         return sorted(columns, key=lambda c: (c in ends, (c in utc) != prefer_utc))
 
     dates = starts_first(date_columns(table))
+    dates = [c for c in dates if c not in table.named(_BOOKKEEPING, dates)] or dates
     if timed := [column for column in dates if has_times(table, column)]:
         return TimeColumns(timed[0])
     if clocks := starts_first(clock_columns(table)):

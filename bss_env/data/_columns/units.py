@@ -11,6 +11,7 @@ _IN_KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SPELT_OUT = {
     r"(k)ilo-?watt[- ]?hours?|(m)ega-?watt[- ]?hours?": r"\1\2wh",
     r"(k)ilo-?watts?|(m)ega-?watts?": r"\1\2w",
+    r"(?<=/[km]) wh\b": "wh",
     r"w[ ·.*-]h\b": "wh",
     "兆瓦时": "mwh",
     "千瓦时|(?<=/)度|квт[ ·*.]?ч": "kwh",

@@ -19,6 +19,8 @@ _Row = tuple[int, list[str]]  # its line, and its cells
 
 SAMPLE_ROWS = 120
 _FOOTER_ROWS = 10
+_SERIAL, _STAMP, _NUMBER = map(re.compile, (SERIAL, STAMP, f"{NUMBER}|{TIME_OF_DAY}"))
+_TYPE_NAMES = {"string", "number"}  # in a row under the header
 _HEADER_RECORD = re.compile(r"hdr|header|[hc]|\*+", re.I)
 _UNIT_CELL = re.compile(r"[\[(]?(in )?(\S{0,8} ?(/|per) ?)?[kmg]wh?[\])]?|[\[(]?%[\])]?", re.I)
 
@@ -32,9 +34,9 @@ def _kind(cell: str, serials: bool) -> str:
     text = " ".join(cell[:200].strip(PADDING).lower().split())
     if not text:
         return "_"
-    if re.match(SERIAL if serials else STAMP, text):
+    if (_SERIAL if serials else _STAMP).match(text):
         return "d"
-    return "n" if re.match(NUMBER, text) or re.match(TIME_OF_DAY, text) else "t"
+    return "n" if _NUMBER.match(text) else "t"
 
 
 def find_table(grid: Grid, name: str, repairs: Repairs, separator: str | None = None) -> Table:
@@ -121,11 +123,14 @@ def _first_undated_row(head: list[_Row], shapes: list[str], n_dated: int) -> tup
         return None
     usual = numbered.most_common(1)[0][0]
     start, column = shapes.index(usual), usual.index("n")
-    while start and "n" in shapes[start - 1][column : len(usual)] and len(shapes[start - 1]) > 1:
-        if len(shapes[start - 1]) < len(usual) - 1 or not re.search(
-            r"\d", head[start - 1][1][column]
-        ):
-            break
+
+    def is_data(row: int) -> bool:
+        """Also with a cell that is empty or mistyped. A lone number at the very top is a title."""
+        is_alone = row == 0 and len(shapes[row]) == 1
+        has_digit = re.search(r"\d", "".join(head[row][1][column : column + 1]))
+        return bool(has_digit) and "n" in shapes[row][column : len(usual)] and not is_alone
+
+    while start and is_data(start - 1):
         start -= 1
     return start, column
 
@@ -141,6 +146,7 @@ def _title_and_header(
     above: list[list[str]], first_data: list[str], date_column: int
 ) -> tuple[list[list[str]], list[str]]:
     above = [cells for cells in above if not re.fullmatch(r"[-=+:]+", "".join(cells))]  # rules
+    above = [cells for cells in above if not {cell.lower() for cell in cells} >= _TYPE_NAMES]
     if not above:
         return above, []
     n_names = len(shape(above[-1]))

@@ -33,7 +33,6 @@ _OFFSET_HOURS |= {"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "jst": 9, "uhr": 
 _OFFSET_HOURS |= {"est": -5, "edt": -4, "pst": -8, "pdt": -7}
 _MOST_OFFSETS = 4
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d+)")
-_PLAIN_STAMP = r"^\d{4}-\d\d-\d\d[ t]\d\d:\d\d(:\d\d(\.\d{1,9})?)?$"
 _MONTH_NAME = re.compile("|".join(f"({name})" for name in MONTH_NAMES))
 _EXAMPLE = "Write it like 2024-01-31 08:00, or remove the row."
 _HALF_CONVERTED = (
@@ -58,11 +57,7 @@ class StampColumn:
             text = self._serials_as_text(text)
         elif (serials := matches(text, SERIAL)).any():
             raise table.refusal(first_true(serials), column, *_HALF_CONVERTED)
-        if matches(text, _PLAIN_STAMP).all():  # slicing is ten times faster than the full pattern
-            fields = [pc.utf8_slice_codeunits(text, *span) for span in ((0, 10), (11, 30), (0, 0))]
-            parts = pa.StructArray.from_arrays(fields, ["date", "clock", "offset"])
-        else:
-            parts = _extract(table, column, text, STAMP, "is not a date")
+        parts = _extract(table, column, text, STAMP, "is not a date")
         self._spellings, self._spelling_of_row = distinct(parts.field("date"))
         self._year_last = {
             index: found
@@ -177,7 +172,18 @@ def read_clocks(table: Table, column: int, repairs: Repairs) -> Clocks:
 
 
 def _extract(table: Table, column: int, text: pa.Array, pattern: str, cause: str) -> pa.Array:
-    parts = pc.extract_regex(text, pattern)
+    first = text[0].as_py()
+    if len(first) < 200 and (found := re.match(pattern, first)):
+        # Where only the digits vary, slicing is ten times faster than the pattern.
+        alike = "".join("[0-9]" if x in "0123456789" else f"\\x{{{ord(x):x}}}" for x in first)
+        if matches(text, f"^{alike}$").all():
+            spans = {
+                name: found.span(name) if found[name] else (0, 0) for name in found.groupdict()
+            }
+            fields = [pc.utf8_slice_codeunits(text, *span) for span in spans.values()]
+            return pa.StructArray.from_arrays(fields, list(spans))
+    encoded = text.dictionary_encode()
+    parts = pc.extract_regex(encoded.dictionary, pattern).take(encoded.indices)
     if parts.null_count:
         raise table.refusal(first_true(as_numpy(parts.is_null())), column, cause, _EXAMPLE)
     return parts

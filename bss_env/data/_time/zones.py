@@ -30,7 +30,7 @@ _USUAL_ZONES = (
     "Asia/Jerusalem",
 )
 _ABBREVIATIONS = {
-    "utc|gmt": "UTC",
+    r"utc\w*|\w*utc|gmt": "UTC",
     "ces?t|mes?z": "Europe/Brussels",
     "ees?t": "Europe/Helsinki",
     "wet": "Europe/Lisbon",

@@ -36,7 +36,8 @@ def steps(name):
 
 
 def solved(name):
-    env = gym.make(f"bss_env/{name}-v0", **SMALL[name])
+    control = "full" if name == "Station" else "compact"
+    env = gym.make(f"bss_env/{name}-v0", control=control, **SMALL[name])
     observation, _ = env.reset(seed=1)
     yield baselines.make_policy("mpc", env, futures=2).predict(observation)[0]
     yield baselines.solve(env, time_limit=1000).value

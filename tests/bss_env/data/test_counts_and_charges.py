@@ -40,6 +40,14 @@ def test_evenly_spaced_rows_are_counts_whatever_their_name(tmp_path, lines):
     assert set(frame["within_minutes"]) == {60}
 
 
+@pytest.mark.parametrize("header", ["time,swap number", "time,battery", "time,kWh", None])
+def test_a_doubtful_column_beside_even_stamps_is_asked_about(tmp_path, header):
+    path = save(tmp_path, counted(header or "", "2024-01-31 {h}:00,{n}"))
+    with pytest.raises(InputError, match=r"seem to be intervals.*count_column"):
+        read_arrivals(path)
+    assert len(read_arrivals(path, count_column=False, soc_column=False)) == 24
+
+
 def test_counted_customers_are_spread_over_their_interval(tmp_path):
     path = save(tmp_path, counted("time,swaps", "2024-01-31 {h}:00,{n}"))
     minutes = arrival_days(read_arrivals(read_arrivals(path)))[2]

@@ -47,7 +47,12 @@ def test_each_row_follows_its_own_zone(tmp_path):
 
 @pytest.mark.parametrize(
     "lines",
-    [["1719835620"], ["start (GMT)", "2024-07-01 12:07"], ["start,end", "2024-07-01T12:07Z,14:07"]],
+    [
+        ["1719835620"],
+        ["start (GMT)", "2024-07-01 12:07"],
+        ["UTCTransactionStart", "2024-07-01 12:07"],
+        ["start,end", "2024-07-01T12:07Z,14:07"],
+    ],
 )
 def test_a_log_on_utc_alone_gets_a_warning(tmp_path, lines):
     with pytest.warns(DataWarning, match="1 log read on UTC"):

@@ -56,6 +56,12 @@ def test_a_wide_table_may_have_a_25th_hour(tmp_path):
     assert list(prices.index.hour) == [0, 1, *range(3, 24), *range(24), 0, 1, 2, *range(2, 24)]
 
 
+def test_a_column_that_is_no_hours_is_not_dropped_unsaid(tmp_path):
+    header = "date,midnight," + ",".join(map(str, range(1, 24)))
+    with pytest.warns(DataWarning, match='beside those of the hours not read .*"midnight"'):
+        read_prices(save(tmp_path, [header, f"2024-01-31,{VALUES}"]), unit="MWh")
+
+
 def test_numbered_zones_are_not_taken_for_hours(tmp_path):
     header = "time," + ",".join(f"Zone {number}" for number in range(1, 25))
     lines = day_lines("{time:%Y-%m-%d %H:%M},{price}" + ",0" * 23, header)
@@ -85,6 +91,12 @@ def test_a_header_and_a_trailer_record_are_no_data(tmp_path, ends):
     lines = [ends[0], *day_lines("D,{time:%Y%m%d},{ending},{price}", None), ends[1]]
     with pytest.warns(DataWarning, match="1 row of headings"):
         assert_is_the_day(read_prices(save(tmp_path, lines), unit="MWh"))
+
+
+def test_a_row_of_types_is_no_header_and_the_time_of_a_change_is_no_interval(tmp_path):
+    header = "H,Last changed,Date,Hour Ending,Node,Price\nH,Date,Date,HE,String,Number"
+    lines = day_lines("D,2024-02-01 09:00:07,{time:%Y-%m-%d},{ending},Hub,{price}", header)
+    assert_is_the_day(read_prices(save(tmp_path, lines), "price", "MWh"))
 
 
 @pytest.mark.parametrize(
@@ -215,6 +227,7 @@ def test_a_tariff_may_have_seasons_and_half_hours(tmp_path):
         (["00:00-08:00,1", "08:00-25:00,2"], "line 3: .* is not a period of the day"),
         (["0-8,1", "8-12,1", "other,2"], "line 4: .* is not a period of the day"),
         ([f"{hour},1" for hour in range(24) if hour != 5], "no price from 05:00 to 06:00"),
+        (["0", *(f"{hour},1" for hour in range(1, 24))], "no price from 00:00 to 01:00"),
         ([f"{hour},1" for hour in range(48)], "no date in"),
     ],
 )
