@@ -11,6 +11,12 @@ from bss_env.station import StationDay, StationScenario
 
 _EMPTY_KWH = 1e-9
 _MOST_DAYS = 100
+# They shape only the day, the swapping or the sales, none of which changes its rules.
+_HARMLESS_KEYS = (
+    *("days", "weekend_demand", "weekend_profile", "arrival_soc_gamma", "initial_soc"),
+    *("price_forecast", "price_forecast_column", "swap_minutes"),
+    *("one_meter", "export_limit_kw", "export_discount"),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,6 +58,11 @@ def charging_station(env: Env, limit_kw: float | None = None) -> ChargingDay:
     scenario, day = unwrapped(env).scenario, unwrapped(env).day
     if not isinstance(scenario, StationScenario):
         raise InputError("A charging station takes its customers from bss_env/Station-v0.")
+    if unmet := [name for name in scenario.operating_keys if name not in _HARMLESS_KEYS]:
+        raise InputError(
+            f"The charging station is the paper's, and cannot honour {', '.join(unmet)}. Use a "
+            "scenario without them."
+        )
     if limit_kw is not None and not limit_kw > 0:
         raise InputError(f"limit_kw is {limit_kw}, but it must be above 0.")
     limit_kw = min(scenario.grid_limit_kw, np.inf if limit_kw is None else limit_kw)

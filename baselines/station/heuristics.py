@@ -10,9 +10,10 @@ from baselines.tuning import tune
 from bss_env.core.single import SingleEnv
 from bss_env.station import StationScenario, StationVectorEnv
 from bss_env.station.control import CHARGE_ALL
-from bss_env.station.dynamics import Params
+from bss_env.station.generator import soc_quantiles
 from bss_env.station.observation import feature_names, unsquashed
 from bss_env.station.outlook import PRICE_HOURS
+from bss_env.station.params import Params
 
 GREEDY_ACTION = (CHARGE_ALL, -1.0, 1.0, 1.0)
 
@@ -36,6 +37,7 @@ class Thresholds(NamedTuple):
     focus: float = 0.0
     closing_focus: float = -1.0
     over_peak: float = 0.0  # The share of the room above the historical peak that is used
+    sun_above: float = 100.0  # Never wait while the panels give this share of their peak.
 
 
 _CHOICES = {
@@ -49,6 +51,8 @@ _CHOICES = {
     "closing_focus": (-1.0, -0.8, -0.6, 0.0, 1.0),
     "over_peak": (0.0, 0.25, 0.5, 1.0),
 }
+_SOLAR_CHOICES = {"sun_above": (0.0, 0.1, 0.2, 0.4, 0.6, 100.0)}
+_TUNING_DAYS, _LEAST_EPISODES = 256, 16
 
 
 class _Heuristic:
@@ -57,7 +61,8 @@ class _Heuristic:
     def __init__(self, scenario: StationScenario) -> None:
         self._params, self._shown = Params.of(scenario), scenario.queue_shown
         self._at = {name: at for at, name in enumerate(feature_names(scenario, "compact"))}
-        self._mean_need = 1 - sum(scenario.arrival_soc) / 2
+        quantiles = soc_quantiles(scenario)
+        self._mean_need = 1 - float(np.mean(quantiles[1:] + quantiles[:-1])) / 2
 
     def __call__(self, knobs: Thresholds, observations: np.ndarray) -> np.ndarray:
         waits, sells = self._timing(knobs, observations)
@@ -82,7 +87,10 @@ class _Heuristic:
         in_time = (slack > knobs.least_slack * expected) & (see[self._at["bay_slack"]] > 0.2)
         cheap_shortfall = see[self._at["shortfall_price"]] < 1
         can_wait = (see[self._at["ready"]] > knobs.least_ready) & (in_time | cheap_shortfall)
-        sells = price * params.efficiency - cheapest / params.efficiency > knobs.sell_above
+        if params.solar_kw:
+            can_wait &= see[self._at["solar_in_0h"]] <= knobs.sun_above
+        selling = price - params.export_discount / (params.swap_price or 1.0)
+        sells = selling * params.efficiency - cheapest / params.efficiency > knobs.sell_above
         return can_wait & (sells | (price - cheapest > knobs.wait_above)), can_wait & sells
 
     def _accept(self, knobs: Thresholds, observations: np.ndarray) -> np.ndarray:
@@ -93,7 +101,7 @@ class _Heuristic:
         need_from = see[self._at["queue_need"]] * self._shown - np.cumsum(need, axis=0) + need
         slots_after = see[self._at["day_left"]] * params.n_slots - 1
         one_bay = slots_after * params.slot_hours * params.charger_kw / params.capacity_kwh
-        spare = 1 - params.initial_kwh / params.capacity_kwh + knobs.overdraft
+        spare = 1 - params.mean_target_kwh / params.capacity_kwh + knobs.overdraft
         slack = unsquashed(see[self._at["refill_slack"]])
         refused = ((need > one_bay + spare) | (need_from > slack + spare)) & (need > 0)
         return -refused.sum(axis=0) / np.maximum(queue, 1)
@@ -101,7 +109,9 @@ class _Heuristic:
 
 @functools.lru_cache(maxsize=16)
 def _tuned(scenario: StationScenario) -> Thresholds:
-    return tune(StationVectorEnv, scenario, _Heuristic(scenario), Thresholds(), _CHOICES)
+    choices = _CHOICES | (_SOLAR_CHOICES if scenario.solar_kw else {})
+    episodes = max(_TUNING_DAYS // scenario.days, _LEAST_EPISODES)
+    return tune(StationVectorEnv, scenario, _Heuristic(scenario), Thresholds(), choices, episodes)
 
 
 class Threshold(Baseline):

@@ -18,7 +18,8 @@ from baselines.milp import Expression, Model, Term
 from baselines.trials import one_of, seldom, wild_prices
 from bss_env.core.single import SingleEnv
 from bss_env.station import StationDay, StationScenario
-from bss_env.station.dynamics import Params, shortfall_price
+from bss_env.station.dynamics import shortfall_price
+from bss_env.station.params import Params
 
 _SECONDS = 600.0
 
@@ -77,7 +78,7 @@ def best_expected_return(
     histories: dict[History, float] = {}
     for (counts, probability), slot in itertools.product(days.items(), range(params.n_slots)):
         histories[counts[: slot + 1]] = histories.get(counts[: slot + 1], 0.0) + probability
-    states: dict[History, _State] = {(): _State([params.initial_kwh] * params.n_batteries, 0.0)}
+    states: dict[History, _State] = {(): _State([params.mean_target_kwh] * params.n_batteries, 0.0)}
     brought_kwh = scenario.arrival_soc[0] * params.capacity_kwh
     for history, probability in histories.items():
         node = _Node(model, params, history, probability)
@@ -155,7 +156,7 @@ class _Node:
     def settle(self, energy_kwh: list[Term], price: float) -> None:
         for held in energy_kwh:
             lacking_kwh = self._amount()
-            self._model.require(lacking_kwh + held >= self._params.initial_kwh)
+            self._model.require(lacking_kwh + held >= self._params.mean_target_kwh)
             self._earn(-price * lacking_kwh)
 
 

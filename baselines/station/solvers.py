@@ -1,5 +1,6 @@
 """The station's solvers. Each knows the day's customers, as the paper's planner does."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from baselines import milp
 from baselines.solution import Answer, Settings
 from baselines.station.exact.instance import Instance
-from baselines.station.exact.search import Search, polish
+from baselines.station.exact.polishing import polish
+from baselines.station.exact.search import Search, is_long
+from baselines.station.exact.simple_plan import better, simple_plan
 from baselines.station.exact.stay_milp import StayMilp
-from baselines.station.heuristics import GREEDY_ACTION
+from baselines.station.exact.windows import by_windows
 from baselines.station.paper_milp import PaperMilp
-from baselines.station.plan import StationPlan
-from bss_env.station import StationDay, StationEnv, StationScenario
+from bss_env.station import StationDay, StationScenario
 
 _SMALL_MILP = 3000
 """Batteries × periods up to which a general solver's cuts beat a long search of ours."""
@@ -25,7 +27,7 @@ def optimal(scenario: StationScenario, day: StationDay, settings: Settings) -> A
 
 
 def nominal(scenario: StationScenario, day: StationDay, settings: Settings) -> Answer:
-    """The best plan for the announced prices."""
+    """The best plan for the day's prices without their rises."""
     return _solve(Instance.of(scenario, _as_announced(day)), settings)
 
 
@@ -41,16 +43,17 @@ def paper_milp(scenario: StationScenario, day: StationDay, settings: Settings) -
     if settings.write_model:
         program.model.write(settings.write_model)
     value, bound = milp.run(program.model, settings)
-    best = _simple_plan(instance)
+    best = simple_plan(instance)
     if value is not None:
-        best = _better(best, polish(instance, instance.routes(program.customers()), 0.0, 10.0))
+        routes = [(stay.origin, stay.exit) for stay in instance.stays(program.plan())]
+        best = better(best, polish(instance, routes, 0.0, 10.0))
     if not math.isfinite(bound):
         bound = Search(instance, settings, best).best.bound
     return best._replace(bound=bound)
 
 
 def _as_announced(day: StationDay) -> StationDay:
-    return StationDay(day.prices, day.arrival_slot, day.arrival_soc)
+    return dataclasses.replace(day, price_rise=np.zeros(len(day.prices)))
 
 
 def _solve(instance: Instance, settings: Settings) -> Answer:
@@ -63,8 +66,12 @@ def _solve(instance: Instance, settings: Settings) -> Answer:
     slack_kwh = instance.params.tolerance_kwh
     if settings.write_model:
         StayMilp(instance, slack_kwh).model.write(settings.write_model)
-    search = Search(instance, settings, _simple_plan(instance))
-    size = (instance.params.n_batteries + len(instance.customer_exit)) * len(instance.hours)
+    start, prices = simple_plan(instance), None
+    if ours and is_long(instance) and not instance.bands:
+        joined, prices = by_windows(instance, settings)
+        start = better(start, joined)
+    search = Search(instance, settings, start, prices)
+    size = (instance.params.n_batteries + len(instance.entries.slot)) * len(instance.hours)
     if ours:
         search.run(_NODES_BEFORE_SMALL_MILP if size <= _SMALL_MILP / 4 else math.inf)
     else:
@@ -78,23 +85,6 @@ def _solve(instance: Instance, settings: Settings) -> Answer:
     value, bound = milp.run(program.model, settings)
     bound = min(bound, best.bound)
     if value is not None and value > best.value:
-        routes = [(stay.customer, stay.exit) for stay in program.stays()]
-        best = _better(best, polish(instance, routes, 0.0, 10.0))
+        routes = [(stay.origin, stay.exit) for stay in program.stays()]
+        best = better(best, polish(instance, routes, 0.0, 10.0))
     return best._replace(bound=bound)
-
-
-def _better(one: Answer, other: Answer | None) -> Answer:
-    return other if other and other.value > one.value else one
-
-
-def _simple_plan(instance: Instance) -> Answer:
-    """The better of doing nothing and `greedy`: what is returned if time runs out at once."""
-    scenario, day = instance.scenario, instance.day
-    env = StationEnv(scenario)
-    env.reset(options={"day": day})
-    action = np.array(GREEDY_ACTION, dtype=np.float32)
-    for _ in day.prices:
-        env.step(action)
-    plan = StationPlan.played(env)
-    greedy = Answer(plan, sum(env.ledger.values()) - plan.worst_rise(instance.bands), math.inf)
-    return _better(Answer(StationPlan.idle(scenario, day), 0.0, math.inf), greedy)

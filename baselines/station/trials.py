@@ -1,23 +1,68 @@
-"""Random small stations for the laws, and their optimum by enumeration."""
+"""Random small stations for the laws."""
 
-import itertools
-from collections.abc import Iterator
+import dataclasses
 from typing import Any
 
 import numpy as np
 
-from baselines.laws.dense_lp import DenseLp
+from baselines.station.enumeration import optima
+from baselines.station.plan import StationPlan
 from baselines.station.scenario_tree import causal_keys, causal_optimum
 from baselines.trials import Trials, one_of, seldom, wild_prices
 from bss_env.core.single import SingleEnv
-from bss_env.station import StationDay, StationScenario
+from bss_env.station import StationDay
 
-_CHARGE, _DISCHARGE = -1, -2  # A bay's jobs beside serving the customer of that number
+_CURVES = (
+    [[0.5, 1], [0.8, 0.6], [1, 0.15]],
+    [[0, 1], [1, 0]],
+    [[0.9, 1], [1, 0]],
+    [[0.3, 0.7], [0.7, 0.5]],
+    [[0.5, 0.5]],
+)
 
 
 def random_keys(random: np.random.Generator, tiny: bool) -> dict[str, Any]:
+    """One station in four has only the paper's rules. The rest mix those of an operating one."""
+    is_plain = random.random() < 1 / 4
+    small = (4, 10, 8) if is_plain else (3, 8, 7)  # Bays, slots and customers, at most
+    keys = _paper_keys(random, one_of(random, (2, 3, 3), (1, 5, 4)) if tiny else small)
+    if is_plain:
+        return keys
+    for group in _operating_keys(random, keys):
+        keys |= group if random.random() < 0.55 else {}
+    return keys
+
+
+def _operating_keys(random: np.random.Generator, keys: dict[str, Any]) -> list[dict[str, object]]:
+    """In groups that are set together."""
+    bays, slots, minutes = keys["n_batteries"], len(keys["prices"]), keys["slot_minutes"]
+    sun = (random.random(slots) * (random.random(slots) < 0.8)).tolist()
+    # Whole days of a few long slots, so that the episode stays small
+    days = one_of(random, *(count for count in (1, 2, 3) if slots % count == 0))
+    is_long = days > 1 and 1440 % (slots // days) == 0 and random.random() < 0.3
+    long_keys = {"slot_minutes": 1440 * days // slots, "charger_kw": keys["charger_kw"] / 5}
+    return [
+        {
+            "patience_minutes": seldom(random, random.uniform(0.9, 2.5) * minutes, minutes, 1e6),
+            "wait_price_per_hour": one_of(random, 0.0, 0.3, 2.0),
+        },
+        {"lost_price": one_of(random, 0.5, 4.0, 50.0)},
+        {"swaps_per_slot": None, "swap_minutes": minutes / one_of(random, 1, 1.5, 2)},
+        {"n_chargers": seldom(random, int(random.integers(1, bays + 1)), 0)},
+        {"charge_curve": one_of(random, *_CURVES)},
+        {"one_meter": True},
+        {"export_limit_kw": seldom(random, random.uniform(2, 40), 0.0)},
+        {"export_discount": one_of(random, 0.03, 0.2)},
+        {"solar_kw": random.uniform(5, 80), "solar": one_of(random, sun, sun, None)},
+        {"price_forecast": one_of(random, 0.35, wild_prices(random, slots))},
+        {"initial_soc": [one_of(random, 1.0, 0.95, random.uniform(0, 1)) for _ in range(bays)]},
+        seldom(random, {}, {"target_soc": 0.7}, {"target_soc": random.random(bays).tolist()}),
+        {"days": days, **long_keys} if is_long else {},
+    ]
+
+
+def _paper_keys(random: np.random.Generator, most: tuple[int, int, int]) -> dict[str, Any]:
     """Most figures lie on no grid, and some lie exactly on a threshold."""
-    most = one_of(random, (2, 3, 3), (1, 5, 4)) if tiny else (4, 10, 8)
     bays, slots, customers = random.integers((1, 1, 0), most, endpoint=True).tolist()
     min_soc = seldom(random, random.uniform(0, 0.3), 0.0, 0.5)
     handover_soc = seldom(random, random.uniform(0.5, 1), min_soc, 1.0)
@@ -56,106 +101,32 @@ def random_keys(random: np.random.Generator, tiny: bool) -> dict[str, Any]:
 
 
 def other_future(day: StationDay, slot: int, random: np.random.Generator) -> StationDay:
-    """Other customers after the slot, and other price rises from it on."""
+    """Other customers, real-time prices and solar output after the slot, and rises from it on."""
     past, later = day.arrival_slot <= slot, np.arange(slot + 1, len(day.prices))
     slots = np.append(day.arrival_slot[past], np.repeat(later, random.integers(1, 3, len(later))))
     socs = np.append(day.arrival_soc[past], random.uniform(0, 0.8, len(slots) - past.sum()))
     rises = day.price_rise + (np.arange(len(day.prices)) >= slot)
-    return StationDay(day.prices, slots, socs, rises)
+    prices, solar = day.prices.copy(), day.solar.copy()
+    if len(day.price_forecast):
+        prices[later] = wild_prices(random, len(prices))[slot + 1 :]
+    if len(solar):
+        solar[later] = random.random(len(later))
+    return StationDay(prices, slots, socs, rises, day.price_forecast, solar, day.solar_forecast)
 
 
 def _announced_day(played: SingleEnv) -> StationDay:
-    day = played.day
-    return StationDay(day.prices, day.arrival_slot, day.arrival_soc)
+    return dataclasses.replace(played.day, price_rise=np.zeros(len(played.day.prices)))
 
 
 def _dearest_day(played: SingleEnv) -> StationDay:
     """The steepest band falls on the slots in which most was spent."""
     day, bands = played.day, played.scenario.price_bands
-    spent = played.trace()["power_kw"][1:].clip(0).sum(axis=1) * np.abs(day.prices)
+    spent = StationPlan.played(played).draw_kw * np.abs(day.prices)
     steepest = sorted((band.rise for band in bands for _ in range(band.slots)), reverse=True)
     rises = np.zeros(len(spent))
     for slot, rise in zip(np.argsort(-spent), steepest, strict=False):
         rises[slot] = rise * abs(day.prices[slot])
-    return StationDay(day.prices, day.arrival_slot, day.arrival_soc, rises)
-
-
-def optima(env: SingleEnv) -> dict[str, float]:
-    """Try every choice of swaps and directions, with an LP for the powers."""
-    scenario, day, lp = env.scenario, env.day, DenseLp()
-    # A plan pays for the dearest of its method's cases of price rises.
-    cases = {"optimal": day.price_rise[None], "robust": np.array([*_rise_cases(scenario, day)])}
-    best = dict.fromkeys(("nominal", *cases), -np.inf)
-    choices = (_jobs(scenario, day, slot) for slot in range(len(day.prices)))
-    for jobs in itertools.product(*choices):
-        profit, rows, bought, bill = _powers(scenario, day, jobs)
-        nominal = _maximum(lp, profit, rows)
-        best["nominal"] = max(best["nominal"], nominal)
-        for method, rises in cases.items():
-            if nominal > best[method]:  # No rise lowers a bill.
-                dearer = _maximum(lp, profit, np.vstack([rows, bill - rises @ bought]))
-                best[method] = max(best[method], dearer)
-    return best | {"milp": best["optimal"]}
-
-
-def _rise_cases(scenario: StationScenario, day: StationDay) -> Iterator[np.ndarray]:
-    """Every way in which the bands can fall on the slots."""
-    rises = [0.0, *(band.rise for band in scenario.price_bands)]
-    for bands in itertools.product(range(len(rises)), repeat=len(day.prices)):
-        if all(bands.count(at + 1) <= band.slots for at, band in enumerate(scenario.price_bands)):
-            yield np.take(rises, bands) * np.abs(day.prices)
-
-
-def _jobs(scenario: StationScenario, day: StationDay, slot: int) -> Iterator[tuple[int, ...]]:
-    """Every way to give each bay a job in the slot."""
-    queue = np.flatnonzero(day.arrival_slot == slot).tolist()
-    lanes = len(queue) if scenario.swaps_per_slot is None else scenario.swaps_per_slot
-    for jobs in itertools.product([_CHARGE, _DISCHARGE, *queue], repeat=scenario.n_batteries):
-        served = [job for job in jobs if job in queue]
-        if len(set(served)) == len(served) <= lanes:
-            yield jobs
-
-
-def _maximum(lp: DenseLp, profit: np.ndarray, at_least_zero: np.ndarray) -> float:
-    return profit[-1] + lp.maximum(profit[:-1], -at_least_zero[:, :-1], at_least_zero[:, -1])
-
-
-def _powers(
-    s: StationScenario, day: StationDay, jobs: tuple[tuple[int, ...], ...]
-) -> tuple[np.ndarray, ...]:
-    """The profit, the terms that must be at least zero, each slot's purchase and the rises' bill.
-
-    A term is a vector over: each slot and bay's kWh, each bay's lack, the peak, that bill, and 1.
-    """
-    slots, bays, hours = len(jobs), s.n_batteries, s.slot_minutes / 60
-    *moved, peak, bill, one = np.eye(slots * bays + bays + 3)
-    full = s.capacity_kwh * one
-    energy = [s.initial_soc * full for _ in range(bays)]
-    profit, rows, bought = -s.demand_price * peak - bill, [], np.zeros((slots, len(one)))
-    for slot, bay in itertools.product(range(slots), range(bays)):
-        job, kwh = jobs[slot][bay], moved[slot * bays + bay]
-        rows.append(s.charger_kw * hours * one - kwh)
-        if job == _CHARGE:
-            energy[bay] = energy[bay] + kwh
-            bought[slot] += kwh / s.efficiency
-            profit = profit - (day.prices[slot] / s.efficiency + s.wear_per_kwh) * kwh
-            rows.append(full - energy[bay])
-        elif job == _DISCHARGE:
-            energy[bay] = energy[bay] - kwh
-            profit = profit + day.prices[slot] * s.efficiency * kwh
-            rows.append(energy[bay] - s.min_soc * full)
-        else:
-            soc = day.arrival_soc[job]
-            rows.append(energy[bay] - max(soc, s.handover_soc) * full)
-            profit = profit + s.swap_price * (energy[bay] - soc * full)
-            energy[bay] = soc * full
-    for draw in bought / hours:
-        rows += [s.grid_limit_kw * one - draw, s.historical_peak_kw * one + peak - draw]
-    refill = max(day.prices.mean(), 0) / s.efficiency + s.wear_per_kwh
-    for bay, lack in enumerate(moved[slots * bays :]):
-        rows.append(lack + energy[bay] - s.initial_soc * full)
-        profit = profit - (refill if s.shortfall_price == "refill" else s.shortfall_price) * lack
-    return profit, np.array(rows), bought, bill
+    return dataclasses.replace(day, price_rise=rises)
 
 
 TRIALS = Trials(

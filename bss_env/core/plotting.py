@@ -29,9 +29,14 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
-def legend_above(axes: Axes) -> None:
+def legend_above(axes: Axes, columns: int = 6) -> None:
     axes.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize=8, borderaxespad=0
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize=8,
+        borderaxespad=0,
     )
 
 

@@ -18,24 +18,27 @@ class StationEnv(SingleEnv[StationScenario, StationDay, Known]):
         charge: The share of the batteries, from the fullest, that charge: none at -1 and all at
             0.5. Above that, the draw may exceed the historical peak, where swaps could repay it.
         sell: Above 0, the other batteries discharge by this share of their usable charge.
-        accept: At 0 or more everyone is served, and at -1 nobody. The emptiest are refused first.
+        accept: At 0 or more everyone is served, and at -1 nobody. The last to come go without.
         focus: The share of the batteries, from the fullest, that get power first and never sell.
     Under `full` control, for each bay b:
         power_b: Its power, as a share of `charger_kw`. Below 0 it discharges.
-        place_b: At 0 or less, no swap. Else the queue, emptiest first, divides (0, 1] evenly,
-            and that customer gets the battery.
+        place_b: At 0 or less, no swap. Else the queue divides (0, 1] evenly, and that customer
+            gets the battery. It is in the order of arrival slots, and then the emptiest first.
     An action that breaks a limit is cut to it, and `info` has the `cut_kw` and `cut_swaps`.
 
     Observation: the time left, the customers expected, 24 hours of prices, the stock levels at
-    which buying and selling pay, each battery's charge, and the queue. `observation_names` names
-    each feature, and `known` has the same knowledge in kWh, kW and money.
+    which buying and selling pay, each battery's charge, and the queue. Where the scenario has them,
+    also waits, the error of the price forecast, solar output and the hour. `observation_names`
+    names each feature, and `known` has the same knowledge in kWh, kW and money.
 
     Reward: the slot's income from swaps and sales, less its costs. `ledger` has them by line.
 
     Start: at midnight, with every battery at `initial_soc`.
 
     End: after the last slot, whose reward includes `shortfall_price` on the charge not put back.
-    Its `info` has `served`, `lost`, `service_level`, `peak_kw` and the `ledger`.
+    Its `info` has `served`, `lost`, `service_level`, `peak_kw` and the `ledger`. With any key
+    beyond the paper's, as in `city`, `motorway` and `city-week`, it also has `mean_wait_minutes`,
+    `export_peak_kw`, `spilled_kwh` and `final_soc`.
     """
 
     simulator_type = StationSimulator

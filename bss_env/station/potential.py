@@ -4,7 +4,9 @@ import numpy as np
 
 from bss_env.core.compiled import inner, kernel, total
 from bss_env.station.day import Days
-from bss_env.station.dynamics import Params, State, refill_price
+from bss_env.station.dynamics import refill_price
+from bss_env.station.params import Params
+from bss_env.station.state import State
 
 
 @kernel
@@ -17,9 +19,11 @@ def potentials(params: Params, days: Days, state: State, potential: np.ndarray) 
     for i in range(len(potential)):
         refill = refill_price(params, days.price[i])
         wanted_kwh = 0.0
+        for place in range(state.n_waiting[i]):
+            wanted_kwh += (1 - days.soc[i, state.waiting[i, place]]) * params.capacity_kwh
         for customer in range(days.first[i, state.slot[i]], days.first[i, params.n_slots]):
             wanted_kwh += (1 - days.soc[i, customer]) * params.capacity_kwh
-        stock_kwh = total(state.energy_kwh[i]) - params.n_batteries * params.initial_kwh
+        stock_kwh = total(state.energy_kwh[i]) - params.n_batteries * params.mean_target_kwh
         potential[i] = (
             refill * stock_kwh
             + max(params.swap_price - refill, 0.0) * wanted_kwh
@@ -33,6 +37,6 @@ def _too_late_kwh(params: Params, state: State, i: int) -> float:
     hours_left = (params.n_slots - state.slot[i]) * params.slot_hours
     lacking_kwh = beyond_kwh = 0.0
     for energy_kwh in state.energy_kwh[i]:
-        lacking_kwh += max(params.initial_kwh - energy_kwh, 0.0)
-        beyond_kwh += max(params.initial_kwh - energy_kwh - hours_left * params.charger_kw, 0.0)
+        lacking_kwh += max(params.mean_target_kwh - energy_kwh, 0.0)
+        beyond_kwh += max(params.mean_target_kwh - energy_kwh - hours_left * params.charger_kw, 0.0)
     return max(beyond_kwh, lacking_kwh - hours_left * params.compact_limit_kw * params.efficiency)

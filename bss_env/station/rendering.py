@@ -5,32 +5,38 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above, new_figure
+from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend_above, new_figure
 from bss_env.core.simulator import Trace
 from bss_env.station.day import StationDay
-from bss_env.station.dynamics import NOBODY, Params
+from bss_env.station.params import Params
+from bss_env.station.power import meter_by_slot, solar_by_slot_kw
+from bss_env.station.state import NOBODY
 
 
 def picture(params: Params, day: StationDay, trace: Trace) -> Figure:
-    figure = new_figure(8, 8)
+    hours = np.arange(params.n_slots + 1) * params.slot_hours
+    figure = new_figure(8 if hours[-1] <= 48 else 14, 8)
     charge, power, price, customers = figure.subplots(
         4, sharex=True, height_ratios=[3, 2, 1.3, 1.3]
     )
-    hours = np.arange(params.n_slots + 1) * params.slot_hours
-    played = hours[: len(trace["energy_kwh"])]
+    played, waiting = hours[: len(trace["energy_kwh"])], trace["n_waiting"]
     served = np.count_nonzero(trace["customer"][1:] != NOBODY, axis=1)
-    lost = np.diff(day.first)[: len(served)] - served
+    lost = np.diff(day.first)[: len(served)] - served - np.diff(waiting)
     _draw_charge(charge, params, played, trace)
-    _draw_power(power, params, played, trace["power_kw"][1:])
+    _draw_power(power, params, day, played, trace["power_kw"][1:])
     _draw_price(price, hours, played, day)
-    _draw_customers(customers, played, served, lost)
+    _draw_customers(customers, played, served, lost, waiting[1:] if params.patience_slots else None)
     customers.set(xlim=(0, hours[-1]), xlabel="Hour")
-    if 12 <= hours[-1] <= 48:
-        customers.xaxis.set_major_locator(MultipleLocator(3))
-    figure.suptitle(
+    if 12 <= hours[-1] <= 15 * 24:
+        customers.xaxis.set_major_locator(MultipleLocator(3 if hours[-1] <= 48 else 24))
+    title = (
         f"Profit {trace['ledger'][-1].sum():,.2f} after {played[-1]:g} h: "
         f"{served.sum()} served, {lost.sum()} lost"
     )
+    if params.patience_slots:
+        mean_wait = 60 * params.slot_hours * waiting.sum() / max(day.first[len(served)], 1)
+        title += f", mean wait {mean_wait:.1f} min"
+    figure.suptitle(title)
     return figure
 
 
@@ -44,7 +50,7 @@ def _draw_charge(axes: Axes, params: Params, hours: np.ndarray, trace: Trace) ->
     )
     axes.figure.colorbar(image, ax=axes, label="Charge (%)", pad=0.01)
     slots, bays = np.nonzero(trace["customer"][1:] != NOBODY)
-    size = min(4.0, 80 / params.n_batteries)
+    size = min(4.0, 80 / params.n_batteries, max(1600 / params.n_slots, 2.0))
     middles = (slots + 0.5) * params.slot_hours
     axes.plot(middles, bays, "o", color="white", mec="black", mew=size / 6, ms=size, label="swap")
     axes.set_ylabel("Bay")
@@ -52,38 +58,70 @@ def _draw_charge(axes: Axes, params: Params, hours: np.ndarray, trace: Trace) ->
     legend_above(axes)
 
 
-def _draw_power(axes: Axes, params: Params, hours: np.ndarray, power_kw: np.ndarray) -> None:
-    bought_kw = np.maximum(power_kw, 0).sum(axis=1) / params.efficiency
-    sold_kw = np.minimum(power_kw, 0).sum(axis=1) * params.efficiency
+def _draw_power(
+    axes: Axes, params: Params, day: StationDay, hours: np.ndarray, power_kw: np.ndarray
+) -> None:
     if len(power_kw):
+        bought_kw, sold_kw, spilled_kw = meter_by_slot(params, day, power_kw)
         axes.stairs(bought_kw, hours, fill=True, color=BLUE, label="bought")
-        axes.stairs(sold_kw, hours, fill=True, color=GREEN, label="sold")
-    reach_kw = 1.5 * params.n_batteries * params.charger_kw / params.efficiency
+        axes.stairs(-sold_kw, hours, fill=True, color=GREEN, label="sold")
+        if params.solar_kw:
+            _draw_solar(axes, params, day, hours, spilled_kw)
+    reach_kw = 1.5 * (params.n_batteries * params.charger_kw / params.efficiency + params.solar_kw)
     for limit_kw, name, colour, line in (
         (params.grid_limit_kw, "grid limit", RED, "-"),
-        (params.historical_peak_kw, "historical peak", ORANGE, "--"),
+        (-params.export_limit_kw, "", RED, "-"),
+        (params.historical_peak_kw, "historical peak", PURPLE, "--"),
     ):
-        if limit_kw <= reach_kw:
+        if abs(limit_kw) <= reach_kw:
             axes.axhline(limit_kw, color=colour, linestyle=line, label=name)
     axes.axhline(0, color=GREY, linewidth=0.5)
-    axes.set_ylabel("Grid (kW)")
+    axes.set_ylabel("Power (kW)" if params.solar_kw else "Grid (kW)")
     if axes.get_legend_handles_labels()[0]:
-        legend_above(axes)
+        legend_above(axes, columns=7)
+
+
+def _draw_solar(
+    axes: Axes, params: Params, day: StationDay, hours: np.ndarray, spilled_kw: np.ndarray
+) -> None:
+    output_kw = params.solar_kw * day.solar[: len(spilled_kw)]
+    used_kw = solar_by_slot_kw(params, day)[: len(spilled_kw)] - spilled_kw
+    axes.stairs(output_kw, hours, baseline=None, color=ORANGE, linewidth=1.5, label="solar")
+    if (output_kw - used_kw).max() > 1e-3:
+        axes.stairs(
+            output_kw, hours, baseline=used_kw, fill=True, color=ORANGE, alpha=0.4, label="spilled"
+        )
+    all_hours = np.arange(params.n_slots + 1) * params.slot_hours
+    forecast_kw = params.solar_kw * day.solar_forecast
+    axes.stairs(forecast_kw, all_hours, baseline=None, color=ORANGE, ls=":", label="its forecast")
 
 
 def _draw_price(axes: Axes, hours: np.ndarray, played: np.ndarray, day: StationDay) -> None:
-    axes.stairs(day.prices, hours, baseline=None, color=GREY, label="announced")
-    if day.price_rise.any() and len(played) > 1:
-        charged = (day.prices + day.price_rise)[: len(played) - 1]
+    slots = len(played) - 1
+    if len(day.price_forecast):
+        axes.stairs(day.price_forecast, hours, baseline=None, color=GREY, ls=":", label="forecast")
+        if slots:
+            axes.stairs(day.prices[:slots], played, baseline=None, color="black", label="real-time")
+    else:
+        axes.stairs(day.prices, hours, baseline=None, color=GREY, label="announced")
+    if day.price_rise.any() and slots:
+        charged = (day.prices + day.price_rise)[:slots]
         axes.stairs(charged, played, baseline=None, color=RED, linewidth=0.7, label="charged")
+    if len(axes.get_legend_handles_labels()[0]) > 1 or len(day.price_forecast):
         legend_above(axes)
     axes.set_ylabel("Price per kWh")
 
 
-def _draw_customers(axes: Axes, hours: np.ndarray, served: np.ndarray, lost: np.ndarray) -> None:
+def _draw_customers(
+    axes: Axes, hours: np.ndarray, served: np.ndarray, lost: np.ndarray, waiting: np.ndarray | None
+) -> None:
+    """A slot's whole queue, by what became of it."""
+    queue = served + lost + (0 if waiting is None else waiting)
     if len(served):
-        axes.stairs(served + lost, hours, fill=True, color=RED, label="lost")
+        axes.stairs(queue, hours, fill=True, color=RED, label="lost")
+        if waiting is not None:
+            axes.stairs(served + waiting, hours, fill=True, color=ORANGE, label="kept waiting")
         axes.stairs(served, hours, fill=True, color=BLUE, label="served")
         legend_above(axes)
-    axes.set(ylabel="Customers", ylim=(0, np.max(served + lost, initial=1) + 0.3))
+    axes.set(ylabel="Customers", ylim=(0, np.max(queue, initial=1) + 0.3))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))

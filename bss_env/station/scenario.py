@@ -9,36 +9,15 @@ from pydantic import Field
 
 from bss_env.core.keys import key
 from bss_env.core.scenario import Strict
-from bss_env.core.sources import SourcedScenario, is_inline, source_of
+from bss_env.core.sources import MAX_SLOTS, is_inline, is_recorded, source_of
 from bss_env.errors import InputError
+from bss_env.station.operating_keys import Amount, OperatingKeys, Share
+from bss_env.station.presets import PAPER_PROFILE, PRESETS
 
 MAX_CUSTOMERS = 100_000
+_ROUNDING = 1e-9
 
-Share = Annotated[float, Field(ge=0, le=1)]
-Amount = Annotated[float, Field(ge=0, le=1e9)]
 Size = Annotated[float, Field(ge=1e-3, le=1e6)]
-
-_PAPER_PROFILE = (
-    12, 12, 12, 12, 12, 13, 15, 17, 17, 16, 14, 14, 14, 13, 13, 13, 12, 11, 9, 7, 5, 3, 2, 1,
-)  # fmt: skip
-# Swaps by hour on the training dates of the logs of LH0605/BSS-Simulation-System (MIT, Hao).
-_URBAN_PROFILE = (
-    26, 9, 7, 2, 2, 8, 21, 59, 80, 83, 85, 77, 72, 80, 93, 73, 100, 80, 71, 86, 93, 88, 56, 43,
-)  # fmt: skip
-_HIGHWAY_PROFILE = (
-    5, 5, 1, 1, 1, 2, 4, 9, 22, 26, 25, 30, 24, 28, 21, 28, 20, 29, 14, 22, 18, 18, 11, 10,
-)  # fmt: skip
-_PRESENT_DAY = {
-    "capacity_kwh": 75,
-    "charger_kw": 40,
-    "efficiency": 0.95,
-    "swaps_per_slot": 5,
-    "swap_price": 0.14,
-    "shortfall_price": "refill",
-    "wear_price": 40,
-    "cycles_at_start": 100,
-    "arrival_soc": (0.1, 0.45),
-}
 
 
 class Arrival(Strict):
@@ -74,31 +53,11 @@ class PriceBand(Strict):
     slots: int = Field(ge=0, description="The most slots in which it is charged.")
 
 
-class StationScenario(SourcedScenario):
+class StationScenario(OperatingKeys):
     """A station, and how its days are drawn."""
 
-    presets: ClassVar[Mapping[str, Mapping[str, object]]] = {
-        "paper": {},
-        "urban": {
-            **_PRESENT_DAY,
-            "n_batteries": 21,
-            "grid_limit_kw": 630,
-            "historical_peak_kw": 500,
-            "customers_per_day": 116,
-            "customers_spread": 0.07,
-            "arrival_profile": _URBAN_PROFILE,
-        },
-        "highway": {
-            **_PRESENT_DAY,
-            "n_batteries": 13,
-            "grid_limit_kw": 315,
-            "historical_peak_kw": 200,
-            "customers_per_day": 31,
-            "customers_spread": 0.4,
-            "arrival_profile": _HIGHWAY_PROFILE,
-        },
-    }
-
+    presets: ClassVar[Mapping[str, Mapping[str, object]]] = PRESETS
+    fee_key: ClassVar[str | None] = "swap_price"
     observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "queue_shown")
 
     n_batteries: int = key(13, "", "Batteries, each in its own bay. Up to 2,000.", ge=1, le=2000)
@@ -109,7 +68,9 @@ class StationScenario(SourcedScenario):
     )
     min_soc: Share = key(0.2, "share", "No battery is discharged below this charge.")
     handover_soc: Share = key(0.9, "share", "The least charge with which a battery may go out.")
-    initial_soc: Share = key(1.0, "share", "Every battery's charge at the start.")
+    initial_soc: Share | tuple[Share, ...] = key(
+        1.0, "share", "Every battery's charge at the start, or a list with one for each bay."
+    )
     slot_minutes: int = key(15, "minutes", "The length of a step.", ge=1, le=1440)
     swaps_per_slot: int | None = key(
         None, "", "The most customers served in a slot.", shown="no limit", ge=0, le=MAX_CUSTOMERS
@@ -124,8 +85,8 @@ class StationScenario(SourcedScenario):
     shortfall_price: Amount | Literal["refill"] = key(
         1.0,
         "per kWh",
-        'Paid at the end on what each battery lacks of its bay\'s first charge. "refill" is the '
-        "episode's mean price over η, plus wear.",
+        'Paid at the end on what each battery lacks of `target_soc`. "refill" is the mean '
+        "announced or forecast price over η, plus wear.",
     )
     wear_price: Amount = key(0.0, "per 1%", "The cost of a battery's losing 1% of its capacity.")
     cycles_at_start: float = key(
@@ -164,7 +125,7 @@ class StationScenario(SourcedScenario):
         0.0, "share", "The standard deviation of a day's number, over its mean.", ge=0, le=1
     )
     arrival_profile: tuple[Amount, ...] = key(
-        _PAPER_PROFILE,
+        PAPER_PROFILE,
         "",
         "24 weights, by which customers are shared among the hours.",
         shown="mostly early",
@@ -190,6 +151,18 @@ class StationScenario(SourcedScenario):
         except pydantic.ValidationError:
             raise InputError(f'{value!r} is neither a price of 0 or more nor "refill".') from None
 
+    @pydantic.field_validator("initial_soc", "target_soc", mode="wrap")
+    @classmethod
+    def _explain_initial(
+        cls, value: object, validate: pydantic.ValidatorFunctionWrapHandler
+    ) -> object:
+        try:
+            return validate(value)
+        except pydantic.ValidationError:
+            raise InputError(
+                f"{value!r:.60} is neither a share from 0 to 1 nor a list with one for each bay."
+            ) from None
+
     @pydantic.model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.min_soc > self.handover_soc:
@@ -200,7 +173,7 @@ class StationScenario(SourcedScenario):
             raise InputError(f"arrival_soc is {self.arrival_soc}. Give the lower end first.")
         if self.customers_per_day > 0 and not any(self.arrival_profile):
             raise InputError("arrival_profile is all zeros, but customers_per_day is not 0.")
-        if not is_inline(self.prices) and 1440 % self.slot_minutes:
+        if (self.days > 1 or not is_inline(self.prices)) and 1440 % self.slot_minutes:
             raise InputError(f"slot_minutes ({self.slot_minutes}) must divide a day's 1440.")
         for number, arrival in enumerate(self.arrivals if is_inline(self.arrivals) else ()):
             if (slot := arrival.slot_of(self.slot_minutes)) >= self.n_slots:
@@ -210,9 +183,71 @@ class StationScenario(SourcedScenario):
                 )
         return self
 
+    @pydantic.model_validator(mode="after")
+    def _check_operating(self) -> Self:
+        for name, socs in (("initial_soc", self.initial_soc), ("target_soc", self.target_soc)):
+            if isinstance(socs, tuple) and len(socs) != self.n_batteries:
+                raise InputError(
+                    f"{name} lists {len(socs)} charges, but n_batteries is {self.n_batteries}."
+                )
+        if self.swap_minutes is not None and self.swaps_per_slot is not None:
+            raise InputError("swap_minutes and swaps_per_slot say the same thing. Give one.")
+        if self.swap_minutes is not None and self.swap_minutes > self.slot_minutes:
+            raise InputError(
+                f"swap_minutes ({self.swap_minutes:g}) is longer than a slot, so nobody could be "
+                f"served. Raise slot_minutes ({self.slot_minutes})."
+            )
+        if self.n_slots > MAX_SLOTS:
+            raise InputError(
+                f"days and slot_minutes give {self.n_slots:,} slots, and the most is "
+                f"{MAX_SLOTS:,}. Take fewer days or longer slots."
+            )
+        for name in ("prices", "price_forecast", "solar"):
+            self._check_length(name, getattr(self, name))
+        return self
+
+    def _check_length(self, name: str, source: object) -> None:
+        if is_recorded(source) and not isinstance(source, float):
+            if 1440 % self.slot_minutes or self.n_slots != self.days * 1440 // self.slot_minutes:
+                raise InputError(
+                    f"The files of {name} give whole days, but the list of prices does not. Give "
+                    f"{name} as a list too."
+                )
+        elif isinstance(source, tuple) and len(source) not in (self.n_slots, self.day_slots):
+            one_day = f", or {self.day_slots} that repeat each day" * (self.days > 1)
+            raise InputError(
+                f"{name} has {len(source)} entries. Give one for each of the episode's "
+                f"{self.n_slots} slots{one_day}."
+            )
+
     @property
     def n_slots(self) -> int:
-        return len(self.prices) if is_inline(self.prices) else 1440 // self.slot_minutes
+        """The number of steps in an episode."""
+        return self.days * self.day_slots
+
+    @property
+    def day_slots(self) -> int:
+        """The slots of one day. A list of prices sets it, unless there are several days."""
+        is_own = self.days == 1 and is_inline(self.prices)
+        return len(self.prices) if is_own else 1440 // self.slot_minutes
+
+    @property
+    def lanes(self) -> int:
+        """The most swaps in a slot, by `swaps_per_slot` or `swap_minutes`."""
+        if self.swap_minutes is not None:
+            return min(int(self.slot_minutes / self.swap_minutes + _ROUNDING), MAX_CUSTOMERS)
+        return MAX_CUSTOMERS if self.swaps_per_slot is None else self.swaps_per_slot
+
+    @property
+    def patience_slots(self) -> int:
+        """A customer of slot s can be served up to slot s plus this."""
+        return min(int(self.patience_minutes / self.slot_minutes + _ROUNDING), self.n_slots)
+
+    @property
+    def operating_keys(self) -> tuple[str, ...]:
+        """The keys that this scenario sets to go beyond the paper's rules."""
+        by_bay = ("initial_soc",) * isinstance(self.initial_soc, tuple)
+        return (*super().operating_keys, *by_bay)
 
     @property
     def slot_hours(self) -> float:
@@ -230,5 +265,12 @@ class StationScenario(SourcedScenario):
         return self.foresight
 
     def for_training(self) -> Self:
-        arrivals = None if is_inline(self.arrivals) else self.arrivals
-        return self.replace(arrivals=arrivals, date=None)
+        changes: dict[str, object] = {"date": None}
+        for name in ("arrivals", "solar"):
+            if is_inline(getattr(self, name)):
+                changes[name] = None
+        if self.real_time and is_inline(self.prices):
+            is_listed = isinstance(self.price_forecast, tuple) and is_inline(self.price_forecast)
+            flat = [sum(self.prices) / len(self.prices)] * len(self.prices)
+            changes["prices"] = self.price_forecast if is_listed else flat
+        return self.replace(**changes)

@@ -1,5 +1,6 @@
 """The station as a batch: joins its generator, control, dynamics and observation."""
 
+import dataclasses
 import functools
 from typing import TYPE_CHECKING
 
@@ -17,13 +18,15 @@ from bss_env.station.control import (
     write_full,
 )
 from bss_env.station.day import Days, StationDay
-from bss_env.station.dynamics import LEDGER_LINES, Params, State, play_slot, rank_bays, start_day
+from bss_env.station.dynamics import play_slot, start_day
 from bss_env.station.generator import draw_days, make_source, most_customers
 from bss_env.station.known import Known
 from bss_env.station.observation import feature_names, observe
 from bss_env.station.outlook import Outlook, find_levels, show_prices
+from bss_env.station.params import Params
 from bss_env.station.potential import potentials
 from bss_env.station.scenario import StationScenario
+from bss_env.station.state import LEDGER_LINES, State, ledger_lines, rank_bays
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,9 +38,10 @@ _SIZED_FROM = 1024  # Environments
 def _start(params: Params, outlook: Outlook, days: Days, state: State, mask: np.ndarray) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            start_day(params, days, state, i)
-            show_prices(outlook, i, days.price[i], state.shortfall_price[i])
-            find_levels(params, outlook, days, i, state.shortfall_price[i])
+            expected = days.price_forecast[i] if days.price_forecast.shape[1] else days.price[i]
+            start_day(params, state, i, expected)
+            show_prices(outlook, i, expected, state.shortfall_price[i])
+            find_levels(params, outlook, days, i, expected, state.shortfall_price[i])
 
 
 @kernel
@@ -71,7 +75,9 @@ def _step(
 
 
 @functools.cache
-def _sized_step(bays: int, queue_shown: int, by_bay: bool, foresight: bool) -> FixedCall:
+def _sized_step(
+    bays: int, operating: bool, queue_shown: int, by_bay: bool, foresight: bool
+) -> FixedCall:
     """`_step` with these as constants. It is a tenth faster, for another second of compiling."""
 
     def step(
@@ -83,11 +89,14 @@ def _sized_step(bays: int, queue_shown: int, by_bay: bool, foresight: bool) -> F
         mask: np.ndarray,
         outcome: Outcome,
     ) -> None:
-        sized = Params(bays, *params[1:]), Outlook(queue_shown, by_bay, foresight, *outlook[3:])
+        sized = (
+            Params(bays, operating, *params[2:]),
+            Outlook(queue_shown, by_bay, foresight, *outlook[3:]),
+        )
         _step(sized[0], sized[1], days, state, actions, mask, outcome)
 
     # Each gets a file of its own in the cache, where two processes could otherwise mix them up.
-    step.__qualname__ = f"_step_{bays}_{queue_shown}_{by_bay}_{foresight}"
+    step.__qualname__ = f"_step_{bays}_{operating}_{queue_shown}_{by_bay}_{foresight}"
     return FixedCall(kernel(step))
 
 
@@ -101,10 +110,12 @@ def _observe(
 
 
 @kernel
-def _count_lost(first: np.ndarray, slot: np.ndarray, served: np.ndarray, lost: np.ndarray) -> None:
-    """Those who have come, less those who were served. Nobody waits."""
+def _count_lost(
+    first: np.ndarray, slot: np.ndarray, served: np.ndarray, waiting: np.ndarray, lost: np.ndarray
+) -> None:
+    """Those who have come, less those who were served or still wait."""
     for i in range(len(lost)):
-        lost[i] = first[i, slot[i]] - served[i]
+        lost[i] = first[i, slot[i]] - served[i] - waiting[i]
 
 
 _call_count_lost = FixedCall(_count_lost)
@@ -128,9 +139,11 @@ class StationSimulator(Simulator[StationDay, Known]):
         self._outlook = Outlook.of(scenario, size, control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
-        self._days = Days.empty(size, scenario.n_slots, most_customers(self._source.arrivals))
-        self._state = State.empty(size, scenario.n_batteries)
-        self.ledger = self._state.ledger
+        customers = most_customers(self._source.arrivals)
+        has_solar = scenario.solar_kw > 0
+        self._days = Days.empty(size, scenario.n_slots, customers, scenario.real_time, has_solar)
+        self._state = State.empty(self._params, size, customers)
+        self.ledger, self.ledger_lines = self._state.ledger, ledger_lines(self._params)
 
     def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
         _call_draw(self._source, keys, mask, self._streams, self._days)
@@ -143,9 +156,29 @@ class StationSimulator(Simulator[StationDay, Known]):
                 f"The day has {len(day.prices)} slots, but the scenario has {slots}. "
                 "Change its slot_minutes, or give it a list of prices of the day's length."
             )
+        day = self._completed(day)
         if (more := len(day.arrival_soc) - self._days.soc.shape[1]) > 0:
             self._days = self._days._replace(soc=np.pad(self._days.soc, ((0, 0), (0, more))))
+            if self._params.patience_slots:
+                waiting = np.pad(self._state.waiting, ((0, 0), (0, more)))
+                self._state = self._state._replace(waiting=waiting)
         self._days.put(index, day)
+
+    def _completed(self, day: StationDay) -> StationDay:
+        """A day has the series that its scenario uses, and no others."""
+        for name, key in (("price_forecast", "price_forecast"), ("solar", "solar_kw")):
+            given, used = len(getattr(day, name)), getattr(self._days, name).shape[1]
+            if given and not used:
+                raise InputError(f"The day has {name}, but the scenario does not set {key}.")
+            if used and not given:
+                raise InputError(f"The scenario sets {key}, so give the day its {name}.")
+        if len(day.solar_forecast) and not len(day.solar):
+            raise InputError("The day has solar_forecast, but no solar.")
+        if self._params.one_meter and day.price_rise.min() < 0:
+            raise InputError("With one_meter, no price_rise may be negative. Lower the price.")
+        if len(day.solar) and not len(day.solar_forecast):
+            return dataclasses.replace(day, solar_forecast=self._source.sun.usual)
+        return day
 
     def day(self, index: int) -> StationDay:
         return self._days.get(index)
@@ -160,7 +193,11 @@ class StationSimulator(Simulator[StationDay, Known]):
         params, outlook, step = self._params, self._outlook, _call_step
         if len(mask) >= _SIZED_FROM:
             step = _sized_step(
-                params.n_batteries, outlook.queue_shown, outlook.by_bay, outlook.foresight
+                params.n_batteries,
+                params.operating,
+                outlook.queue_shown,
+                outlook.by_bay,
+                outlook.foresight,
             )
         step(params, outlook, self._days, self._state, actions, mask, outcome)
 
@@ -171,17 +208,25 @@ class StationSimulator(Simulator[StationDay, Known]):
         if state.slot[index] == self._params.n_slots:
             raise InputError("The day has ended, so no action is left to translate.")
         _call_translate(self._params, self._days, state, int(index), np.array(action, np.float32))
-        head, end = self._queue(index)
         power_kw, customer = state.power_kw[index], state.customer[index]
-        return write_full(self._params.charger_kw, power_kw, customer, head, end - head)
+        return write_full(self._params, power_kw, customer, self._queue(index))
 
     def service(self) -> dict[str, np.ndarray]:
-        state, customers = self._state, self._days.first[:, -1]
-        return {
+        params, state, customers = self._params, self._state, self._days.first[:, -1]
+        metrics = {
             "served": state.served.copy(),
             "lost": customers - state.served,
             "service_level": np.where(customers > 0, state.served / np.maximum(customers, 1), 1.0),
             "peak_kw": state.peak_kw.copy(),
+        }
+        if not params.operating:
+            return metrics
+        waited_minutes = state.waited_slots * self._outlook.slot_minutes
+        return metrics | {
+            "mean_wait_minutes": waited_minutes / np.maximum(customers, 1),
+            "export_peak_kw": state.export_peak_kw.copy(),
+            "spilled_kwh": state.spilled_kwh.copy(),
+            "final_soc": state.energy_kwh.mean(axis=1) / params.capacity_kwh,
         }
 
     def worth(self) -> np.ndarray:
@@ -190,27 +235,35 @@ class StationSimulator(Simulator[StationDay, Known]):
         return worth
 
     def lost_so_far(self) -> np.ndarray:
-        _call_count_lost(
-            self._days.first,
-            self._state.slot,
-            self._state.served,
-            lost := np.empty(len(self.ledger)),
-        )
+        state, lost = self._state, np.empty(len(self.ledger))
+        _call_count_lost(self._days.first, state.slot, state.served, state.n_waiting, lost)
         return lost
 
     def known(self, index: int) -> Known:
-        head, end = self._queue(index)
+        days, slot, queue = self._days, int(self._state.slot[index]), self._queue(index)
+        first = days.first[index]
+
+        def so_far(actual: np.ndarray, expected: np.ndarray) -> np.ndarray:
+            return np.append(actual[index, : slot + 1], expected[index, slot + 1 :])
+
         return Known(
-            slot=int(self._state.slot[index]),
-            prices=self._days.price[index].copy(),
+            slot=slot,
+            prices=so_far(
+                days.price, (days.price_forecast if days.price_forecast.size else days.price)
+            ),
             energy_kwh=self._state.energy_kwh[index].copy(),
             peak_kw=float(self._state.peak_kw[index]),
-            queue_soc=self._days.soc[index, head:end].copy(),
-            arrived=head,
+            queue_soc=days.soc[index, queue],
+            arrived=int(first[slot]),
+            arrived_today=int(first[slot] - first[self._outlook.midnight[slot]]),
+            queue_waited=slot + 1 - np.searchsorted(first, queue, side="right"),
+            price_forecast=days.price_forecast[index].copy(),
+            solar=so_far(days.solar, days.solar_forecast),
+            solar_forecast=days.solar_forecast[index].copy(),
         )
 
     def snapshot(self, index: int) -> dict[str, np.ndarray]:
-        names = ("energy_kwh", "power_kw", "customer", "ledger")
+        names = ("energy_kwh", "power_kw", "customer", "ledger", "n_waiting")
         return {name: getattr(self._state, name)[index].copy() for name in names}
 
     def picture(self, day: StationDay, trace: Trace) -> "Figure":
@@ -218,6 +271,8 @@ class StationSimulator(Simulator[StationDay, Known]):
 
         return picture(self._params, day, trace)
 
-    def _queue(self, index: int) -> tuple[int, int]:
-        slot, first = self._state.slot[index], self._days.first[index]
-        return int(first[slot]), int(first[min(slot + 1, self._params.n_slots)])
+    def _queue(self, index: int) -> np.ndarray:
+        state, first = self._state, self._days.first[index]
+        slot = state.slot[index]
+        arriving = np.arange(first[slot], first[min(slot + 1, self._params.n_slots)])
+        return np.append(state.waiting[index, : state.n_waiting[index]], arriving)

@@ -15,8 +15,8 @@ from baselines.station.causal.signal import signal_stages
 from bss_env.core.validation import check_whole
 from bss_env.errors import UnsupportedError
 from bss_env.station import StationDay, StationScenario
-from bss_env.station.dynamics import Params
 from bss_env.station.generator import make_source
+from bss_env.station.params import Params
 
 MOST_DEVIATIONS = 4.0
 _MOST_PROBABILITIES = 3e7  # Slots × (the most customers in a day)²
@@ -67,7 +67,7 @@ def _check_covered(scenario: StationScenario) -> None:
             "arrivals fixes the customers, so there is no distribution to take a causal bound "
             "over. Leave it out, and set customers_per_day and arrival_profile instead."
         )
-    if keys := getattr(scenario, "operating_keys", ()):
+    if keys := scenario.operating_keys:
         raise UnsupportedError(f"The causal bound has no method for {', '.join(keys)}.")
     if scenario.n_slots * (most := len(_arrivals(scenario)[0])) ** 2 > _MOST_PROBABILITIES:
         raise UnsupportedError(

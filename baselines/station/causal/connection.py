@@ -14,7 +14,7 @@ import numpy as np
 
 from baselines.lattice.moves import InAndOut
 from bss_env.station import StationDay
-from bss_env.station.dynamics import Params
+from bss_env.station.params import Params
 
 
 class Quote(NamedTuple):

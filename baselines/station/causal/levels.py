@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.lattice.moves import Moves
-from bss_env.station.dynamics import Params
+from bss_env.station.params import Params
 
 _MOST_STEPS = 40  # To a battery. A slower charger is taken to be this fast.
 _NEAR = 1e-5  # Of the capacity. A threshold is lowered by up to this, if that saves levels.
@@ -42,7 +42,7 @@ class Levels(NamedTuple):
             return kwh
 
         handover = placed(handover, _SLACK * top)
-        floor, target = placed(params.floor_kwh, near), placed(params.initial_kwh, near)
+        floor, target = placed(params.floor_kwh, near), placed(params.mean_target_kwh, near)
         steps = step * np.arange(int(top / step) + 3)
         kwh = np.sort(top - np.add.outer(steps, offsets), axis=None)
         least_kwh = min(least_kwh, floor, target)

@@ -19,7 +19,8 @@ from baselines.station.causal.swaps import (
     price_swaps,
 )
 from bss_env.station import StationDay
-from bss_env.station.dynamics import Params, shortfall_price
+from bss_env.station.dynamics import shortfall_price
+from bss_env.station.params import Params
 
 _USUAL = 0.04  # A multiplier's usual size, as a share of what the energy is worth
 _SHARPER = 0.2  # A move's softness for each kWh, over a swap's
@@ -57,7 +58,7 @@ class StationRelaxation:
         self._customers = Customers(
             share[first : last + 1], first, levels.ready, params.lanes, sale
         )
-        self._first_stock = params.n_batteries * levels.shares(np.full(2, params.initial_kwh))
+        self._first_stock = params.n_batteries * levels.shares(np.full(2, params.mean_target_kwh))
         self._shortfall = shortfall_price(params, day.prices.copy()) * levels.lacking_kwh
         self._patience, self._lost_price, self._wait_price = 0, 0.0, 0.0
         masses = [stage.node_mass for stage in stages]

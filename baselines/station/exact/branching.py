@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from baselines.station.exact.instance import STOCK, Route
+from baselines.station.exact.instance import Route
+from baselines.station.exact.kinds import Kinds
 from baselines.station.exact.master import Node
 
 _WHOLE = 1e-5
@@ -13,24 +14,24 @@ def _parts(amount: np.ndarray) -> np.ndarray:
     return np.where(np.abs(amount - np.rint(amount)) > _WHOLE, amount % 1, 0.0)
 
 
-def routes(flow: np.ndarray, customer: np.ndarray) -> list[Route] | None:
+def routes(flow: np.ndarray, kinds: Kinds) -> list[Route] | None:
     """Every battery's route, if the flow is whole."""
     if _parts(flow).any():
         return None
     count = np.rint(flow).astype(int)
     return [
-        (int(customer[kind]), int(exit))
+        (int(kinds.origin[kind]), int(exit))
         for kind, exit in zip(*np.nonzero(count), strict=True)
         for _ in range(count[kind, exit])
     ]
 
 
-def split(node: Node, flow: np.ndarray, customer: np.ndarray) -> tuple[Node, Node]:
+def split(node: Node, flow: np.ndarray, kinds: Kinds) -> tuple[Node, Node]:
     """Two nodes that hold all whole plans and not this flow. Whom to serve is settled first."""
     count = flow.sum(axis=1)
     doubt = np.minimum(_parts(count), 1 - _parts(count))
     low, high = node.copy(), node.copy()
-    for candidates in (doubt * (customer != STOCK), doubt):
+    for candidates in (doubt * (kinds.origin >= 0), doubt):
         if candidates.any():
             kind = candidates.argmax()
             low.most[kind], high.least[kind] = np.floor(count[kind]), np.ceil(count[kind])
@@ -41,21 +42,18 @@ def split(node: Node, flow: np.ndarray, customer: np.ndarray) -> tuple[Node, Nod
     return low, high
 
 
-def serves_in_part(flow: np.ndarray, customer: np.ndarray) -> bool:
-    return bool(_parts(flow.sum(axis=1))[customer != STOCK].any())
-
-
-def round_up(node: Node, flow: np.ndarray, customer: np.ndarray, share: float) -> tuple[Node, Node]:
+def round_up(node: Node, flow: np.ndarray, kinds: Kinds, share: float) -> tuple[Node, Node]:
     """Settle this share of the fractions, the largest first, and at least one.
 
     The second node rules out the first of those choices instead.
     """
     up, down = node.copy(), node.copy()
-    served = _parts(flow.sum(axis=1)) * (customer != STOCK)
+    served = _parts(flow.sum(axis=1)) * (kinds.origin >= 0)
     if served.any():
-        kinds = np.argsort(-served)[: max(1, int(share * np.count_nonzero(served)))]
-        up.least[kinds[served[kinds] >= min(served.max(), 0.5)]] = 1
-        down.most[kinds[0]] = 0
+        largest = np.argsort(-served)[: max(1, int(share * np.count_nonzero(served)))]
+        down.most[largest[0]] = 0
+        largest = largest[served[largest] >= min(served.max(), 0.5)]
+        up.least[largest[np.unique(kinds.customer[largest], return_index=True)[1]]] = 1
         return up, down
     part = _parts(flow)
     wanted = max(1, int(share * np.count_nonzero(part.any(axis=1))))
@@ -64,7 +62,7 @@ def round_up(node: Node, flow: np.ndarray, customer: np.ndarray, share: float) -
         kind, exit = np.unravel_index(at, part.shape)
         if used and (part[kind, exit] <= 0.5 or exit in used):
             continue
-        if customer[kind] == STOCK:
+        if kinds.pooled_exit[kind] >= 0:
             up.least[kind] = np.ceil(flow[kind, exit])
             down.most[kind] = down.most[kind] if used else np.floor(flow[kind, exit])
         else:

@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.solution import NEGLIGIBLE, Settings
-from baselines.station.exact.best_stays import Best, StayFinder
-from baselines.station.exact.instance import STOCK, Instance
-from baselines.station.exact.master import Master, Mix, Node, Prices
+from baselines.station.exact.instance import Instance, Stay
+from baselines.station.exact.kinds import Best, Kinds, StayFinder
+from baselines.station.exact.master import Master, Mix, Node
+from baselines.station.exact.shared_limits import Prices, SharedLimits
+from baselines.station.exact.stays_by_corners import CornerFinder
+from baselines.station.exact.stays_by_levels import LevelFinder
 
 _SMOOTHING = (0.7, 0.3, 0.0)
 """Weights of the best prices so far against the LP's, which swing (Wentges, 1997)."""
@@ -27,26 +30,45 @@ class Relaxed(NamedTuple):
 class Relaxation:
     def __init__(self, instance: Instance, settings: Settings) -> None:
         self._instance, self._settings = instance, settings
-        self._finder = StayFinder(instance)
-        self.kinds = self._finder.kinds
-        self._master = Master(instance, self.kinds)
-        self._stock = self.kinds.customer == STOCK
-        self._brought = (
-            instance.params.swap_price * instance.params.capacity_kwh * instance.day.arrival_soc
-        )
+        self.kinds, self._limits = Kinds.of(instance), SharedLimits(instance)
+        self.mixes_are_plans = CornerFinder.suits(instance, self.kinds)
+        finder_type = CornerFinder if self.mixes_are_plans else LevelFinder
+        self._finder: StayFinder = finder_type(instance, self.kinds)
+        self._master = Master(instance, self.kinds, self._limits)
+        self._stock, self._all = self.kinds.origin < 0, np.arange(len(self.kinds.origin))
 
-    def root(self) -> Relaxed:
-        """The whole search, with the bound of a grid that has no limit."""
-        instance, params = self._instance, self._instance.params
-        open_exits = np.array([instance.reachable(customer) for customer in self.kinds.customer])
-        open_exits[self._stock] &= np.eye(instance.day_end + 1, dtype=bool)
-        most = np.where(self._stock, float(params.n_batteries), 1.0) * open_exits.any(axis=1)
-        node = Node(np.zeros(len(most)), most, open_exits)
-        exit_price = np.append(
-            np.full(instance.day_end, params.swap_price * params.capacity_kwh), 0.0
-        )
-        prices = Prices(np.zeros(len(instance.hours)), np.zeros(len(instance.hours)), exit_price)
+    def root(self, prices: Prices | None = None) -> Relaxed:
+        """The whole search, bounded at these prices, or as if nothing were shared."""
+        instance, params, kinds = self._instance, self._instance.params, self.kinds
+        exits, pooled_exit = np.arange(len(instance.exit_period)), kinds.pooled_exit[:, None]
+        open_exits = np.array([instance.reachable(origin) for origin in kinds.origin])
+        open_exits &= (pooled_exit < 0) | (pooled_exit == exits)
+        most = np.ones(len(open_exits))
+        most[self._stock] = instance.stock_count[~kinds.origin[self._stock]]
+        node = Node(np.zeros(len(most)), most * open_exits.any(axis=1), open_exits)
+        exit_price = params.swap_price * params.capacity_kwh * (exits < instance.first_end)
+        by_period = np.zeros((4, len(instance.hours)))
+        prices = prices or Prices(*by_period, exit_price, np.zeros(params.n_slots))
         return Relaxed(node, self._lagrangian(node, prices)[0], prices, None)
+
+    def add_stays(self, stays: list[Stay]) -> None:
+        """Those of a whole plan spare the LP its first rounds, in which it can mix nothing."""
+        kinds = np.array([self.kinds.of_route(stay.origin, stay.exit) for stay in stays])
+        _, exits, moved_kwh = map(np.array, zip(*stays, strict=True))
+        out_kwh = np.array(list(map(self._instance.out_kwh, stays)))
+        self._master.add(Best(np.zeros(len(stays)), exits, out_kwh, moved_kwh), kinds, False)
+
+    def mean_stays(self, mix: Mix) -> list[Stay]:
+        """Of a whole mix: each battery takes the mean powers of its kind."""
+        moved_kwh = np.zeros((len(mix.flow), len(self._instance.hours)))
+        for weight, kind, moves in mix.stays:
+            moved_kwh[kind, moves.period] += weight * moves.kwh
+        count = np.rint(mix.flow).astype(int)
+        return [
+            Stay(int(self.kinds.origin[kind]), int(exit), moved_kwh[kind] / count[kind, exit])
+            for kind, exit in zip(*np.nonzero(count), strict=True)
+            for _ in range(count[kind, exit])
+        ]
 
     def solve(self, node: Node, parent: Relaxed, cutoff: float, precision: float) -> Relaxed:
         """Generate stays until the LP is within `precision` of the bound, or that is cut off."""
@@ -55,9 +77,7 @@ class Relaxation:
         if bound <= cutoff:
             return Relaxed(node, bound, centre, None)
         master.restrict(node)
-        master.add(
-            best, np.flatnonzero(np.isfinite(best.profit)), only_better=parent.mix is not None
-        )
+        master.add(best, self._all, only_better=parent.mix is not None)
         while self._settings.seconds_left > 0 and (
             solved := master.solve(self._settings.seconds_left)
         ):
@@ -65,7 +85,7 @@ class Relaxation:
             mix, added = master.mix(value), 0
             close = precision * abs(bound) + NEGLIGIBLE / 10
             if bound - value > close:
-                master.prune()
+                master.prune(round(value, 6))
             for weight in _SMOOTHING:
                 if added or bound - value <= close or bound <= cutoff:
                     break
@@ -75,7 +95,7 @@ class Relaxation:
                 proven, best = self._lagrangian(node, prices)
                 if proven < bound:
                     bound, centre = proven, prices
-                added = master.add(best, np.flatnonzero(np.isfinite(best.profit)))
+                added = master.add(best, self._all)
             if bound <= cutoff:
                 break
             if not added:
@@ -83,35 +103,37 @@ class Relaxation:
         return Relaxed(node, min(bound, parent.bound), centre, None)
 
     def _lagrangian(self, node: Node, prices: Prices) -> tuple[float, Best]:
-        """The most that the node could earn if the grid and the exits were bought at `prices`."""
-        instance, params = self._instance, self._instance.params
-        cost = instance.charge_cost + (prices.peak + prices.rise) / (
-            instance.hours * params.efficiency
-        )
-        best = self._finder.find(
-            cost, prices.exit_price, node.open_exits & (node.most > 0)[:, None]
-        )
+        """The most that the node could earn if all that is shared were bought at `prices`."""
+        instance, entries = self._instance, self._instance.entries
+        open_exits = node.open_exits & (node.most > 0)[:, None]
+        best = self._finder.find(self._limits.for_stays(prices), open_exits)
         profit = best.profit.copy()
-        profit[~self._stock] += prices.exit_price[instance.customer_exit] - self._brought
-        free_kw = min(params.historical_peak_kw, params.grid_limit_kw)
-        per_kw = float(prices.peak.sum())
-        grid = per_kw * free_kw + max(per_kw - params.demand_price, 0) * (
-            params.grid_limit_kw - free_kw
+        profit[~self._stock] += (
+            entries.profit + prices.exit_price[entries.exit] - prices.lane[entries.slot]
         )
-        return grid + self._best_counts(node, profit), best
+        ends = prices.exit_price[instance.first_end :] @ instance.end_count
+        fixed = ends + prices.lane.sum() * instance.params.lanes - instance.unserved_cost
+        return self._limits.value(prices) + float(fixed) + self._best_counts(node, profit), best
 
     def _best_counts(self, node: Node, profit: np.ndarray) -> float:
-        """The whole stock must be used, and each slot's lanes may be. The best kinds go first."""
-        params = self._instance.params
-        group = np.full(len(profit), params.n_slots)
-        group[~self._stock] = self._instance.day.arrival_slot
-        room = np.append(np.full(params.n_slots, params.lanes), params.n_batteries)
+        """The whole stock must be used, and each group's room may be. The best kinds go first.
+
+        Where customers wait, each is a group and the lanes have a price. Else each slot is one.
+        """
+        instance, params, entries = self._instance, self._instance.params, self._instance.entries
+        own, room = entries.slot, np.full(params.n_slots, params.lanes)
+        if params.patience_slots:
+            own, room = entries.customer, np.ones(len(instance.day.arrival_slot))
+        group = np.append(own, len(room) + ~self.kinds.origin[self._stock])
+        room = np.append(room, instance.stock_count)
         room = room - np.bincount(group, node.least, len(room))
         wanted = np.where(self._stock, np.isfinite(profit), profit > 0) * (node.most - node.least)
         order = np.lexsort((-profit, group))
         before = np.cumsum(wanted[order]) - wanted[order]
         before -= before[np.searchsorted(group[order], group[order])]
         count = node.least[order] + np.clip(room[group[order]] - before, 0, wanted[order])
-        if room.min() < 0 or count[self._stock[order]].sum() < params.n_batteries:
+        served = np.bincount(entries.slot, node.least[~self._stock])
+        is_short = count[self._stock[order]].sum() < params.n_batteries
+        if room.min() < 0 or is_short or served.max(initial=0) > params.lanes:
             return -np.inf
         return float(count[count > 0] @ profit[order][count > 0])

@@ -1,1 +1,1 @@
-"""Model-predictive control of the station, by rollouts over sampled customers."""
+"""Model-predictive control of the station, by rollouts over sampled futures."""

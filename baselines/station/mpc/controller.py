@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from baselines.policy import Baseline
+from baselines.station.mpc.forecast_errors import error_models
 from baselines.station.mpc.futures import sample_futures
 from baselines.station.mpc.rollout import Schedule, roll
 from bss_env.core.compiled import FixedCall
@@ -13,63 +14,78 @@ from bss_env.core.single import SingleEnv
 from bss_env.core.validation import check_whole
 from bss_env.station import Known
 from bss_env.station.control import write_full
-from bss_env.station.dynamics import Params, State, shortfall_price
+from bss_env.station.dynamics import refill_price, shortfall_price
 from bss_env.station.generator import forecast
+from bss_env.station.params import Params
+from bss_env.station.state import State
 
 _WORK = 8_000_000  # Futures × bays × slots², which a day's time grows with
-_BLOCKS = 24
+_BLOCKS = 24  # In a day
+_HORIZON_BLOCKS = 12  # In an episode of several days
 _roll = FixedCall(roll)
 
 
 class Mpc(Baseline):
-    """Plans for `futures` samples of the later customers, with one schedule for them all.
+    """Plans for `futures` samples of what is to come, with one schedule for them all.
 
-    So it never counts on knowing who will come. The samples follow the scenario's rates, or those
-    of a log's training dates. Fewer are taken by default for a large station.
+    So it never counts on knowing the future. Customers follow the scenario's rates, or those of a
+    log's training dates. Real-time prices and solar output stray from their forecasts as they did
+    on training days. Fewer samples are taken by default for a large station. In an episode of
+    several days it looks half a day ahead.
     """
 
     control = "full"
 
     def __init__(self, env: SingleEnv, futures: int | None = None, seed: int = 0) -> None:
         super().__init__(env)
-        self._params = params = Params.of(env.scenario)
-        self._forecast, self._seed = forecast(env.scenario), seed
+        scenario = env.scenario
+        self._whole = self._params = params = Params.of(scenario)
+        self._forecast, self._errors, self._seed = forecast(scenario), error_models(scenario), seed
         if futures is None:
-            futures = int(np.clip(_WORK / (params.n_batteries * params.n_slots**2), 12, 64))
+            futures = int(np.clip(_WORK / (params.n_batteries * scenario.day_slots**2), 12, 64))
         check_whole("futures", futures, 1, 10_000)
-        self._now, self._then, self._end = (
-            State.empty(futures, params.n_batteries) for _ in range(3)
-        )
-        self._block = math.ceil(params.n_slots / _BLOCKS)
+        self._futures, self._block = futures, math.ceil(scenario.day_slots / _BLOCKS)
+        self._horizon = params.n_slots if scenario.days == 1 else _HORIZON_BLOCKS * self._block
         self._free_kw = min(params.historical_peak_kw, params.grid_limit_kw)
 
     def begin(self) -> None:
         """The first schedule is `greedy`'s."""
-        params = self._params
+        params, bays = self._whole, self._whole.n_batteries
         self._random = np.random.default_rng(self._seed)
-        start = Schedule(params.n_batteries, 0, params.n_batteries, self._free_kw, np.inf, -1)  # type: ignore[arg-type]
+        start = (bays, 0, bays, self._free_kw, np.inf, -1, 1, params.capacity_kwh)
         self._schedule = Schedule(*(np.full(params.n_slots, float(value)) for value in start))
 
     def act(self, observation: np.ndarray) -> np.ndarray:
-        known, params = self.env.known, self._params
-        self._days = sample_futures(self._forecast, known, len(self._now.slot), self._random)
+        known = self.env.known
         self._take(known)
         if known.slot % self._block == 0:
             for _ in range(1 if known.slot else 4):
                 self._improve_day(known.slot)
         self._improve_slot(known)
-        _roll(params, self._schedule, self._days, self._now, self._end, known.slot + 1)
+        _roll(self._params, self._schedule, self._days, self._now, self._end, known.slot + 1)
         power_kw, customer = self._end.power_kw[0], self._end.customer[0]
-        return write_full(params.charger_kw, power_kw, customer, 0, len(known.queue_soc))
+        return write_full(self._params, power_kw, customer, np.arange(len(known.queue_soc)))
 
     def _take(self, known: Known) -> None:
-        now = self._now
+        """Sample the futures, and start each of them in the present state."""
+        whole, count = self._whole, self._futures
+        end = min(known.slot // self._block * self._block + self._horizon, whole.n_slots)
+        self._params = params = whole._replace(n_slots=end)
+        self._days = sample_futures(self._forecast, known, count, self._random, self._errors, end)
+        self._now, self._then, self._end = (
+            State.empty(params, count, self._days.soc.shape[1]) for _ in range(3)
+        )
+        now, waiting = self._now, np.count_nonzero(known.queue_waited)
         now.slot[:], now.peak_kw[:], now.energy_kwh[:] = known.slot, known.peak_kw, known.energy_kwh
         now.fullest[:] = np.argsort(-known.energy_kwh, kind="stable")
-        now.shortfall_price[:] = shortfall_price(self._params, known.prices)
+        now.n_waiting[:], now.waiting[:, :waiting] = waiting, np.arange(waiting)
+        # A horizon that is not the episode's end values the stock at the cost of refilling it.
+        price_of = shortfall_price if end == whole.n_slots else refill_price
+        expected = known.price_forecast if len(known.price_forecast) else known.prices
+        now.shortfall_price[:] = price_of(params, expected)
 
     def _improve_day(self, slot: int) -> None:
-        """One pass over the day's blocks, each changed in one thing at a time."""
+        """One pass over the blocks up to the horizon, each changed in one thing at a time."""
         params, schedule, rest = self._params, self._schedule, slice(slot, None)
         overdrafts = [*(params.capacity_kwh * np.array([0, 0.05, 0.1, 0.2])), np.inf]
         self._choose(self._now, rest, [(schedule.overdraft_kwh, overdrafts), self._limits(slot)])
@@ -87,12 +103,16 @@ class Mpc(Baseline):
         self._choose(self._now, slice(slot, slot + 1), choices)
 
     def _counts(self, slot: int) -> list[tuple[np.ndarray, list[float]]]:
-        schedule, bays = self._schedule, self._params.n_batteries
-        return [
+        schedule, params, bays = self._schedule, self._params, self._params.n_batteries
+        choices = [
             (schedule.charged, _near(schedule.charged[slot], bays)),
             (schedule.sold, _near(schedule.sold[slot], bays)),
             (schedule.focused, [0, bays // 4, bays]),
         ]
+        if params.operating:
+            choices.append((schedule.top_kwh, [params.handover_kwh, params.capacity_kwh]))
+            choices.append((schedule.grid_share, [0.0, 0.5, 1.0]))
+        return choices
 
     def _limits(self, slot: int) -> tuple[np.ndarray, list[float]]:
         most_kw = min(

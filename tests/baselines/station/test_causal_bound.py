@@ -12,7 +12,7 @@ from baselines.station.causal.levels import Levels
 from baselines.station.causal.signal import signal_stages
 from bss_env import InputError
 from bss_env.station import StationEnv, StationScenario, StationVectorEnv
-from bss_env.station.dynamics import Params
+from bss_env.station.params import Params
 
 SMALL = {"scenario": "highway", "n_batteries": 3, "prices": [0.05, 0.12, 0.06] * 4}
 SMALL |= {"slot_minutes": 30, "arrival_profile": [1] * 24, "customers_per_day": 20}

@@ -57,7 +57,8 @@ def test_a_battery_goes_out_only_at_the_handover_charge_and_above_the_one_brough
 
 
 def test_a_customer_gets_one_battery_and_a_lane_one_customer():
-    assert step(station(0.4), place=(FIRST, FIRST)) == (7.5, {"cut_kw": 0, "cut_swaps": 1})
+    reward, info = step(station(0.4), place=(FIRST, FIRST))
+    assert (reward, info["cut_kw"], info["cut_swaps"]) == (7.5, 0, 1)
     assert step(station(0.4, 0.6), place=(FIRST, 1))[0] == pytest.approx(7.5 + 5)
     assert step(station(0.4, 0.6, swaps_per_slot=1), place=(FIRST, 1))[0] == pytest.approx(7.5)
 

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.station.exact.instance import STOCK, Instance
+from baselines.station.exact.instance import Instance
+from baselines.station.exact.kinds import Best, Kinds, StayPrices
 from bss_env.core.compiled import inner, kernel
 
 _ROUNDING_KWH = 1e-9
 
 
-class Kinds(NamedTuple):
-    """Batteries that can be told apart: each customer's, then the stock's for each exit."""
+class _Levels(NamedTuple):
+    """The energies that each kind's best stay can have."""
 
-    customer: np.ndarray
     start_period: np.ndarray
     start_level: np.ndarray
     first_level: np.ndarray  # [kind + 1], where its levels begin in `level_kwh`
@@ -28,11 +28,10 @@ class Kinds(NamedTuple):
 
 class _Terms(NamedTuple):
     reach_kwh: np.ndarray  # [period]
-    discharge_gain: np.ndarray
     exit_period: np.ndarray
     exit_kwh: np.ndarray
+    first_end: int
     floor_kwh: float
-    initial_kwh: float
     swap_price: float
     shortfall_price: float
 
@@ -43,82 +42,61 @@ class _Scratch(NamedTuple):
     window: np.ndarray  # [level]
 
 
-class Best(NamedTuple):
-    """The best stay of each kind."""
+class LevelFinder:
+    """A `StayFinder` for chargers whose power does not depend on the charge."""
 
-    profit: np.ndarray  # At the prices given. Minus infinity if no exit is open to it.
-    exit: np.ndarray
-    out_kwh: np.ndarray
-    moved_kwh: np.ndarray  # [period]
-
-
-class StayFinder:
-    """Thresholds are lowered by the environment's tolerance, so that the bound covers it."""
-
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, kinds: Kinds) -> None:
         params = instance.params
         self._terms = _Terms(
             instance.hours * params.charger_kw + _ROUNDING_KWH,
-            instance.discharge_gain,
             instance.exit_period,
-            instance.exit_kwh - params.tolerance_kwh,
+            instance.least_out_kwh,
+            instance.first_end,
             params.floor_kwh,
-            params.initial_kwh,
             params.swap_price,
             instance.shortfall_price,
         )
-        self.kinds = _kinds(instance, self._terms.exit_kwh[:-1])
-        levels, periods = int(np.diff(self.kinds.first_level).max()), len(instance.hours)
+        self._levels = _levels(instance, kinds)
+        levels, periods = int(np.diff(self._levels.first_level).max()), len(instance.hours)
         self._scratch = _Scratch(
             np.empty((2, levels)), np.empty((periods, levels), np.int32), np.empty(levels, np.int32)
         )
 
-    def find(self, charge_cost: np.ndarray, exit_price: np.ndarray, open_exits: np.ndarray) -> Best:
-        count = len(self.kinds.customer)
-        best = Best(
-            np.full(count, -np.inf),
-            np.zeros(count, dtype=np.int64),
-            np.zeros(count),
-            np.zeros((count, len(charge_cost))),
-        )
-        _find_all(self._terms, self.kinds, charge_cost, exit_price, open_exits, self._scratch, best)
+    def find(self, prices: StayPrices, open_exits: np.ndarray) -> Best:
+        best = Best.none(len(open_exits), len(prices.charge_cost))
+        _find_all(self._terms, self._levels, prices, open_exits, self._scratch, best)
         return best
 
 
-def _kinds(instance: Instance, thresholds_kwh: np.ndarray) -> Kinds:
+def _levels(instance: Instance, kinds: Kinds) -> _Levels:
     params = instance.params
-    customers = [*range(len(instance.customer_exit)), *[STOCK] * (instance.day_end + 1)]
     step_kwh = params.charger_kw * params.slot_hours
     most_steps = min(params.n_slots, int(params.capacity_kwh / step_kwh) + 1)
     steps_kwh = np.arange(-most_steps, most_steps + 1) * step_kwh
-    limits = np.unique([params.capacity_kwh, params.floor_kwh, params.initial_kwh, *thresholds_kwh])
+    limits = np.unique([params.capacity_kwh, params.floor_kwh, *instance.least_out_kwh])
     shared = np.add.outer(limits, steps_kwh).ravel()
-    periods, starts, levels = [], [], []
-    for customer in customers:
-        period, energy_kwh = instance.entry(customer)
+    starts, levels = [], []
+    for energy_kwh in kinds.start_kwh:
         own = np.sort(np.concatenate([shared, energy_kwh + steps_kwh]))
         own = own[(own >= min(energy_kwh, params.floor_kwh)) & (own <= params.capacity_kwh)]
         own = own[np.diff(own, prepend=-1.0) > _ROUNDING_KWH / 100]
-        periods.append(period)
         starts.append(np.abs(own - energy_kwh).argmin())
         levels.append(own)
     first = np.concatenate([[0], np.cumsum([len(own) for own in levels])])
-    return Kinds(
-        np.array(customers), np.array(periods), np.array(starts), first, np.concatenate(levels)
-    )
+    return _Levels(kinds.start_period, np.array(starts), first, np.concatenate(levels))
 
 
 @kernel
 def _find_all(
     terms: _Terms,
-    kinds: Kinds,
-    charge_cost: np.ndarray,
-    exit_price: np.ndarray,
+    kinds: _Levels,
+    prices: StayPrices,
     open_exits: np.ndarray,
     scratch: _Scratch,
     best: Best,
 ) -> None:
-    for kind in range(len(kinds.customer)):
+    charge_cost, discharge_gain, exit_price = prices
+    for kind in range(len(open_exits)):
         level_kwh = kinds.level_kwh[kinds.first_level[kind] : kinds.first_level[kind + 1]]
         period, last = kinds.start_period[kind], 0
         value, after = scratch.value[0], scratch.value[1]
@@ -129,7 +107,7 @@ def _find_all(
                 continue
             while period < terms.exit_period[exit]:
                 _charge(terms, period, charge_cost[period], level_kwh, value, after, scratch)
-                _discharge(terms, period, level_kwh, value, after, scratch)
+                _discharge(terms, period, discharge_gain[period], level_kwh, value, after, scratch)
                 value, after = after, value
                 period += 1
             profit, level = _leave(terms, exit, level_kwh, value)
@@ -173,6 +151,7 @@ def _charge(
 def _discharge(
     terms: _Terms,
     period: int,
+    gain: float,
     level_kwh: np.ndarray,
     value: np.ndarray,
     after: np.ndarray,
@@ -180,7 +159,6 @@ def _discharge(
 ) -> None:
     """The best way down to each level that is not below the floor, where it beats the way up."""
     window, head, tail = scratch.window, 0, 0
-    gain = terms.discharge_gain[period]
     for level in range(len(level_kwh) - 1, -1, -1):
         if level_kwh[level] < terms.floor_kwh - _ROUNDING_KWH:
             return
@@ -202,8 +180,8 @@ def _discharge(
 def _leave(terms: _Terms, exit: int, level_kwh: np.ndarray, value: np.ndarray) -> tuple[float, int]:
     most, best_level = -np.inf, 0
     for level in range(len(level_kwh) - 1, -1, -1):
-        if exit == len(terms.exit_period) - 1:
-            gain = -terms.shortfall_price * max(terms.initial_kwh - level_kwh[level], 0.0)
+        if exit >= terms.first_end:
+            gain = -terms.shortfall_price * max(terms.exit_kwh[exit] - level_kwh[level], 0.0)
         elif level_kwh[level] >= terms.exit_kwh[exit] - _ROUNDING_KWH:
             gain = terms.swap_price * level_kwh[level]
         else:

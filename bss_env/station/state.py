@@ -1,0 +1,79 @@
+"""What changes at a station as its day goes on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bss_env.core.compiled import inner
+from bss_env.station.params import Params
+
+NOBODY = -1
+
+LEDGER_LINES = (
+    "swap_income",
+    "energy_bought",
+    "energy_sold",
+    "price_deviation",
+    "demand_charge",
+    "wear",
+    "shortfall",
+)
+OPERATING_LINES = (*LEDGER_LINES, "waiting", "lost_customers")
+
+
+def ledger_lines(params: Params) -> tuple[str, ...]:
+    return OPERATING_LINES if params.operating else LEDGER_LINES
+
+
+class State(NamedTuple):
+    """The first axis is the environment."""
+
+    slot: np.ndarray
+    energy_kwh: np.ndarray  # [bay]
+    fullest: np.ndarray  # [rank], the bays from the fullest to the emptiest, after `rank_bays`
+    peak_kw: np.ndarray
+    served: np.ndarray
+    shortfall_price: np.ndarray
+    ledger: np.ndarray  # [line]
+    # A control writes its requests to these two, and the slot cuts them to what was done.
+    power_kw: np.ndarray  # [bay], positive into the battery
+    customer: np.ndarray  # [bay], who gets its battery, or NOBODY
+    # Only an operating station keeps the rest.
+    waiting: np.ndarray  # [place], customers of earlier slots, in the order in which they came
+    n_waiting: np.ndarray
+    waited_slots: np.ndarray  # By all customers so far
+    export_peak_kw: np.ndarray
+    spilled_kwh: np.ndarray
+
+    @classmethod
+    def empty(cls, params: Params, size: int, customers: int) -> "State":
+        bays = params.n_batteries
+        return cls(
+            slot=np.zeros(size, dtype=np.int64),
+            energy_kwh=np.zeros((size, bays)),
+            fullest=np.zeros((size, bays), dtype=np.uint32),
+            peak_kw=np.zeros(size),
+            served=np.zeros(size, dtype=np.int64),
+            shortfall_price=np.zeros(size),
+            ledger=np.zeros((size, len(ledger_lines(params)))),
+            power_kw=np.zeros((size, bays)),
+            customer=np.zeros((size, bays), dtype=np.int64),
+            waiting=np.zeros((size, customers if params.patience_slots else 0), dtype=np.int32),
+            n_waiting=np.zeros(size, dtype=np.int64),
+            waited_slots=np.zeros(size, dtype=np.int64),
+            export_peak_kw=np.zeros(size),
+            spilled_kwh=np.zeros(size),
+        )
+
+
+@inner
+def rank_bays(state: State, i: int) -> None:
+    """An insertion sort, because a slot leaves the order nearly as it was."""
+    energy_kwh, fullest = state.energy_kwh[i], state.fullest[i]
+    for rank in range(1, len(fullest)):
+        bay, place = fullest[rank], rank
+        if energy_kwh[fullest[rank - 1]] < energy_kwh[bay]:
+            while place > 0 and energy_kwh[fullest[place - 1]] < energy_kwh[bay]:
+                fullest[place] = fullest[place - 1]
+                place -= 1
+            fullest[place] = bay
