@@ -55,7 +55,7 @@ def _all_jobs(s: StationScenario, day: StationDay, earlier: _Jobs) -> Iterator[_
     is_there = (day.arrival_slot <= slot) & (slot <= _last_slots(s, day))
     queue = sorted(set(np.flatnonzero(is_there).tolist()).difference(*earlier))
     lanes = len(queue) if s.swaps_per_slot is None else s.swaps_per_slot
-    lanes = lanes if s.swap_minutes is None else (s.slot_minutes + 1e-6) // s.swap_minutes
+    lanes = lanes if s.swap_minutes is None else int((s.slot_minutes + 1e-6) / s.swap_minutes)
     last = earlier[-1] if earlier else (_CHARGE,) * s.n_batteries
     for jobs in itertools.product([_CHARGE, _DISCHARGE, *queue], repeat=s.n_batteries):
         served = [job for job in jobs if job in queue]

@@ -12,6 +12,7 @@ from baselines.exhibits import Exhibits, Plot, Table
 from baselines.solving import replay, solve
 from baselines.station import plots
 from baselines.station.conventional import ChargingDay, charging_station
+from baselines.station.plan import StationPlan
 from bss_env.core.single import SingleEnv
 from bss_env.station import StationDay, StationEnv
 
@@ -63,6 +64,7 @@ def solve_case(method: str, grid_limit_kw: float, historical_peak_kw: float) -> 
     env.reset(options={"day": paper_day()})
     solution = solve(env, method, gap=_GAP)
     ledger, plan = solution.ledger, solution.plan
+    assert isinstance(plan, StationPlan)
     amounts = (
         solution.value,
         ledger["swap_income"],

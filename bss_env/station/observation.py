@@ -206,7 +206,9 @@ def _see_waits(
     for place in range(outlook.queue_shown):
         out[at + place] = 0.0
     for place in range(state.n_waiting[i]):
-        waited = state.slot[i] - arrival_slot(days, state, i, np.int64(state.waiting[i, place]))
+        waited = state.slot[i] - arrival_slot(
+            days, state, i, customer_at(params, days, state, i, place)
+        )
         leaving += waited == params.patience_slots
         if place < outlook.queue_shown:
             out[at + place] = waited / params.patience_slots

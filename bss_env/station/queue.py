@@ -25,7 +25,7 @@ def customer_at(params: Params, days: Days, state: State, i: int, place: int) ->
     """Who has this place in the queue."""
     waiting = n_waiting(params, state, i)
     if params.operating and place < waiting:
-        return np.int64(state.waiting[i, place])
+        return int(state.waiting[i, place])
     return days.first[i, state.slot[i]] + place - waiting
 
 

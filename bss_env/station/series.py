@@ -37,7 +37,7 @@ def tables_of(scenario: StationScenario, split: Split, date: dt.date | None) -> 
     forecast = None if isinstance(scenario.price_forecast, float) else scenario.price_forecast
     sources = scenario.prices, forecast, scenario.solar if scenario.solar_kw else None
     tables = {
-        name: np.resize(source, (1, scenario.n_slots)).astype(float)
+        name: np.resize(np.array(source, float), (1, scenario.n_slots))
         if is_inline(source)
         else np.empty((0, scenario.n_slots))
         for name, source in zip(_NAMES, sources, strict=True)

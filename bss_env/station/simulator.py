@@ -127,7 +127,7 @@ _call_translate, _call_potentials = FixedCall(_translate), FixedCall(potentials)
 class StationSimulator(Simulator[StationDay, Known]):
     problem = "station"
     scenario_type = StationScenario
-    ledger_lines = LEDGER_LINES
+    ledger_lines: tuple[str, ...] = LEDGER_LINES
     cut_names = ("cut_kw", "cut_swaps")
 
     def __init__(

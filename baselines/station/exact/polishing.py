@@ -53,8 +53,9 @@ def _best_powers(
     """Binaries against wasting energy are slow and seldom needed, so they are tried second."""
     for one_way in (False, True):
         milp = StayMilp(instance, slack_kwh, routes, one_way, margin_kwh)
-        if (value := milp.model.solve(gap, seconds).value) is None:
+        if (found := milp.model.solve(gap, seconds).value) is None:
             return None
+        value = found
         if not milp.wastes_energy():
             break
     stays = milp.stays()

@@ -47,8 +47,8 @@ class Relaxation:
         most[self._stock] = instance.stock_count[~kinds.origin[self._stock]]
         node = Node(np.zeros(len(most)), most * open_exits.any(axis=1), open_exits)
         exit_price = params.swap_price * params.capacity_kwh * (exits < instance.first_end)
-        by_period = np.zeros((4, len(instance.hours)))
-        prices = prices or Prices(*by_period, exit_price, np.zeros(params.n_slots))
+        free = np.zeros(len(instance.hours))
+        prices = prices or Prices(free, free, free, free, exit_price, np.zeros(params.n_slots))
         return Relaxed(node, self._lagrangian(node, prices)[0], prices, None)
 
     def add_stays(self, stays: list[Stay]) -> None:

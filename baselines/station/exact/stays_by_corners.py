@@ -116,7 +116,7 @@ def _find_all(
 ) -> None:
     for exit in range(len(terms.exit_period)):
         end = period = terms.exit_period[exit]
-        side, corners = np.int64(0), _at_exit(terms, group.floor_kwh, exit, scratch)
+        side, corners = 0, _at_exit(terms, group.floor_kwh, exit, scratch)
         extra = -prices.exit_price[exit]
         for member in range(len(group.kind)):
             kind, start = group.kind[member], group.start_period[member]
@@ -211,7 +211,7 @@ def _append_charging(
     new_value: np.ndarray,
 ) -> int:
     """The first corners: where a full charge reaches one up to `low`, or the curve bends."""
-    count, bend = np.int64(0), 0
+    count, bend = 0, 0
     for corner in range(low + 1):
         while bend < len(terms.bends_kwh) and terms.bends_kwh[bend] < kwh[corner]:
             to_kwh = terms.bends_kwh[bend]

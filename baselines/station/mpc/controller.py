@@ -104,7 +104,7 @@ class Mpc(Baseline):
 
     def _counts(self, slot: int) -> list[tuple[np.ndarray, list[float]]]:
         schedule, params, bays = self._schedule, self._params, self._params.n_batteries
-        choices = [
+        choices: list[tuple[np.ndarray, list[float]]] = [
             (schedule.charged, _near(schedule.charged[slot], bays)),
             (schedule.sold, _near(schedule.sold[slot], bays)),
             (schedule.focused, [0, bays // 4, bays]),

@@ -50,7 +50,7 @@ def _sample_counts(
     daily = forecast.daily_rates
     coming = np.zeros((count, *daily.shape), dtype=np.int64)
     today, slot = divmod(known.slot, daily.shape[1])
-    seen = known.arrived_today + np.count_nonzero(known.queue_waited == 0)
+    seen = known.arrived_today + int(np.count_nonzero(known.queue_waited == 0))
     for day in range(today, (end - 1) // daily.shape[1] + 1):
         rates, mean = daily[day].copy(), daily[day].sum()
         rates[: slot + 1] = 0.0

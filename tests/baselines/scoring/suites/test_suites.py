@@ -69,7 +69,7 @@ def test_a_day_solved_again_agrees_with_the_suite(name):
 @pytest.mark.parametrize("name", PARTS)
 def test_no_days_hash_depends_on_its_last_bits(name):
     for day in opened(name)[1]:
-        arrays = dataclasses.astuple(day)
+        arrays = [array for array in dataclasses.astuple(day) if np.size(array)]
         for error in (-1e-13, 1e-13):
             assert day_fingerprint([array * (1 + error) for array in arrays]) == day_fingerprint(
                 day
