@@ -5,15 +5,17 @@ while that is inside HiGHS. HiGHS keeps a pool of workers for each thread that c
 child would inherit the pool but none of its workers, and wait for them for ever.
 """
 
+import atexit
 import functools
 import os
 import queue
+import sys
 import threading
 
 import highspy
 
 _POLL_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a lock.
-_STOP_SECONDS = 1.0
+_STOP_SECONDS = 0.5
 
 
 def new_highs(**options: bool | float | str) -> highspy.Highs:
@@ -36,35 +38,50 @@ def run_highs(highs: highspy.Highs, *, quick: bool = False) -> highspy.HighsMode
         highs.run()
         return highs.getModelStatus()
     run = _Run(highs)
+    _idle_thread().put(run)
     try:
-        _idle_thread().put(run)
-        while not run.going.acquire(timeout=_POLL_SECONDS):
+        while not run.ended.wait(_POLL_SECONDS):
             pass
     except BaseException:
         # A callback could stop it too, but would take Python's lock at every simplex iteration.
-        # Some of HiGHS's heuristics heed neither, and are left to end in the background.
+        # A MILP's inner LPs and heuristics heed neither, and are left to end in the background.
         highs.setOptionValue("time_limit", 0.0)
-        run.going.acquire(timeout=_STOP_SECONDS)
+        _ABANDONED.append(run.ended)
+        run.ended.wait(_STOP_SECONDS)
         raise
     if run.error:
         raise run.error
     return highs.getModelStatus()
 
 
+def is_winding_down() -> bool:
+    """Whether a run that Ctrl-C interrupted is still going in the background."""
+    return not all(ended.is_set() for ended in _ABANDONED)
+
+
+@atexit.register
+def _let_runs_end() -> None:
+    """One that ends while Python shuts down aborts it. If Ctrl-C is ending it, that is no loss."""
+    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        for ended in _ABANDONED:
+            ended.wait()
+
+
 class _Run:
     def __init__(self, highs: highspy.Highs) -> None:
         self.highs = highs
         self.error: Exception | None = None
-        self.going = threading.Lock()
-        self.going.acquire()
+        self.ended = threading.Event()
 
 
+_ABANDONED: list[threading.Event] = []
 _IDLE: list[queue.SimpleQueue[_Run]] = []
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(  # The child has only the thread that forks, so only its pool matters.
         before=functools.partial(highspy.Highs.resetGlobalScheduler, True),
         after_in_child=_IDLE.clear,
     )
+    os.register_at_fork(after_in_child=_ABANDONED.clear)
 
 
 def _idle_thread() -> queue.SimpleQueue[_Run]:
@@ -86,4 +103,4 @@ def _serve(runs: queue.SimpleQueue[_Run]) -> None:
             run.error = error
         del run.highs
         _IDLE.append(runs)
-        run.going.release()
+        run.ended.set()

@@ -1,11 +1,12 @@
 """The `bss` command. Its modules import the packages late, so that `--help` answers at once."""
 
+import contextlib
 import errno
 import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -77,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = _repeat_arrivals(sys.argv[1:] if arguments is None else arguments)
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     output.spell_out_the_unprintable()
-    with warnings.catch_warnings(), options.HELD:
+    with _leaving_highs_behind(), warnings.catch_warnings(), options.HELD:
         warnings.showwarning = _show_warning
         try:
             shadowing.check_packages()
@@ -89,6 +90,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 raise
             print(f"Error: {_explained(error)}", file=sys.stderr)
             sys.exit(2)
+
+
+@contextlib.contextmanager
+def _leaving_highs_behind() -> Iterator[None]:
+    """After Ctrl-C, Python would wait at its exit for as long as HiGHS takes to stop."""
+    try:
+        yield
+    except SystemExit as stop:
+        highs = sys.modules.get("baselines.highs")
+        if stop.code == 130 and highs and highs.is_winding_down():
+            sys.stdout.flush()
+            os._exit(130)
+        raise
 
 
 def _explained(error: Exception) -> str:

@@ -1,13 +1,14 @@
 import multiprocessing
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import numpy as np
 import pytest
 
-from baselines.highs import new_highs, run_highs
+from baselines.highs import is_winding_down, new_highs, run_highs
 
 
 def market_split(rows, **options):
@@ -46,9 +47,7 @@ def test_ctrl_c_is_raised_and_stops_the_search():
         timer.start()
         run_highs(highs)
     for _ in range(300):
-        if highs.getModelStatus() != highspy.HighsModelStatus.kNotset:
-            break
-        threading.Event().wait(0.1)
+        time.sleep(0.1 * is_winding_down())
     assert highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
 
 
