@@ -68,8 +68,8 @@ def speed(
         output.print_exhibits(exhibits)
 
 
-def _controls(arguments: Mapping[str, object]) -> list[object]:
-    return [arguments["control"]] if "control" in arguments else ["compact", "full"]
+def _controls(arguments: Mapping[str, object]) -> list[str]:
+    return [str(arguments["control"])] if "control" in arguments else ["compact", "full"]
 
 
 def _table(name: str, title: str, rows: Sequence[Mapping[str, object]]) -> "Table":

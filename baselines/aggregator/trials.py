@@ -11,6 +11,7 @@ from baselines.laws.dense_lp import DenseLp
 from baselines.trials import Trials, one_of, seldom, wild_prices
 from bss_env.aggregator import AggregatorDay, AggregatorScenario, Known
 from bss_env.aggregator.day import PEAK, VALLEY
+from bss_env.aggregator.generator import forecast
 from bss_env.core.single import SingleEnv
 
 _TINY = ((1, 1, 2), (1, 3, 1), (1, 2, 2), (2, 4, 1), (3, 4, 1))  # A charge's hours, slots, piles
@@ -160,6 +161,16 @@ def _best_store(
     )
 
 
+def _with_mean_demand(played: SingleEnv) -> AggregatorDay:
+    day, demand = played.day, forecast(played.scenario).nominal
+    return AggregatorDay(day.prices, demand, day.peak_slots, day.valley_slots)
+
+
 TRIALS = Trials(
-    random_keys, other_future, optima, causal_scenario=tree_keys, causal_optimum=causal_optimum
+    random_keys,
+    other_future,
+    optima,
+    causal_scenario=tree_keys,
+    causal_optimum=causal_optimum,
+    valued_on={"deterministic": _with_mean_demand},
 )

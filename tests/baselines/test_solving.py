@@ -52,6 +52,7 @@ def test_a_mismatchs_gap_is_from_what_the_plan_earns(claiming):
     ("env_id", "method", "keys"),
     [
         ("Station", "robust", SMALL),
+        ("Aggregator", "dro", {"prices": [0.1, 0.2] * 3, "min_service_level": 0.5}),
         ("Aggregator", "deterministic", {"prices": [0.1, 0.2] * 3, "min_service_level": 0.5}),
     ],
 )

@@ -137,7 +137,7 @@ class _StablePickler(pickle.Pickler):
         if isinstance(value, staticmethod | classmethod | functools._lru_cache_wrapper):
             return [value.__wrapped__]
         if is_jitted(value):
-            return [value.py_func]
+            return [vars(value)["py_func"]]
         if hasattr(type(value), "numpy") and (detach := getattr(type(value), "detach", None)):
             return [detach(value).cpu().numpy()]  # A tensor's pickle holds its address.
         return None
