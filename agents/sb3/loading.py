@@ -84,7 +84,8 @@ def _steps(
     own: Sb3Policy, vec_normalize: "VecNormalize | None", frame_stack: int | None
 ) -> tuple[Step, ...]:
     """What is given takes the place of what the model has."""
-    frames, shape = frame_stack or own.frames, own.policy.observation_space.shape or ()
+    frames = frame_stack or own.frames
+    shape: tuple[int, ...] = own.policy.observation_space.shape or ()
     if frames > 1 and (len(shape) != 1 or shape[0] % frames):
         raise InputError(f"The model's observations of shape {shape} are not {frames} flat frames.")
     stack = (FrameStack(frames),) * (frames > 1)

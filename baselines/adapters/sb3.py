@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.adapters.calling import Predictor
-from baselines.adapters.wrapper_stack import BYSTANDERS, WrapperStack
+from baselines.adapters.wrapper_stack import BYSTANDERS, WrapperStack, layers
 from baselines.parallel.pickling import is_users
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Env
@@ -132,6 +132,11 @@ class Sb3Policy:
                 return [str(members[0])]
             self.wrappers = WrapperStack(members[0])
             self.control, self.sees = self.wrappers.control, self.wrappers.sees
+            try:
+                self.wrappers(members[0].unwrapped)
+            except InputError:
+                self.wrappers = None
+                return [type(one).__name__ for one in layers(members[0])]
             return []
         if getattr(envs, "closed", False):
             return [f"the wrappers within a closed {type(envs).__name__}"]

@@ -106,9 +106,10 @@ def _listed(wrappers: object) -> list[Wrap]:
     if isinstance(wrappers, gym.Env):
         return [WrapperStack(wrappers)]
     listed = list(wrappers) if isinstance(wrappers, list | tuple) else [wrappers]
-    if not all(map(callable, listed)):
+    functions = [one for one in listed if callable(one)]
+    if len(functions) != len(listed):
         raise InputError(
             f"wrappers is {wrappers!r:.60}. Give a function that wraps an environment, a list of "
             "them, one wrapped environment, or a SyncVectorEnv with no wrapper around it."
         )
-    return listed
+    return functions

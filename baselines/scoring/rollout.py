@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 
 from baselines.adapters.calling import Predictor
@@ -47,10 +46,8 @@ class Player:
 
     def _play(self, seed: int, day: object) -> Played:
         env, inner = self.env, unwrapped(self.env)
-        observation, _ = env.reset(seed=seed, options={"day": day})
+        observation = _reset(env, seed, day)
         episode, predict = inner.position[0], Predictor(self.policy)
-        if isinstance(env, gym.Wrapper) and inner.np_random_seed != seed:
-            raise InputError("A wrapper's reset does not pass on its seed, so it is another day.")
         has_masks = "action_masks" in predict.keywords and env.has_wrapper_attr("action_masks")
         started = clock()
         if callable(reset := getattr(self.policy, "reset", None)):
@@ -65,11 +62,26 @@ class Player:
             started = clock()
             action, state = predict(observation, **offered)
             seconds += clock() - started
-            observation, _, terminated, truncated, info = env.step(action)
-            is_first, ended = False, terminated or truncated
-        if not inner.has_ended or inner.position[0] != episode:
-            raise InputError("A wrapper cut the day short, so it cannot meet the day's bound.")
+            observation, _, _, truncated, info = env.step(action)
+            # A wrapper's own `terminated` is an aid to training. The bound is the whole day's.
+            is_first, ended = False, inner.has_ended
+            if (truncated and not ended) or inner.position[0] != episode:
+                raise InputError("A wrapper cut the day short, so it cannot meet the day's bound.")
         return _outcome(env, info, seconds)
+
+
+def _reset(env: Env, seed: int, day: object) -> object:
+    """The day is given beneath the wrappers, since one may drop it or choose days of its own."""
+    inner = unwrapped(env)
+    reset, before = inner.reset, inner.position[0]
+    vars(inner)["reset"] = lambda **_: reset(seed=seed, options={"day": day})
+    try:
+        observation, _ = env.reset(seed=seed)
+    finally:
+        del vars(inner)["reset"]
+    if env.unwrapped is not inner or inner.position[0] == before:
+        raise InputError("A wrapper's reset does not reset the environment that it was given.")
+    return observation
 
 
 def _outcome(env: Env, info: Mapping[str, object], seconds: float) -> Played:

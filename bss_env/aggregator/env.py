@@ -16,7 +16,8 @@ class AggregatorEnv(SingleEnv[AggregatorScenario, AggregatorDay, Known]):
     barred in peak hours) or the station's *own* (fed by the store, or bought at the tariff).
     Discharging is paid for too, and is barred in valley hours. Then drivers come, and each is
     served while there is a full battery. Actions, observations and keys describe one station.
-    Money and `info` are those of all `n_stations`.
+    Money and `info` are those of all `n_stations`. A step's `info["cost"]` is its lost swaps, plus
+    1 if the action was cut or promised power was not delivered.
 
     Actions, each in [-1, 1], with `control="compact"`:
         mode: Above 1/3, absorb: the store and the batteries charge on dispatch. Below -1/3,

@@ -23,7 +23,8 @@ class ExpresswayEnv(SingleEnv[ExpresswayScenario, ExpresswayDay, Known]):
     3. Each bay charges or discharges, in steps of `power_step_kw`. No station exports.
 
     A swap or release that breaks a rule does not happen, and power is cut to its limits. `info`
-    counts these as `cut_swaps`, `cut_releases` and `cut_kw`.
+    counts these as `cut_swaps`, `cut_releases` and `cut_kw`. Its `cost` is the hour's needing EVs
+    that got no battery, plus 1 if anything was cut.
 
     Actions, each in [-1, 1], under `control="compact"`, where all zeros is a fair policy:
         onward: From sending each EV to the nearest ready battery (-1) to the farthest (1).

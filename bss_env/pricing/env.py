@@ -27,6 +27,7 @@ class PricingEnv(SingleEnv[PricingScenario, PricingDay, Known]):
         offset_m: 0.5 × itself, at station m.
 
         Tariffs whose mean exceeds `mean_tariff_cap` are lowered: see `info["cut_tariff"]`.
+        `info["cost"]` is then 1, and otherwise 0.
 
     Observations:
         They are the same in every role and control, and cut off at ±10. Prices are in halves of

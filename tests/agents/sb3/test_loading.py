@@ -1,4 +1,5 @@
 import pickle
+import threading
 
 import cloudpickle
 import gymnasium as gym
@@ -124,6 +125,8 @@ def test_preprocessing_that_is_out_of_reach_is_told(tmp_path):
     def envs():
         return agents.make_vec_env(ID, 1, **SMALL)
 
+    locked = gym.Wrapper(make())
+    locked.lock = threading.Lock()
     sb3.A2C("MlpPolicy", VecNormalize(envs())).learn(5).save(tmp_path / "a.zip")
     sb3.A2C("MlpPolicy", gym.wrappers.NormalizeObservation(make())).save(tmp_path / "b.zip")
     for policy, message in (
@@ -131,6 +134,7 @@ def test_preprocessing_that_is_out_of_reach_is_told(tmp_path):
         (sb3.A2C.load(tmp_path / "a.zip"), "under VecNormalize"),
         (agents.from_sb3(tmp_path / "b.zip"), "wrapper that normalises"),
         (sb3.A2C("MlpPolicy", Doubled(envs())), "under Doubled"),
+        (sb3.A2C("MlpPolicy", locked), "under Wrapper, which cannot be taken"),
         (Own("MlpPolicy", VecNormalize(envs())), "predict of its own"),
     ):
         with pytest.warns(UserWarning, match=message):

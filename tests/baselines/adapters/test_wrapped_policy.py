@@ -197,10 +197,20 @@ class Unseeded(gym.Wrapper):
         return self.env.reset()
 
 
+class Replacing(gym.Wrapper):
+    def reset(self, **arguments):
+        self.env = make()
+        return self.env.reset(**arguments)
+
+
 class Impatient(gym.Wrapper):
     def step(self, action):
         observation, reward, _, truncated, info = self.env.step(action)
         return observation, reward, True, truncated, info
+
+
+def test_a_wrapper_neither_chooses_the_day_nor_ends_it():
+    assert scored(WrappedPolicy(act, [Unseeded, Impatient])) == [own_return(make(), act)]
 
 
 @pytest.mark.parametrize(
@@ -209,8 +219,9 @@ class Impatient(gym.Wrapper):
         (lambda: WrappedPolicy(act, wrappers.NormalizeObservation), "has no statistics"),
         (lambda: WrappedPolicy(act, lambda env: make()), "make none of their own"),
         (lambda: WrappedPolicy(act, make(n_batteries=5)), "that it was trained with"),
-        (lambda: WrappedPolicy(act, Unseeded), "does not pass on its seed"),
-        (lambda: WrappedPolicy(act, Impatient), "cut the day short"),
+        (lambda: WrappedPolicy(act, Replacing), "does not reset the environment"),
+        (lambda: WrappedPolicy(act, lambda env: wrappers.TimeLimit(env, 5)), "cut the day short"),
+        (lambda: WrappedPolicy(act, lambda env: wrappers.Autoreset(Impatient(env))), "day short"),
         (lambda: WrappedPolicy(act, 3), "wrappers is 3"),
         (lambda: WrappedPolicy("greedy"), "takes an object with"),
         (lambda: Declared(0, action_space=Discrete(7)), "no grid"),
