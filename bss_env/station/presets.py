@@ -56,10 +56,10 @@ _CITY = {
     "n_chargers": 12,
     "swap_minutes": 3.75,
     "grid_limit_kw": 500,
-    "historical_peak_kw": 450,
+    "historical_peak_kw": 480,
     "export_limit_kw": 250,
     "price_forecast": 0.37,
-    "customers_per_day": 130,
+    "customers_per_day": 120,
     "customers_spread": 0.07,
     "arrival_profile": _WEEKDAY_PROFILE,
 }
