@@ -82,9 +82,11 @@ class _Relaxations:
         chosen = min(services, key=functools.partial(self._solve, coarse))
         fine = best_grid(self._params, self._cells_in_time(1), outward=True) or coarse
         counted = services[-1]._replace(level=services[-1].level._replace(counted=True))
-        if counted.level.levels > 1 and fine.size <= self._cells_in_time(counted.level.levels):
+        levels = counted.level.levels
+        may_count = levels > 1 and fine.size <= self._cells_in_time(levels)
+        if may_count:
             self._solve(fine, counted)
-        elif fine != coarse:
+        if fine != coarse and not (may_count and chosen == services[-1]):
             self._solve(fine, chosen)
 
     def _cells_in_memory(self, levels: int) -> float:
@@ -135,4 +137,4 @@ class _Relaxations:
 def _total_demand(expected: Forecast) -> np.ndarray:
     """The probability of each number of swaps in a day, from 0 up."""
     slots = (np.bincount(*outcomes) for outcomes in zip(*expected.outcomes, strict=True))
-    return functools.reduce(np.convolve, slots)
+    return functools.reduce(np.convolve, (np.trim_zeros(slot, "b") for slot in slots))

@@ -87,9 +87,9 @@ class Dp(Baseline):
         tables = self._tables[known.slot]
         table = tables[min(max(self._spare_swaps(known), 0), len(tables) - 1)]
         owed = int(known.began[:, 2].sum() - known.began[:, 1].sum())
-        slot = float(known.prices[known.slot]), int(known.period[known.slot])
-        stock = known.full, owed, float(known.store_kwh)
-        decision = _best_decision(self._params, self._grid, table, self._unit, *slot, *stock)
+        price, period = float(known.prices[known.slot]), int(known.period[known.slot])
+        now = price, period, known.full, owed, float(known.store_kwh)
+        decision = _best_decision(self._params, self._grid, table, self._unit, *now)
         return write_full(self._params, np.array(decision))
 
     def _spare_swaps(self, known: Known) -> int:

@@ -80,7 +80,7 @@ class Recursion:
     def _demand(self, slot: int) -> Demand:
         counts, probabilities = (array[slot] for array in self._forecast.outcomes)
         possible = probabilities > 0
-        padding = (0, -np.count_nonzero(possible) % AT_ONCE)
+        padding = (0, -int(possible.sum()) % AT_ONCE)
         return Demand(
             np.pad(counts[possible], padding),
             np.pad(probabilities[possible], padding),

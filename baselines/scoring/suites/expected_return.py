@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from baselines.adapters.wrapper_stack import layers
 from baselines.catalog import clone, unwrapped
 from baselines.causal import causal_model_of
 from baselines.policy import Baseline
@@ -41,7 +42,7 @@ def expected_return(
             raise RuntimeError(
                 f"reference_returns gives {returns[:3]}, but the policy earns {checked[:3]}."
             )
-    elif not isinstance(player.policy, Baseline) and hasattr(player.policy, "predict"):
+    elif _may_take_batches(player):
         with contextlib.suppress(Exception):  # Not every policy takes a batch.
             batched = _in_batches(env, player.policy.predict, futures)
             returns = batched if _agree(batched, checked) else None
@@ -51,6 +52,12 @@ def expected_return(
     if measure := model.control_variates:
         variates = np.array([np.ravel(measure(env.scenario, future)) for future in futures], float)
     return regressed_mean(returns, variates)
+
+
+def _may_take_batches(player: Player) -> bool:
+    """A baseline reads its own environment, and a batch would leave out a policy's wrappers."""
+    is_tied = isinstance(player.policy, Baseline) or layers(player.env)
+    return hasattr(player.policy, "predict") and not is_tied
 
 
 def _agree(returns: np.ndarray, checked: np.ndarray) -> bool:

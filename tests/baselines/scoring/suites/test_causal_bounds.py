@@ -204,3 +204,22 @@ def test_a_problem_with_no_method_says_so(monkeypatch):
     monkeypatch.setitem(catalog._CATALOGS, "aggregator", without)
     with pytest.raises(InputError, match="aggregator problem has no method for a causal bound"):
         baselines.causal_bound(gym.make(ID))
+
+
+SHIPPED = {part.name: part for part in parts_of("v0") if causal_bounds.path_of(part).exists()}
+
+
+@pytest.mark.parametrize("name", sorted({*SHIPPED, "aggregator-paper", "aggregator-non-working"}))
+def test_a_shipped_bound_covers_30_days_and_is_above_its_reference(name):
+    days = causal_bounds.read_bounds(SHIPPED[name])
+    assert len(days) >= 30 and all(day.expected - 5 * day.error < day.bound for day in days)
+
+
+@pytest.mark.slow
+def test_the_aggregators_shipped_bound_is_todays_and_dp_is_within_015_percent_of_it():
+    env = gym.make(ID, scenario="non-working")
+    env.reset(seed=0)
+    days = causal_bounds.read_bounds(SHIPPED["aggregator-non-working"])
+    assert baselines.causal_bound(env, time_limit=3600).bound == pytest.approx(days[0].bound)
+    results = baselines.benchmark(ID, ["dp"], suite="v0", scenario="non-working", days=10)
+    assert 0 < results.summary.loc["dp", "causal_gap_high"] < 0.0015
