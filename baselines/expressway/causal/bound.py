@@ -110,4 +110,4 @@ def surprises(scenario: ExpresswayScenario, day: ExpresswayDay) -> np.ndarray:
     return np.append([quarter.sum(axis=0) for quarter in quarters], spare)
 
 
-MODEL = CausalModel(lattice_bound, with_future, "pretrained", 4000, surprises)
+MODEL = CausalModel(lattice_bound, with_future, "pretrained", 1000, surprises)

@@ -88,7 +88,7 @@ def _arrivals(scenario: StationScenario) -> tuple[np.ndarray, np.ndarray]:
 def _affordable_resolution(scenario: StationScenario) -> int:
     totals = _arrivals(scenario)[0]
     customers = max(totals @ np.arange(len(totals)), 30) / 30
-    return max(round(300 * 96 / (max(scenario.n_slots, 96) * customers**2)), 1)
+    return max(round(200 * 96 / (max(scenario.n_slots, 96) * customers**2)), 1)
 
 
 @functools.lru_cache(maxsize=1)
@@ -115,4 +115,4 @@ def surprises(scenario: StationScenario, day: StationDay) -> np.ndarray:
     return np.append(by_part, [len(day.arrival_soc) ** 2 - totals @ counts**2, charge])
 
 
-MODEL = CausalModel(lattice_bound, with_future, "pretrained", 4000, surprises)
+MODEL = CausalModel(lattice_bound, with_future, "pretrained", 1000, surprises)
