@@ -20,6 +20,7 @@ from bss_env.core.single import SingleEnv
 from bss_env.station import StationDay, StationScenario
 from bss_env.station.dynamics import shortfall_price
 from bss_env.station.params import Params
+from bss_env.station.power import solar_by_slot_kw
 
 _SECONDS = 600.0
 
@@ -30,6 +31,7 @@ History = tuple[int, ...]
 class _State(NamedTuple):
     energy_kwh: list[Term]  # By bay
     excess_kw: Term  # The peak so far, over the historical one
+    waiting: list[Term]  # By the slots that they have waited
 
 
 def causal_keys(rng: np.random.Generator) -> dict[str, object]:
@@ -62,11 +64,27 @@ def causal_keys(rng: np.random.Generator) -> dict[str, object]:
         "arrival_profile": [1.0, *rng.choice([0.0, 1.0, 2.0], slots - 1).tolist()]
         + [0.0] * (24 - slots),
         "arrival_soc": [soc, soc],
+    } | (_operating_keys(rng, slots) if rng.random() < 0.5 else {})
+
+
+def _operating_keys(rng: np.random.Generator, slots: int) -> dict[str, object]:
+    return {
+        "patience_minutes": one_of(rng, 0, 60, 120),
+        "wait_price_per_hour": one_of(rng, 0.0, 0.5, 7.0),
+        "lost_price": one_of(rng, 0.0, 5.0),
+        "n_chargers": seldom(rng, 1, 0, 2),
+        "charge_curve": seldom(rng, [], [[0.5, 1.0], [1.0, 0.3]]),
+        "one_meter": rng.random() < 0.6,
+        "export_limit_kw": one_of(rng, None, 0.0, rng.uniform(0, 30)),
+        "export_discount": one_of(rng, 0.0, 0.03),
+        "solar_kw": one_of(rng, 0.0, 30.0),
+        "solar": rng.random(slots).tolist(),
+        "price_forecast": seldom(rng, None, wild_prices(rng, slots)),
     }
 
 
 def causal_optimum(env: SingleEnv) -> float:
-    """The best expected return of a policy that knows the day's prices, and no later customer."""
+    """The best expected return of a policy that knows the day's prices and sun, but no later customer."""
     return best_expected_return(env.scenario, env.day, _generated(env.scenario))
 
 
@@ -78,16 +96,20 @@ def best_expected_return(
     histories: dict[History, float] = {}
     for (counts, probability), slot in itertools.product(days.items(), range(params.n_slots)):
         histories[counts[: slot + 1]] = histories.get(counts[: slot + 1], 0.0) + probability
-    states: dict[History, _State] = {(): _State([params.mean_target_kwh] * params.n_batteries, 0.0)}
+    states: dict[History, _State] = {
+        (): _State([params.mean_target_kwh] * params.n_batteries, 0.0, [])
+    }
     brought_kwh = scenario.arrival_soc[0] * params.capacity_kwh
+    announced = day.price_forecast if scenario.real_time else day.prices
     for history, probability in histories.items():
         node = _Node(model, params, history, probability)
         before = states[history[:-1]]
         energy_kwh, swaps = node.swap(before.energy_kwh, brought_kwh)
-        energy_kwh, draw_kw = node.move_energy(day, energy_kwh, swaps)
-        states[history] = _State(energy_kwh, node.pay_for_peak(before.excess_kw, draw_kw))
+        energy_kwh, in_kw, out_kw = node.move_energy(energy_kwh, swaps)
+        excess_kw = node.pay_for_peak(before.excess_kw, node.meter(day, in_kw, out_kw))
+        states[history] = _State(energy_kwh, excess_kw, node.serve(before.waiting, sum(swaps)))
         if len(history) == params.n_slots:
-            node.settle(energy_kwh, shortfall_price(params, day.prices.copy()))
+            node.settle(energy_kwh, shortfall_price(params, announced.copy()))
     value, _ = model.solve(0.0, _SECONDS)
     if value is None or model.timed_out:
         raise RuntimeError("The scenario tree's MILP was not solved.")
@@ -123,29 +145,58 @@ class _Node:
             self._earn(params.swap_price * (given - brought_kwh * swapped))
             after.append(kept + brought_kwh * swapped)
             swaps.append(swapped)
-        model.require(sum(swaps) <= min(self._arriving, params.lanes))
+        model.require(sum(swaps) <= params.lanes)
         return after, swaps
 
+    def serve(self, waiting: list[Term], swaps: Term) -> list[Term]:
+        """Those who wait for the next slot. The rest of the unserved are lost."""
+        params, queue = self._params, [self._arriving, *waiting]
+        served = [self._model.whole(next(self._names), 0, None) for _ in queue]
+        self._model.require(sum(served) == swaps)
+        left: list[Term] = [there - gone for there, gone in zip(queue, served, strict=True)]
+        for there, gone in zip(queue, served, strict=True):
+            self._model.require(gone <= there)
+        patience = params.patience_slots if self._slot + 1 < params.n_slots else 0
+        self._earn(-params.wait_price_per_slot * sum(left[:patience]))
+        self._earn(-params.lost_price * sum(left[patience:]))
+        return left[:patience]
+
     def move_energy(
-        self, day: StationDay, energy_kwh: list[Term], swaps: list[Term]
-    ) -> tuple[list[Term], Term]:
-        """Each bay's energy at the end of the slot, which is an hour, and the grid's draw."""
-        model, params, price = self._model, self._params, float(day.prices[self._slot])
+        self, energy_kwh: list[Term], swaps: list[Term]
+    ) -> tuple[list[Term], Term, Term]:
+        """Each bay's energy at the end of the slot, which is an hour, and the power in and out."""
+        model, params = self._model, self._params
         after: list[Term] = []
-        draw_kw = self._amount(params.grid_limit_kw)
-        charging: Term = 0.0
+        in_kw: Term = 0.0
+        out_kw: Term = 0.0
         for held, swapped in zip(energy_kwh, swaps, strict=True):
             taken, given, sells = self._amount(), self._amount(), model.whole(next(self._names))
             model.require(taken <= params.charger_kw * (1 - sells - swapped))
             model.require(given <= params.charger_kw * sells)
             model.require(held + taken - given >= params.floor_kwh * sells)
             model.require(held + taken <= params.capacity_kwh)
-            self._earn(price * params.efficiency * given - params.wear_per_kwh * taken)
+            for at_empty_kw, slope in params.curve.tolist():
+                model.require(taken <= at_empty_kw + slope * held)
             after.append(held + taken - given)
-            charging += taken
-        model.require(draw_kw * params.efficiency == charging)
+            in_kw, out_kw = in_kw + taken, out_kw + given
+        if math.isfinite(params.chargers_kw):
+            model.require(in_kw + out_kw <= params.chargers_kw)
+        self._earn(-params.wear_per_kwh * in_kw)
+        return after, in_kw, out_kw
+
+    def meter(self, day: StationDay, in_kw: Term, out_kw: Term) -> Term:
+        """Pay for the slot's energy, and return the draw from the grid."""
+        params, price = self._params, float(day.prices[self._slot])
+        most_kw = params.export_limit_kw if math.isfinite(params.export_limit_kw) else None
+        draw_kw, export_kw = self._amount(params.grid_limit_kw), self._amount(most_kw)
+        solar_kw = self._amount(float(solar_by_slot_kw(params, day)[self._slot]))
+        load_kw, supply_kw = in_kw / params.efficiency, out_kw * params.efficiency + solar_kw
+        self._model.require(draw_kw - export_kw == load_kw - supply_kw)
+        if not params.one_meter:
+            self._model.require(draw_kw == load_kw)
+        self._earn((price - params.export_discount) * export_kw)
         self._earn(-(price + float(day.price_rise[self._slot])) * draw_kw)
-        return after, draw_kw
+        return draw_kw
 
     def pay_for_peak(self, excess_kw: Term, draw_kw: Term) -> Term:
         rise_kw = self._amount()

@@ -21,7 +21,7 @@ from bss_env.station.series import tables_of
 
 _PRICES, _ARRIVALS, _RISES, _FORECASTS, _SOLAR = range(5)
 _QUANTILES = 256
-_MOST_DEVIATIONS = 4.0  # The day's count is cut off here, so that its arrays have a fixed size.
+MOST_DEVIATIONS = 4.0  # The day's count is cut off here, so that its arrays have a fixed size.
 
 
 class Arrivals(NamedTuple):
@@ -82,7 +82,7 @@ def make_source(scenario: StationScenario, split: Split) -> Source:
 def most_customers(arrivals: Arrivals) -> int:
     if len(arrivals.log_first) > 1:
         return int(np.diff(arrivals.log_first).max())
-    most = arrivals.mean_count * math.exp(_MOST_DEVIATIONS * arrivals.log_spread)
+    most = arrivals.mean_count * math.exp(MOST_DEVIATIONS * arrivals.log_spread)
     return int((np.ceil(most) + 1).sum())
 
 
@@ -217,7 +217,7 @@ def _draw_customers(
 
 @inner
 def _draw_count(arrivals: Arrivals, day: int, stream: np.ndarray) -> int:
-    deviations = min(normal(stream), _MOST_DEVIATIONS)
+    deviations = min(normal(stream), MOST_DEVIATIONS)
     factor = math.exp(arrivals.log_spread * deviations - arrivals.log_spread**2 / 2)
     return int(arrivals.mean_count[day] * factor + uniform(stream))
 

@@ -15,11 +15,20 @@ from baselines.station.causal.signal import signal_stages
 from bss_env.core.validation import check_whole
 from bss_env.errors import UnsupportedError
 from bss_env.station import StationDay, StationScenario
-from bss_env.station.generator import make_source
+from bss_env.station.generator import MOST_DEVIATIONS, make_source, soc_quantiles
 from bss_env.station.params import Params
 
-MOST_DEVIATIONS = 4.0
 _MOST_PROBABILITIES = 3e7  # Slots × (the most customers in a day)²
+_COVERED_KEYS = frozenset(
+    (
+        *("patience_minutes", "wait_price_per_hour", "lost_price", "swap_minutes"),
+        *("n_chargers", "charge_curve", "one_meter", "export_limit_kw", "export_discount"),
+        *("solar_kw", "solar", "solar_column", "solar_error"),
+        *("price_forecast", "price_forecast_column", "arrival_soc_gamma"),
+        *("weekend_demand", "weekend_profile"),  # A single day is a Monday.
+    )
+)
+_MOST_PATIENCE = 24  # Slots
 _MEMORY_REFILLS = (2.0, 0.5)  # The decaying counts' time constants, over that of a refill
 
 
@@ -32,6 +41,9 @@ def lattice_bound(
     resolution: int | None = None,
 ) -> CausalAnswer:
     """Bound the expected return of every causal policy, given the day's prices.
+
+    The policy is also told real-time prices, price rises and solar output in advance, and is spared
+    the charging curve. The method's name says so.
 
     Args:
         scenario: A station whose customers are generated.
@@ -52,13 +64,21 @@ def lattice_bound(
         resolution = _affordable_resolution(scenario)
     check_whole("steps", steps, 0, 100_000)
     check_whole("resolution", resolution, 1, 10_000)
-    stages, quantiles = _stages(scenario, resolution), np.array(scenario.arrival_soc)
+    stages, quantiles = _stages(scenario, resolution), soc_quantiles(scenario)
     relaxation = StationRelaxation(Params.of(scenario), day, quantiles, stages)
     finished = ascend(relaxation, Schedule(steps, (0.4, 0.008), (0.012, 0.0012)), settings)
-    method = "Lagrangian relaxation on a lattice of signals"
-    if scenario.prices_deviate:
-        method += ", told the price rises"
-    return CausalAnswer(-relaxation.proven_bound(), method, finished)
+    return CausalAnswer(-relaxation.proven_bound(), _method(scenario), finished)
+
+
+def _method(scenario: StationScenario) -> str:
+    concessions = {
+        "told the prices": scenario.real_time,
+        "told the price rises": scenario.prices_deviate,
+        "told the solar output": scenario.solar_kw > 0,
+        "without charge_curve": bool(scenario.charge_curve),
+    }
+    made = (concession for concession, is_made in concessions.items() if is_made)
+    return ", ".join(["Lagrangian relaxation on a lattice of signals", *made])
 
 
 def _check_covered(scenario: StationScenario) -> None:
@@ -67,8 +87,16 @@ def _check_covered(scenario: StationScenario) -> None:
             "arrivals fixes the customers, so there is no distribution to take a causal bound "
             "over. Leave it out, and set customers_per_day and arrival_profile instead."
         )
-    if keys := scenario.operating_keys:
-        raise UnsupportedError(f"The causal bound has no method for {', '.join(keys)}.")
+    if keys := [key for key in scenario.operating_keys if key not in _COVERED_KEYS]:
+        raise UnsupportedError(
+            f"The causal bound has no method for this scenario's {' and '.join(keys)}. It covers "
+            "one day, with one initial_soc for all bays."
+        )
+    if scenario.patience_slots > _MOST_PATIENCE:
+        raise UnsupportedError(
+            f"patience_minutes is {scenario.patience_slots} slots, but the causal bound covers "
+            f"up to {_MOST_PATIENCE}."
+        )
     if scenario.n_slots * (most := len(_arrivals(scenario)[0])) ** 2 > _MOST_PROBABILITIES:
         raise UnsupportedError(
             f"A day can have {most - 1:,} customers in {scenario.n_slots:,} slots, too many for "
@@ -80,9 +108,9 @@ def _check_covered(scenario: StationScenario) -> None:
 def _arrivals(scenario: StationScenario) -> tuple[np.ndarray, np.ndarray]:
     """The probability of each number of customers, and the share that come before each slot."""
     arrivals = make_source(scenario, "train").arrivals
-    mean = float(np.sum(arrivals.mean_count))
+    mean = float(arrivals.mean_count[0])
     totals = total_probabilities(mean, arrivals.log_spread, MOST_DEVIATIONS)
-    return totals, arrivals.share_before.ravel()
+    return totals, arrivals.share_before[0]
 
 
 def _affordable_resolution(scenario: StationScenario) -> int:
@@ -93,10 +121,16 @@ def _affordable_resolution(scenario: StationScenario) -> int:
 
 @functools.lru_cache(maxsize=1)
 def _stages(scenario: StationScenario, resolution: int) -> list[Stage]:
-    need_kwh = scenario.capacity_kwh * (1 - sum(scenario.arrival_soc) / 2)
+    need_kwh = scenario.capacity_kwh * (1 - _mean_soc(scenario))
     refill_slots = max(need_kwh / (scenario.charger_kw * scenario.slot_hours), 1)
     decays = [math.exp(-1 / (refills * refill_slots)) for refills in _MEMORY_REFILLS]
     return signal_stages(*_arrivals(scenario), decays, resolution)
+
+
+@functools.lru_cache(maxsize=4)
+def _mean_soc(scenario: StationScenario) -> float:
+    quantiles = soc_quantiles(scenario)
+    return float((quantiles[1:] + quantiles[:-1]).mean() / 2)
 
 
 def with_future(day: StationDay, other: StationDay) -> StationDay:
@@ -111,7 +145,7 @@ def surprises(scenario: StationScenario, day: StationDay) -> np.ndarray:
     counts = np.arange(len(totals))
     over = np.diff(day.first) - np.diff(share_before) * (totals @ counts)
     by_part = np.bincount(8 * np.arange(len(over)) // len(over), over)
-    charge = (day.arrival_soc - sum(scenario.arrival_soc) / 2).sum()
+    charge = (day.arrival_soc - _mean_soc(scenario)).sum()
     return np.append(by_part, [len(day.arrival_soc) ** 2 - totals @ counts**2, charge])
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from baselines.lattice.moves import InAndOut
 from bss_env.station import StationDay
 from bss_env.station.params import Params
+from bss_env.station.power import solar_by_slot_kw
 
 
 class Quote(NamedTuple):
@@ -37,7 +38,6 @@ class Connection:
     export_kwh: float
     chargers_kwh: float
     demand_price: float  # Per kWh above `free_kwh`
-    one_meter: bool
 
     @classmethod
     def of(cls, params: Params, day: StationDay, nodes: list[int]) -> "Connection":
@@ -45,19 +45,18 @@ class Connection:
         return cls(
             params,
             buying=np.repeat(day.prices + day.price_rise, nodes),
-            selling=np.repeat(day.prices, nodes),
-            solar_kwh=np.zeros(sum(nodes)),
+            selling=np.repeat(day.prices - params.export_discount, nodes),
+            solar_kwh=np.repeat(solar_by_slot_kw(params, day) * hours, nodes),
             free_kwh=min(params.historical_peak_kw, params.grid_limit_kw) * hours,
             import_kwh=params.grid_limit_kw * hours,
-            export_kwh=all_bays_kw * hours,
-            chargers_kwh=all_bays_kw * hours,
+            export_kwh=min(params.export_limit_kw, all_bays_kw + params.solar_kw) * hours,
+            chargers_kwh=min(params.chargers_kw, all_bays_kw) * hours,
             demand_price=params.demand_price / (params.n_slots * hours),
-            one_meter=False,
         )
 
     def _meter_prices(self, multipliers: np.ndarray) -> InAndOut:
         markup, markdown, _ = multipliers
-        if self.one_meter:
+        if self.params.one_meter:
             price = self.buying + markup - markdown
             return price, price
         return self.buying + markup, self.selling - markdown
@@ -78,9 +77,9 @@ class Connection:
         markup, markdown, _ = multipliers
         load, supply = energies[0] / self.params.efficiency, -energies[1] * self.params.efficiency
         imported = np.where(markup > self.demand_price, self.import_kwh, self.free_kwh)
-        giving = (self.buying if self.one_meter else self.selling) - markdown
+        giving = (self.buying if self.params.one_meter else self.selling) - markdown
         exported = (giving <= self.selling) * self.export_kwh - (giving > 0) * self.solar_kwh
-        if self.one_meter:
+        if self.params.one_meter:
             load, supply = load - supply - self.solar_kwh, supply - load
         in_use = energies[0] - energies[1]
         return np.array([load - imported, supply - exported, in_use - self.chargers_kwh])

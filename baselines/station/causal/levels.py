@@ -4,7 +4,8 @@ The levels are the battery's thresholds, and all that lie whole steps of the cha
 Draw one uniform number for a battery, and always round its charge up if it lies more than that
 share of the way between two levels. This keeps every threshold, the charger's limit and the
 direction of each move, and it changes no expected energy or cost. So whatever a battery can do,
-one that stays on the levels can do on average.
+one that stays on the levels can do on average. That would not keep a charging curve, so the
+curve is left out, which only loosens the bound.
 """
 
 from typing import NamedTuple

@@ -42,7 +42,7 @@ class StationRelaxation:
 
     Args:
         params: The station.
-        day: Gives the prices.
+        day: Gives the prices and the solar output.
         soc_quantiles: A customer's charge is even between each two of these.
         stages: The signal.
     """
@@ -59,13 +59,14 @@ class StationRelaxation:
             share[first : last + 1], first, levels.ready, params.lanes, sale
         )
         self._first_stock = params.n_batteries * levels.shares(np.full(2, params.mean_target_kwh))
-        self._shortfall = shortfall_price(params, day.prices.copy()) * levels.lacking_kwh
-        self._patience, self._lost_price, self._wait_price = 0, 0.0, 0.0
+        announced = day.price_forecast if len(day.price_forecast) else day.prices
+        shortfall = shortfall_price(params, announced.copy()) * levels.lacking_kwh
+        self._patience, self._lost_price = params.patience_slots, params.lost_price
         masses = [stage.node_mass for stage in stages]
         self._node_mass, n_nodes = np.concatenate(masses), [len(mass) for mass in masses]
         self._connection = Connection.of(params, day, n_nodes)
         per_kwh = params.swap_price + float(np.abs(day.prices).mean()) + 1e-9
-        self._unit = per_kwh * params.capacity_kwh
+        self._unit = per_kwh * params.capacity_kwh + params.lost_price
         self._step_kwh = float(levels.moves.energy.max())
         self.multipliers = Multipliers(
             [
@@ -75,7 +76,7 @@ class StationRelaxation:
         )
         places = itertools.starmap(slice, itertools.pairwise(np.cumsum([0, *n_nodes]).tolist()))
         self._slots = list(map(self._slot, stages, places, self.multipliers.values))
-        self._slots[-1].costs.taken_in[:] = self._shortfall
+        self._slots[-1].costs.taken_in[:] = shortfall
         self._quote = self._connection.quote(self.multipliers.values[-1][0])
 
     def _slot(self, stage: Stage, nodes: slice, multipliers: list[np.ndarray]) -> _Slot:
@@ -104,7 +105,7 @@ class StationRelaxation:
             earlier.batteries[:] = earlier.waiting[:] = 0.0
             bound += price_swaps(slot.edges, self._customers, slot.costs, earlier)
             if before and self._patience:
-                before.costs.unserved[:, :-1] = before.waiting + self._wait_price
+                before.costs.unserved[:, :-1] = before.waiting + self._params.wait_price_per_slot
         return bound + float(start.batteries[0] @ self._first_stock)
 
     def proven_bound(self) -> float:

@@ -69,7 +69,7 @@ def test_a_brought_charge_is_shared_between_the_two_nearest_levels(quantiles):
     assert levels.shares(np.array(quantiles)) == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_on_a_tree_of_one_day_the_causal_optimum_is_that_of_hindsight(seed):
     env = started(seed, **scenario_tree.causal_keys(np.random.default_rng(seed)))
     counts = tuple(np.diff(env.day.first).tolist())
@@ -91,7 +91,14 @@ def test_a_bound_with_no_time_is_the_untuned_one_and_says_so():
     assert hurried.bound == baselines.causal_bound(started(1, **SMALL), steps=0).bound
 
 
-@pytest.mark.parametrize("preset", ["highway"])
+def test_the_method_names_what_the_policy_is_told_or_spared():
+    found = baselines.causal_bound(
+        started(scenario="motorway", price_forecast=0.3), steps=0, resolution=1
+    )
+    assert found.method.endswith("told the prices, told the solar output, without charge_curve")
+
+
+@pytest.mark.parametrize("preset", ["highway", "motorway"])
 def test_redrawn_futures_keep_the_start_and_have_no_surprise_on_average(preset):
     env = started(scenario=preset, prices_deviate=True)
     day = env.day
@@ -105,6 +112,9 @@ def test_redrawn_futures_keep_the_start_and_have_no_surprise_on_average(preset):
     [
         ({"arrivals": []}, {}, "arrivals fixes the customers"),
         ({"customers_per_day": 5000}, {}, "Lower customers_per_day"),
+        ({"scenario": "city-week"}, {}, "no method for this scenario's days"),
+        ({"initial_soc": [1.0] * 13}, {}, "no method for this scenario's initial_soc"),
+        ({"patience_minutes": 600}, {}, "patience_minutes is 40 slots"),
         ({}, {"steps": 0.5}, "steps is 0.5"),
         ({}, {"resolution": 0}, "resolution is 0"),
     ],
