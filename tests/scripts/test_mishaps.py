@@ -125,3 +125,15 @@ def test_what_the_outputs_encoding_lacks_is_spelt_out(tmp_path, monkeypatch, enc
         main([*BENCHMARK.split(), "--policy", "ε−é电=random", "--out", str(tmp_path)])
     sys.stdout.flush()
     assert f"epsilon-{shown}\\u7535" in printed.getvalue().decode(encoding)
+
+
+@pytest.mark.slow
+def test_a_demo_that_could_not_write_its_results_goes_on_with_its_agent(bss, monkeypatch):  # noqa: F811
+    pytest.importorskip("stable_baselines3")
+    line = f"demo --steps 100 --days 1 --out run {SMALL}"
+    with monkeypatch.context() as patch:
+        fill_the_disk_at(patch, "summary.json")
+        assert "No space left" in bss(line, status=2)
+    monkeypatch.setattr("agents.train", lambda *_, **__: pytest.fail("It trained again."))
+    bss(line)
+    assert Path("run/report.html").exists() and not list(Path("run").glob("*.journal"))
