@@ -1,7 +1,7 @@
 """A signal's lattice: for each slot, the edges from the nodes before its arrivals to those after.
 
 A bound is valid if, whatever has happened so far, each edge that leaves the present node is taken
-with its `probability`, and if `count` is the mean number of arrivals when an edge is taken. Which
+with its `probability`, and if `arrivals` is their mean number when an edge is taken. Which
 histories share a node only affects how tight the bound is.
 """
 
@@ -17,7 +17,7 @@ class Stage(NamedTuple):
     target: np.ndarray  # [edge]
     probability: np.ndarray  # [edge], given its source
     mass: np.ndarray  # [edge], its probability from the start of the day
-    count: np.ndarray  # [edge], or [group of arrivals, edge]
+    arrivals: np.ndarray  # [edge], or [group of arrivals, edge]
 
     @property
     def node_mass(self) -> np.ndarray:
@@ -39,6 +39,6 @@ def merge_parallel(stage: Stage) -> Stage:
     pairs = stage.source * (stage.target.max() + 1) + stage.target
     _, first, merged = np.unique(pairs, return_index=True, return_inverse=True)
     probability = np.bincount(merged, stage.probability)
-    count = np.bincount(merged, stage.probability * stage.count) / probability
+    count = np.bincount(merged, stage.probability * stage.arrivals) / probability
     mass = np.bincount(merged, stage.mass)
     return Stage(stage.source[first], stage.target[first], probability, mass, count)

@@ -84,7 +84,7 @@ def _operating_keys(rng: np.random.Generator, slots: int) -> dict[str, object]:
 
 
 def causal_optimum(env: SingleEnv) -> float:
-    """The best expected return of a policy that knows the day's prices and sun, but no later customer."""
+    """The best expected return of a policy that knows the prices and sun, but no later customer."""
     return best_expected_return(env.scenario, env.day, _generated(env.scenario))
 
 

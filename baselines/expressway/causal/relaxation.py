@@ -31,7 +31,7 @@ class Traffic(NamedTuple):
     """The EVs of a day, as the signal tells them."""
 
     stages: list[Stage]
-    group: np.ndarray  # [needing kind], the row of a stage's `count` that it has a share of
+    group: np.ndarray  # [needing kind], the row of a stage's `arrivals` that it has a share of
     share: np.ndarray  # [needing kind]
     sparing: np.ndarray  # [hour, kind], the mean number
 
@@ -273,6 +273,6 @@ def _times(table: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 def _hour(stage: Stage, traffic: Traffic, dtype: type[np.floating]) -> _Hour:
     transition = np.zeros((stage.source.max() + 1, stage.target.max() + 1), dtype)
     transition[stage.source, stage.target] = stage.probability
-    needing = stage.count[traffic.group] * traffic.share[:, None] * stage.mass
+    needing = stage.arrivals[traffic.group] * traffic.share[:, None] * stage.mass
     amounts = stage.probability, stage.node_mass, stage.mass, needing
     return _Hour(transition, stage.source, stage.target, *(one.astype(dtype) for one in amounts))

@@ -79,7 +79,7 @@ def _poisson_bins(mean: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def joint_stages(one: list[Stage], other: list[Stage]) -> list[Stage]:
-    """The two groups are independent. Each stage's `count` is [group, edge]."""
+    """The two groups are independent. Each stage's `arrivals` is [group, edge]."""
     stages, sources = [], 1
     for a, b in zip(one, other, strict=True):
         targets = b.target.max() + 1
@@ -89,7 +89,9 @@ def joint_stages(one: list[Stage], other: list[Stage]) -> list[Stage]:
                 _pairs(a.target, b.target, targets),
                 np.outer(a.probability, b.probability).ravel(),
                 np.outer(a.mass, b.mass).ravel(),
-                np.array([a.count.repeat(len(b.count)), np.tile(b.count, len(a.count))]),
+                np.array(
+                    [a.arrivals.repeat(len(b.arrivals)), np.tile(b.arrivals, len(a.arrivals))]
+                ),
             )
         )
         sources = targets

@@ -111,7 +111,7 @@ class StationRelaxation:
     def proven_bound(self) -> float:
         """The bound less a margin for rounding."""
         bound = self.backward()
-        customers = sum(slot.edges.mass @ slot.edges.count for slot in self._slots)
+        customers = sum(slot.edges.mass @ slot.edges.arrivals for slot in self._slots)
         largest = max(np.abs(slot.staying).max() for slot in self._slots) + self._unit
         largest += self.multipliers.value.max() + self._lost_price
         terms = largest * (self._params.n_batteries + customers)

@@ -44,7 +44,7 @@ def signal_stages(
         likely = Stage(source, target, probability, mass[source] * probability, count)
         parts = [likely, _into_overflow(rest, mass, target.max() + 1)]
         if overflowed:
-            mean = max(rate - sum(part.mass @ part.count for part in parts), 0) / overflowed
+            mean = max(rate - sum(part.mass @ part.arrivals for part in parts), 0) / overflowed
             parts.append(
                 Stage(*np.c_[[len(mass), target.max() + 1]], *np.c_[[1, overflowed, mean]])
             )

@@ -19,7 +19,7 @@ class Edges(NamedTuple):
     target: np.ndarray
     probability: np.ndarray
     mass: np.ndarray
-    count: np.ndarray
+    arrivals: np.ndarray
     scarcity: np.ndarray
     lane_price: np.ndarray
 
@@ -74,7 +74,7 @@ def price_swaps(edges: Edges, customers: Customers, costs: Costs, earlier: Table
         staying, before = costs.staying[target], earlier.batteries[source]
         for level in range(len(before)):
             before[level] += probability * staying[level]
-        if edges.count[edge] == 0 and patience == 0:
+        if edges.arrivals[edge] == 0 and patience == 0:
             continue
         going = _marginal(customers, staying)[1] - edges.scarcity[edge]
         for level in range(customers.ready, len(before)):
@@ -92,7 +92,7 @@ def price_swaps(edges: Edges, customers: Customers, costs: Costs, earlier: Table
                 cost = min(served, costs.unserved[target, waited + 1, kind])
                 earlier.waiting[source, waited, kind] += probability * cost
         lanes = edges.lane_price[edge] * np.float64(customers.lanes)
-        terms += edges.mass[edge] * (edges.count[edge] * arriving - lanes)
+        terms += edges.mass[edge] * (edges.arrivals[edge] * arriving - lanes)
     return terms
 
 
@@ -122,7 +122,7 @@ def follow_swaps(
         stock, kept = before.batteries[source], after.batteries[target]
         for level in range(len(stock)):
             kept[level] += probability * stock[level]
-        if edges.count[edge] == 0 and patience == 0:
+        if edges.arrivals[edge] == 0 and patience == 0:
             continue
         staying, handed_over, swaps = costs.staying[target], 0.0, 0.0
         marginal, going = _marginal(customers, staying)
@@ -142,7 +142,7 @@ def follow_swaps(
                 if waited:
                     queue = probability * before.waiting[source, waited - 1, kind]
                 else:
-                    queue = edges.mass[edge] * edges.count[edge] * customers.share[kind]
+                    queue = edges.mass[edge] * edges.arrivals[edge] * customers.share[kind]
                 gain = costs.unserved[target, waited, kind] - (sale[kind] + taken_in[kind] + fee)
                 accepted = queue * min(max(0.5 + gain * sharpness, 0.0), 1.0)
                 brought[kind] += accepted

@@ -32,7 +32,7 @@ def test_the_signal_leaves_out_no_day_and_no_ev():
     rates, level = np.array([0.0, 0.01, 3.0, 40.0, 900.0, 2.0]), signal.levels(0.2, 2)[1]
     for rate, stage in zip(rates, signal.chain(rates, level, 7), strict=True):
         assert np.bincount(stage.source, stage.probability) == pytest.approx(1, abs=1e-12)
-        assert stage.mass @ stage.count == pytest.approx(rate * level.mean, abs=1e-9)
+        assert stage.mass @ stage.arrivals == pytest.approx(rate * level.mean, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5, 9, 22])

@@ -49,7 +49,7 @@ def test_the_signal_leaves_out_no_day_and_no_customer():
     for rate, stage in zip(rates, signal_stages(totals, share_before, (0.9, 0.5), 30), strict=True):
         assert np.bincount(stage.source, stage.probability) == pytest.approx(1, abs=1e-12)
         assert stage.mass == pytest.approx(mass[stage.source] * stage.probability, abs=1e-14)
-        assert stage.mass @ stage.count == pytest.approx(rate, abs=1e-12)
+        assert stage.mass @ stage.arrivals == pytest.approx(rate, abs=1e-12)
         mass = stage.node_mass
 
 
