@@ -12,12 +12,15 @@ from bss_env.pricing import PricingDay, PricingScenario
 from bss_env.pricing.rendering import OPERATOR_COLOURS
 
 
-def course_figure(scenario: PricingScenario, day: PricingDay, course: Course) -> Figure:
+def course_figure(
+    scenario: PricingScenario, day: PricingDay, course: Course, first_cno: int = 0
+) -> Figure:
+    """`first_cno` is the number in the first CNO's label. The paper counts from 1."""
     figure = new_figure(7, 8)
     changes, means, earned = figure.subplots(3, sharex=True)
     _draw_changes(changes, course)
     _draw_means(means, scenario, course)
-    _draw_profits(earned, scenario, day, course)
+    _draw_profits(earned, scenario, day, course, first_cno)
     for axes in (changes, means, earned):
         legend_above(axes)
     earned.set_xlabel("Iteration")
@@ -49,7 +52,9 @@ def _draw_means(axes: Axes, scenario: PricingScenario, course: Course) -> None:
     axes.set_ylabel("Per MWh")
 
 
-def _draw_profits(axes: Axes, scenario: PricingScenario, day: PricingDay, course: Course) -> None:
+def _draw_profits(
+    axes: Axes, scenario: PricingScenario, day: PricingDay, course: Course, first_cno: int
+) -> None:
     """Each label has the change from the first iteration to the last."""
 
     def draw(name: str, earned: np.ndarray, colour: str) -> None:
@@ -58,7 +63,7 @@ def _draw_profits(axes: Axes, scenario: PricingScenario, day: PricingDay, course
 
     by_player = np.array([profits(scenario, state) for state in course.iterates]).T
     for number, earned in enumerate(by_player):
-        name = f"CNO {number}" if len(by_player) > 1 else "cartel"
+        name = f"CNO {first_cno + number}" if len(by_player) > 1 else "cartel"
         draw(name, earned, OPERATOR_COLOURS[number % len(OPERATOR_COLOURS)])
     if scenario.role == "dso":
         draw("DSO", dso_profits(scenario, day, course.iterates), RED)

@@ -66,11 +66,15 @@ def reproduce(progress: Callable[[str], None]) -> Exhibits:
     progress("Searching for each CNO's best deviation")
     tables.append(_epsilon(courses["competing"].last))
     plots = [
-        Plot(name, f"Figures 5 to 7, {name}", course_figure(scenario, paper_day(), courses[name]))
+        Plot(
+            name,
+            f"Figures 5 to 7, {name}",
+            course_figure(scenario, paper_day(), courses[name], first_cno=1),
+        )
         for name, scenario in scenarios.items()
     ]
     notes = [
-        "The paper's CNO 1 and CNO 2 are operators 0 and 1 here. Money is in dollars.",
+        "CNO 1 and CNO 2 are the scenario's operators 0 and 1. Money is in dollars.",
         "Nothing here is proven optimal: the problem is not convex.",
         LEGEND,
     ]
@@ -114,9 +118,11 @@ def _table_2() -> Table:
     aem, _, long_ga, best = frame["profit"]
     note = (
         f"aem earns {aem / long_ga:.2%} of the long ga's profit (the paper: 99.88%), and "
-        f"{aem / best:.2%} of best-known's. That is predicted. CNO 2 is taken to hold the "
-        f"lowest price, which fits these profits best. A ga of {genetic.POPULATION} individuals "
-        f"keeps {genetic.ELITE}, which was chosen to give the paper's solves for each generation."
+        f"{aem / best:.2%} of best-known's. That is {ILLUSTRATIVE}: the stations' queues were "
+        "chosen so that a price mostly moves its own period's load, as aem assumes. CNO 2 is "
+        "taken to hold the lowest price, which fits these profits best. A ga of "
+        f"{genetic.POPULATION} individuals keeps {genetic.ELITE}, which was chosen to give the "
+        "paper's solves for each generation."
     )
     return Table("table_2", "Table 2: CNO 1 against fixed prices", frame, note)
 
@@ -137,8 +143,7 @@ def _table_3() -> Table:
     frame = pd.DataFrame(rows, columns=["method", "quantity", "paper", "here", "figure"])
     note = (
         f"An iteration of ga here gives each CNO {_GENERATIONS_OF_A_REPLY} generations, and it "
-        f"ends when neither gains {_LEAST_GAIN:.1%}. The paper gives no such rule. That both "
-        "methods find the same profits is predicted."
+        f"ends when neither gains {_LEAST_GAIN:.1%}. The paper gives no such rule."
     )
     if not (by_ga.converged and _plan(run).converged):
         note += f" {'aem' if by_ga.converged else 'ga'} did not converge."

@@ -58,6 +58,10 @@ def test_the_dso_gains_and_the_cnos_lose_as_in_figure_7(tables, exhibits):
     drawn = exhibits.plots[0].figure.axes[2].lines
     changes = [100 * (line.get_ydata()[-1] / line.get_ydata()[0] - 1) for line in drawn]
     assert np.roll(changes, 1) == pytest.approx(rows["here"])
+    assert {line.get_label() for line in drawn} == {
+        f"{player} ({change:+.1f}%)"
+        for player, change in zip(rows["player"], rows["here"], strict=True)
+    }
 
 
 def test_the_gas_solves_follow_from_its_population_and_are_not_called_predicted(tables):
