@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from baselines.expressway.swarm.hierarchy import Progress
 from bss_env.core.plotting import BLUE, GREEN, ORANGE, new_figure
@@ -25,6 +25,7 @@ def convergence(history: list[Progress]) -> Figure:
                 axes.plot(costs, color=f"C{one.round}", label=f"round {one.round}")
         measure = "Cost above the last iteration's" if level == "middle" else "Estimated cost"
         axes.set(title=title, xlabel="Iteration", ylabel=measure)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         if axes.lines:
             axes.legend(frameon=False, fontsize=8)
     return figure
