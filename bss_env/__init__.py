@@ -9,6 +9,7 @@ from bss_env.errors import DataWarning, InputError
 from bss_env.wrappers import DiscreteActions, UniformInfo
 
 if TYPE_CHECKING:
+    from bss_env.core.episode_frame import episode_frame
     from bss_env.core.scenario import Scenario
     from bss_env.core.simulator import Outcome, Simulator
     from bss_env.core.single import SingleEnv
@@ -27,16 +28,18 @@ __all__ = [
     "SingleEnv",
     "UniformInfo",
     "data",
+    "episode_frame",
     "register",
 ]
 
-# What a new problem is made of. It needs Numba or pydantic, so it is imported when first used.
+# These need Numba or pydantic, so they are imported when first used.
 _MODULES = {
     "NativeVectorEnv": "vector",
     "Outcome": "simulator",
     "Scenario": "scenario",
     "Simulator": "simulator",
     "SingleEnv": "single",
+    "episode_frame": "episode_frame",
 }
 
 if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from . import options, output
+from . import options, output, scenario
 
 # A scenario's keys that say how a file is read: the kind of file, and the reader's argument
 _KEYS = {
@@ -29,7 +29,7 @@ def inspect(
     dayfirst: options.Dayfirst = None,
     timezone: options.Timezone = None,
     kind: Annotated[
-        str | None, Option(help="prices, load or arrivals. [default: told by the content]")
+        str | None, Option(help="prices, load, arrivals, or a scenario's ENV. [default: found]")
     ] = None,
     settings: Annotated[
         list[str] | None,
@@ -37,7 +37,10 @@ def inspect(
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Say how a data or network file is read: its kind, column, unit, clock, dates and repairs."""
+    """Say how a data or network file is read, or check a scenario's TOML file and its data."""
+    if scenario.is_scenario(files):
+        scenario.check(files, kind, settings, json, column, unit, dayfirst, timezone)
+        return
     from bss_env import InputError, data
     from bss_env.core.validation import suggest
 

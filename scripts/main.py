@@ -16,6 +16,7 @@ from . import (
     benchmark,
     causal,
     demo,
+    episode,
     export,
     inspection,
     laws,
@@ -23,6 +24,7 @@ from . import (
     options,
     output,
     reproduce,
+    scenario,
     shadowing,
     solve,
     speed,
@@ -61,10 +63,12 @@ def _before_any_command(
 
 app.command("demo")(demo.demo)
 app.command("list")(listing.listing)
+app.command("scenario")(scenario.scenario)
 app.command("solve")(solve.solve)
 app.command("train")(train.train)
 app.command("export")(export.export)
 app.command("benchmark")(benchmark.benchmark)
+app.command("episode")(episode.episode)
 app.command("suite")(suite.suite)
 app.command("causal-bounds")(causal.causal_bounds)
 app.command("reproduce")(reproduce.reproduce)

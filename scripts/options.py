@@ -6,7 +6,7 @@ import functools
 import inspect
 import tomllib
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -62,12 +62,9 @@ class Choice:
     dayfirst: Dayfirst = None
     timezone: Timezone = None
 
-    def arguments(self, env_id: str) -> dict[str, Any]:
-        """What to give `gym.make`."""
-        import gymnasium as gym
-
-        from baselines.catalog import unwrapped
-
+    @functools.cached_property
+    def keys(self) -> dict[str, Any]:
+        """Those that the flags and `--set` change."""
         flags = {
             "prices": self.prices or None,
             "arrivals": self.arrivals or None,
@@ -82,7 +79,15 @@ class Choice:
             warnings.warn(
                 f"{key} is given by a flag and by --set. The flag is not used.", stacklevel=1
             )
-        keys |= pairs
+        return keys | pairs
+
+    def arguments(self, env_id: str, changes: Mapping[str, object] | None = None) -> dict[str, Any]:
+        """What to give `gym.make`, with any further `changes` of keys."""
+        import gymnasium as gym
+
+        from baselines.catalog import unwrapped
+
+        keys = {**self.keys, **(changes or {})}
         control = {"control": keys.pop("control")} if "control" in keys else {}
         env = unwrapped(gym.make(env_id))
         # A variant's own keys change any scenario, and `gym.make` would put them over ours again.
@@ -109,19 +114,25 @@ def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, Any]:
-    """A value is read as TOML, or `none`, or else as text."""
+    return {key: read_value(text) for key, text in split_pairs(flag, pairs)}
+
+
+def split_pairs(flag: str, pairs: Iterable[str] | None) -> Iterator[tuple[str, str]]:
     from bss_env import InputError
 
-    values: dict[str, Any] = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not (key and equals):
             raise InputError(f'{flag} takes KEY=VALUE, not "{pair}".')
-        try:
-            values[key] = tomllib.loads(f"value = {text}")["value"]
-        except (tomllib.TOMLDecodeError, RecursionError):
-            values[key] = {"none": None, "true": True, "false": False}.get(text.lower(), text)
-    return values
+        yield key, text
+
+
+def read_value(text: str) -> object:
+    """As TOML, or `none`, or else as text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
 
 def folder_for(out: Path | None, env_id: str, job: str, marker: str) -> Path:

@@ -44,6 +44,13 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def print_file(text: str) -> None:
+    """Redirected, it is UTF-8 whatever the system's encoding, so that no name in it changes."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    print(text, end="")
+
+
 def print_json(value: object) -> None:
     from bss_env.core.files import to_json
 

@@ -38,12 +38,13 @@ def key(
 
 @dataclasses.dataclass(frozen=True)
 class KeyInfo:
-    """What `key` was told, as text."""
+    """What `key` was told, as text. `when_none` is what None stands for, if that is known."""
 
     name: str
     unit: str
     default: str
     description: str
+    when_none: str = ""
 
 
 def keys_of(model: type[pydantic.BaseModel]) -> list[KeyInfo]:
@@ -62,7 +63,8 @@ def keys_of(model: type[pydantic.BaseModel]) -> list[KeyInfo]:
             else as_text(field.default)
         )
         unit = str(extra.get("unit", ""))
-        listed.append(KeyInfo(name, unit, str(default), field.description or ""))
+        when_none = str(extra.get("shown") or "") if field.default is None else ""
+        listed.append(KeyInfo(name, unit, str(default), field.description or "", when_none))
     return listed
 
 

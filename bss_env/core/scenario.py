@@ -1,23 +1,22 @@
 """Scenarios: validated, immutable parameters, from a preset, a file or keywords."""
 
+import contextlib
 import hashlib
 import inspect
 import json
 import os
-import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
 import pydantic
 
+from bss_env.core import files, scenario_toml
 from bss_env.core.keys import as_text, keys_of, keys_section
 from bss_env.core.notebook import html_table
+from bss_env.core.scenario_toml import PRESET, UNSET
 from bss_env.core.validation import suggest
-from bss_env.data.files import read_text
 from bss_env.errors import InputError, MissingFileError
-
-FORMAT = 1
 
 
 class Strict(pydantic.BaseModel):
@@ -67,6 +66,8 @@ class Scenario(Strict):
 
         Args:
             source: A preset's name, the path of a TOML file, a scenario, or a table of its keys.
+                A file may name the `preset` that it builds on, and list in `unset` the keys that
+                are None.
             **keys: Keys to change from those of `source`.
 
         Returns:
@@ -93,7 +94,9 @@ class Scenario(Strict):
             return cls(**cls._merged(stored, keys))
         except InputError as error:
             where = f"{path}, with {', '.join(keys)} changed" if keys else path
-            raise type(error)(f"{where}: {error}") from None
+            nones = [key for key in stored if stored[key] == "none" and key in str(error)]
+            hint = f" For no value, write {UNSET} = {json.dumps(nones)}." * bool(nones)
+            raise type(error)(f"{where}: {error}{hint}") from None
 
     @classmethod
     def _merged(
@@ -104,20 +107,69 @@ class Scenario(Strict):
 
     @classmethod
     def _read(cls, path: Path) -> dict[str, Any]:
-        text = read_text(path)
-        try:
-            keys = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            hint = " Type its no-break spaces again as plain ones." * ("\xa0" in text)
-            raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
-        if not keys:
-            raise InputError(f'{path} sets no key. For the defaults, use the preset "paper".')
-        if (version := keys.pop("format", FORMAT)) != FORMAT:
-            raise InputError(f"{path} has format {version!r}, not {FORMAT}. Upgrade bss-env.")
+        keys = scenario_toml.read_entries(path)
+        own = {name: keys.pop(name) for name in {PRESET, UNSET} & keys.keys() - {*cls.model_fields}}
         for key in cls.path_keys:
             if key in keys:
-                keys[key] = _beside(path, keys[key])
-        return keys
+                keys[key] = scenario_toml.beside(path, keys[key])
+        unset = own.get(UNSET, [])
+        for name in map(str, unset if isinstance(unset, list) else [unset]):
+            if keys.setdefault(name) is not None:
+                raise InputError(f"{path}: {name} has a value, and is also in {UNSET}. Remove one.")
+        if PRESET not in own:
+            return keys
+        if (preset := str(own[PRESET])) not in cls.presets:
+            raise InputError(f"{path}: {cls._no_preset(preset)}")
+        return cls._merged(cls.presets[preset], keys)
+
+    @classmethod
+    def _no_preset(cls, name: str) -> str:
+        return f'There is no preset "{name}". {suggest(name, cls.presets)}'
+
+    def to_toml(
+        self,
+        preset: str | None = None,
+        *,
+        folder: str | os.PathLike[str] | None = None,
+        patterns: Mapping[str, object] | None = None,
+    ) -> str:
+        """Return a TOML file with each key's value, unit and description. It loads back equal.
+
+        Args:
+            preset: The one that the file builds on. By default, the nearest.
+            folder: Where the file will lie. Paths are relative to that, and without it absolute.
+            patterns: By key, the folders or patterns that found its files, as paths. They are
+                written in place of the files, so that later ones are found too.
+
+        Raises:
+            InputError: If a key holds a pandas table.
+        """
+        preset = self._nearest_preset() if preset is None else preset
+        values = dict(self) | dict(patterns or {})
+        place = None if folder is None else Path(folder).expanduser()
+        for key in self.path_keys:
+            values[key] = scenario_toml.seen_from(place, values[key])
+        changed = self.changes_from(preset)
+        return scenario_toml.toml_text(keys_of(type(self)), values, preset, changed)
+
+    def save(self, path: str | os.PathLike[str], force: bool = False) -> Path:
+        """Write `to_toml` to the file `path`, and return that. Only `force` overwrites one."""
+        path = Path(path).expanduser()
+        with files.reserved(path.parent, [path.name], force):
+            files.write_text(path, self.to_toml(folder=path.parent))
+        return path
+
+    def changes_from(self, preset: str) -> dict[str, Any]:
+        """Return the keys that differ from those of a `preset`, as `describe` gives them."""
+        if preset not in self.presets:
+            raise InputError(self._no_preset(preset))
+        usual = {}
+        with contextlib.suppress(InputError):  # A preset may leave a key that must be given.
+            usual = self.load(preset).describe()
+        return {key: one for key, one in self.describe().items() if usual.get(key, ...) != one}
+
+    def _nearest_preset(self) -> str:
+        return min(self.presets, key=lambda preset: len(self.changes_from(preset)))
 
     def replace(self, **keys: object) -> Self:
         """Return a copy with these `keys` changed, validated again."""
@@ -155,10 +207,14 @@ class Scenario(Strict):
         return html_table(type(self).__name__, ("Key", "Value", "Unit", "Meaning"), rows)
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.describe() == other.describe()
+        return type(other) is type(self) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
-        return hash(json.dumps(self.describe()))
+        return hash(json.dumps(self._identity()))
+
+    def _identity(self) -> object:
+        """As `describe`, but 12.0 is 12, and a path is the same with or without ".."."""
+        return json.loads(json.dumps(dict(self), default=_direct), parse_float=_number)
 
 
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)
@@ -166,10 +222,12 @@ ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, object]
 """A preset's name, the path of a TOML file, a scenario, or a table of its keys."""
 
 
-def _beside(file: Path, value: object) -> object:
-    if isinstance(value, list):
-        return [_beside(file, item) for item in value]
-    return file.parent / Path(value).expanduser() if isinstance(value, str) else value
+def _number(text: str) -> float:
+    return int(number) if (number := float(text)).is_integer() else number
+
+
+def _direct(value: object) -> object:
+    return str(scenario_toml.direct(value)) if isinstance(value, Path) else _plain(value)
 
 
 def _plain(value: object) -> object:
@@ -187,7 +245,7 @@ def _explain(error: pydantic.ValidationError, known: Iterable[str]) -> InputErro
         place = "".join(f"[{at}]" if isinstance(at, int) else f".{at}" for at in fault["loc"])[1:]
         cause = fault.get("ctx", {}).get("error")
         if isinstance(cause, MissingFileError):
-            return cause
+            return MissingFileError(f"{place}: {cause}") if place else cause
         if fault["type"] == "extra_forbidden":
             way_out = suggest(place, known) if len(fault["loc"]) == 1 else "Remove it."
             lines.append(f'There is no key "{place}". {way_out}')
