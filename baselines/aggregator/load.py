@@ -29,9 +29,12 @@ def grid_load(scenario: AggregatorScenario) -> tuple[np.ndarray, str]:
         return load_kw, "generated: load_profile_mw for each station. Give your own as grid_load"
     if is_inline(scenario.grid_load):
         return np.array(scenario.grid_load), "the list in grid_load"
+    from bss_env.data.recorded import read_recorded  # It imports pandas, which is slow.
+
     source = scenario.grid_load
-    series = data.read_load(
+    series = read_recorded(
         list(source) if isinstance(source, tuple) else source,
+        "loads",
         scenario.load_column,
         scenario.load_unit,
         dayfirst=scenario.dayfirst,

@@ -33,6 +33,7 @@ from bss_env.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from bss_env.data.files import Source
+    from bss_env.data.recorded import Kind
 
 _Result = TypeVar("_Result")
 MAX_SLOTS = 10_080
@@ -209,14 +210,17 @@ def arrival_log(scenario: SourcedScenario, split: str, date: dt.date | None) -> 
     return Log(np.concatenate([[0], np.cumsum(np.diff(first)[days])]), minute[rows], soc[rows])
 
 
-def dated_prices(scenario: SourcedScenario, slot_minutes: int) -> tuple[list[dt.date], np.ndarray]:
+def dated_prices(
+    scenario: SourcedScenario, slot_minutes: int, kind: "Kind" = "prices"
+) -> tuple[list[dt.date], np.ndarray]:
     """Return every whole date of the recorded prices, and their table [date, slot].
 
     The prices are in the scenario's money. A tariff without dates has the one date `EVERY_DAY`.
+    `kind` says whether they are a forecast.
     """
     options = (scenario.price_column, scenario.price_unit, scenario.dayfirst, scenario.timezone)
     dates, table, currency = read_cached(
-        _price_days, scenario.prices, slot_minutes, *options, scenario.price_timezone
+        _price_days, scenario.prices, kind, slot_minutes, *options, scenario.price_timezone
     )
     rate = scenario.exchange_rate
     table = table if rate is None else table * rate
@@ -244,6 +248,7 @@ def _nothing_said(*_: object) -> list[str]:
 
 def _price_days(
     source: "Source",
+    kind: "Kind",
     slot_minutes: int,
     column: str | None,
     unit: str | None,
@@ -252,14 +257,9 @@ def _price_days(
     own_zone: str | None,
 ) -> tuple[list[dt.date], np.ndarray, str | None]:
     from bss_env.data.days import price_days
+    from bss_env.data.recorded import read_recorded
 
-    series = data.read_prices(
-        source, column, unit, dayfirst=dayfirst, timezone=timezone, source_timezone=own_zone
-    )
-    if timezone is None and series.attrs.get("timezone") == "UTC":
-        message = "The prices are on UTC, but customers follow the local clock. "
-        message += "Give --timezone (timezone in a scenario)."
-        warnings.warn(message, DataWarning, stacklevel=1)
+    series = read_recorded(source, kind, column, unit, dayfirst, timezone, own_zone)
     return *price_days(series, slot_minutes), series.attrs.get("currency")
 
 

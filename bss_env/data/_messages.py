@@ -72,7 +72,7 @@ class Repairs:
             for (noun, what), count in self._counts.items()
         )
 
-    def warn(self) -> None:
-        """Warn on behalf of the caller's caller."""
+    def warn(self, stacklevel: int = 3) -> None:
+        """Warn on behalf of the caller's caller, or of one further out."""
         for message in self.messages():
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warnings.warn(message, DataWarning, stacklevel=stacklevel)

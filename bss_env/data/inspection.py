@@ -163,7 +163,7 @@ def _kind(table: Table, column: str | None, unit: str | None) -> Kind | None:
             if any(
                 quantity.unit_in(x, False) or re.search(quantity.words, words(x)) for x in texts
             ):
-                return "prices" if quantity is PRICE else "load"
+                return "prices" if quantity.is_price else "load"
     if unit is None:
         return None
     return "prices" if PRICE.unit_in(str(unit), True) else "load"
@@ -183,7 +183,7 @@ def _series_summary(reading: Reading, quantity: Quantity, repairs: Repairs) -> S
     series = reading.series
     currency = {key: series.attrs[key] for key in series.attrs if key == "currency"}
     steps = np.diff(series.index.unique().to_numpy()) / np.timedelta64(1, "m")
-    suffix = "per_kwh" if quantity is PRICE else "kw"
+    suffix = "per_kwh" if quantity.is_price else "kw"
     return {
         "values": len(series),
         "step_minutes": int(np.median(steps)) if len(steps) else 60,

@@ -1,6 +1,6 @@
 """Reads prices and load curves: one value for each interval of time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -66,10 +66,8 @@ def read_prices(
     Raises:
         InputError: The source is faulty or ambiguous. The message says where, and what to do.
     """
-    repairs, options = Repairs(), TimeOptions.checked(dayfirst, timezone, source_timezone)
-    reading = read_series(load(path, repairs), PRICE, column, unit, options, repairs)
-    repairs.warn()
-    return reading.series
+    options = TimeOptions.checked(dayfirst, timezone, source_timezone)
+    return read_quantity(path, PRICE, column, unit, options)
 
 
 def read_load(
@@ -98,33 +96,17 @@ def read_load(
     Raises:
         InputError: The source is faulty or ambiguous. The message says where, and what to do.
     """
-    repairs, options = Repairs(), TimeOptions.checked(dayfirst, timezone, source_timezone)
-    reading = read_series(load(path, repairs), LOAD, column, unit, options, repairs)
-    repairs.warn()
-    return reading.series
+    options = TimeOptions.checked(dayfirst, timezone, source_timezone)
+    return read_quantity(path, LOAD, column, unit, options)
 
 
-def read_solar(
-    path: Source,
-    column: str | None = None,
-    *,
-    dayfirst: bool | None = None,
-    timezone: str | None = None,
+def read_quantity(
+    path: Source, quantity: Quantity, column: str | None, unit: str | None, options: TimeOptions
 ) -> pd.Series:
-    """Read solar output of which only the shape matters, so that no unit is asked for.
-
-    The arguments and the result are those of `read_load`. Messages name the key `solar_column`.
-    """
-    solar = replace(
-        LOAD,
-        noun="solar output",
-        words=r"solar|\bpv\b|photovolta|光伏|太陽光",
-        column_option="--set solar_column=NAME",
-        needs_unit=False,
-    )
-    repairs, options = Repairs(), TimeOptions.checked(dayfirst, timezone, None)
-    reading = read_series(load(path, repairs), solar, column, None, options, repairs)
-    repairs.warn()
+    """As `read_prices` or `read_load`, with messages that name the `quantity`'s own options."""
+    repairs = Repairs()
+    reading = read_series(load(path, repairs), quantity, column, unit, options, repairs)
+    repairs.warn(stacklevel=4)
     return reading.series
 
 
@@ -158,7 +140,9 @@ def read_series(
             repairs.add(1, "file", what, f"{table.name}, {quoted(name)}")
         starts = timeline.times[rows]
         values = _converted(values[rows], starts, units[-1], quantity)
-        if unit is None and is_guessed(table, index, quantity):
+        if not quantity.needs_unit:
+            values /= units[0].size
+        elif unit is None and is_guessed(table, index, quantity):
             _report_guess(table, values, units[-1], quantity, repairs)
         part = {"time": starts, "value": values, "offset": timeline.offsets[rows], "row": rows}
         parts.append(pd.DataFrame(part).assign(file=len(parts)))
@@ -190,7 +174,7 @@ def _report_guess(
 ) -> None:
     """A user's own table may have the same few columns as a publisher's."""
     publisher = recognise(table).name
-    if quantity is PRICE and np.abs(values).mean() < _LEAST_MEAN_PRICE:
+    if quantity.is_price and np.abs(values).mean() < _LEAST_MEAN_PRICE:
         raise InputError(
             f"{table.name}: the table does not state its unit, and its numbers are too small for "
             f"{publisher}'s {unit.name}. Give {quantity.unit_option}: {quantity.unit_examples}."
@@ -236,7 +220,7 @@ def _rows_with_values(
 
 
 def _converted(values: np.ndarray, times: np.ndarray, unit: Unit, quantity: Quantity) -> np.ndarray:
-    if quantity is PRICE:
+    if quantity.is_price:
         return values / (unit.size * (100 if unit.hundredths else 1))
     if not unit.is_energy:
         return values * unit.size

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bss_env import data
 from bss_env.core.episodes import pick_episodes
 from bss_env.core.sources import dated_prices, is_inline, is_recorded, read_cached
 from bss_env.core.types import Split
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
 
 _Dated = tuple[list[dt.date], np.ndarray]
 _NAMES = ("prices", "price forecasts", "solar records")
+_FARTHEST_FORECAST = 4  # As a factor between the means. A euro is 7.5 Danish crowns.
 
 
 class Tables(NamedTuple):
@@ -61,11 +61,33 @@ def _recorded(
         found[_NAMES[0]] = dated_prices(scenario, minutes)
     if column or is_recorded(forecast):
         keys = {"prices": prices if forecast is None else forecast, "price_column": column}
-        found[_NAMES[1]] = dated_prices(scenario.model_copy(update=keys), minutes)
+        found[_NAMES[1]] = dated_prices(
+            scenario.model_copy(update=keys), minutes, "price forecasts"
+        )
+    if len(found) == 2:
+        _check_forecast(*found.values())
     if is_recorded(solar):
         options = (scenario.solar_column, scenario.dayfirst, scenario.timezone)
         found[_NAMES[2]] = read_cached(_solar_days, solar, minutes, *options)
     return found
+
+
+def _check_forecast(prices: _Dated, forecast: _Dated) -> None:
+    """A forecast that is the prices gives foresight, and one far from them has other money."""
+    days = [np.array(dates, "datetime64[D]") for dates, _ in (prices, forecast)]
+    _, own, other = np.intersect1d(*days, return_indices=True)
+    paid, foreseen = (prices[1][own], forecast[1][other]) if len(own) else (prices[1], forecast[1])
+    low, high = sorted(levels := (np.abs(paid).mean(), np.abs(foreseen).mean()))
+    if np.array_equal(paid, foreseen):
+        message = "The price forecast equals the prices, so a policy knows every later price."
+    elif high > _FARTHEST_FORECAST * low:
+        message = (
+            f"The price forecast averages {levels[1]:.3g} per kWh, and the prices {levels[0]:.3g}. "
+            "Both must be in one currency, and each must state its unit or be in price_unit."
+        )
+    else:
+        return
+    warnings.warn(f"{message} Check price_forecast_column.", DataWarning, stacklevel=1)
 
 
 def _solar_days(
@@ -76,9 +98,9 @@ def _solar_days(
     timezone: str | None,
 ) -> _Dated:
     from bss_env.data.days import price_days
+    from bss_env.data.recorded import read_recorded
 
-    # Only the shape matters, so the numbers are taken as they stand.
-    output = data.read_load(source, column, "kW", dayfirst=dayfirst, timezone=timezone)
+    output = read_recorded(source, "solar records", column, None, dayfirst, timezone)
     if output.min() < -0.05 * max(output.max(), 0):
         raise InputError(
             f"The solar output is {output.min():g} at {output.idxmin()}. It must count what the "

@@ -48,7 +48,7 @@ def pick_unit(
     elif stated or inferred:
         known = stated or inferred or unit
         unit = replace(known, currency=unit.currency or known.currency)
-    if quantity is not PRICE:
+    if not quantity.is_price:
         return unit
     in_cents = unit.hundredths or (not stated and says_cents(name))
     return replace(unit, hundredths=in_cents, currency=unit.currency or _currency(table, column))
@@ -61,14 +61,14 @@ def is_guessed(table: Table, column: int, quantity: Quantity) -> bool:
 
 
 def _other(quantity: Quantity) -> Quantity:
-    return LOAD if quantity is PRICE else PRICE
+    return LOAD if quantity.is_price else PRICE
 
 
 def _check_quantity(table: Table, column: int, quantity: Quantity) -> None:
     name, other = table.header[column], _other(quantity)
     foreign = None if table.named(quantity.words, [column]) else other.unit_in(name, False)
     if foreign and not foreign.is_energy:
-        is_named = table.named(other.words, [column]) or other is PRICE
+        is_named = table.named(other.words, [column]) or other.is_price
         way_out = "" if is_named else f" If it does hold prices, give {quantity.unit_option}."
         raise InputError(
             f"{table.name}: column {quoted(name)} holds a {other.noun}, not a {quantity.noun}. "
@@ -115,7 +115,7 @@ def _inferred(table: Table, quantity: Quantity) -> tuple[Unit | None, str]:
     if found := _in_title(table, quantity):
         return found, "the title"
     export = recognise(table)
-    custom = export.price_unit if quantity is PRICE else export.load_unit
+    custom = export.price_unit if quantity.is_price else export.load_unit
     return quantity.unit_in(custom or "", True), f"the export of {export.name}"
 
 

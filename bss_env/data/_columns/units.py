@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bss_env.data._patterns import CURRENCY, words
 
@@ -21,6 +21,7 @@ _PRICE_WORDS = (
     r"price|preis|prix|precio|prezzo|prijs|pris|cena|tarif|\b(lb?mp|rrp|hoep)\b|价|価|цена"
 )
 _LOAD_WORDS = r"load|demand|power|consumption|verbrauch|leistung|\blast\b|负荷"
+_SOLAR_WORDS = r"solar|\bpv\b|photovolta|光伏|太陽光"
 _PER = r"(?:/|per|pro|je)"
 _HUNDREDTHS = (
     rf"¢(?![^ /)\]])|(?<![a-z])(?:(?:euro|us)?cents?|pence|öre|øre|rappen|paise|snt|groszy?"
@@ -122,7 +123,12 @@ class Quantity:
     unit_option: str
     unit_examples: str
     zone_advice: str  # how to say that the stamps are written in a zone
-    needs_unit: bool = True  # False where only the shape matters
+    needs_unit: bool = True  # False where only the shape matters, and numbers stay as written
+    first_choice: str = ""  # the pattern of a name that outranks any other, and a publisher's
+
+    @property
+    def is_price(self) -> bool:
+        return self.unit_in is _price_unit
 
 
 PRICE = Quantity(
@@ -144,4 +150,19 @@ LOAD = Quantity(
     "--set load_unit=UNIT (unit in Python)",
     "kW, MW or kWh",
     'name that zone in the heading of the times, as in "Time ({})"',
+)
+FORECAST = replace(
+    PRICE,
+    noun="price forecast",
+    column_option="--set price_forecast_column=NAME",
+    first_choice=r"forecast|predict|predispatch|prognos|previs|预测|予測",
+)
+SOLAR = replace(
+    LOAD,
+    noun="solar output",
+    series_name="solar output",
+    words=_SOLAR_WORDS,
+    column_option="--set solar_column=NAME",
+    needs_unit=False,
+    first_choice=_SOLAR_WORDS,
 )

@@ -7,7 +7,7 @@ import numpy as np
 from bss_env.data._columns.by_name import choose, fitting, offered
 from bss_env.data._columns.labels import area_columns, label_columns, labels_of
 from bss_env.data._columns.time import TimeColumns
-from bss_env.data._columns.units import PRICE, Quantity
+from bss_env.data._columns.units import Quantity
 from bss_env.data._patterns import NUMBER, STAMP, TIME_OF_DAY, words
 from bss_env.data._publishers import recognise
 from bss_env.data._table import Table
@@ -63,8 +63,10 @@ def _several(table: Table, names: list[str], quantity: Quantity) -> InputError:
 
 def _likely(table: Table, numeric: list[int], others: list[int], quantity: Quantity) -> list[int]:
     """Those that are named for the quantity, even if they are empty, or else any with numbers."""
+    if quantity.first_choice and (found := table.named(quantity.first_choice, numeric)):
+        return found
     export = recognise(table)
-    custom = export.price if quantity is PRICE else export.load
+    custom = "" if not quantity.needs_unit else export.price if quantity.is_price else export.load
     if custom and (found := table.named(f"^({custom})$", others)):
         return found
     by_name, extras = table.named(quantity.words, others), table.named(_EXTRA_NAMES, others)

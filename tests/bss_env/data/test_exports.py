@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from bss_env import DataWarning, InputError, data
-from bss_env.data.series import read_solar
 from tests.bss_env.data.made_up import PER_KWH, day_lines, save
 
 EXPORTS = Path(__file__).parent / "exports"
@@ -141,9 +140,3 @@ def test_rows_may_be_told_apart_by_several_labels_and_any_column_chosen(tmp_path
     path = save(tmp_path, ["time,node id,run,price $/kWh,other", *rows])
     assert list(data.read_prices(path, "20 RT")) == [120, 121]
     assert list(data.read_prices(path, "10 DA other", "kWh")) == [7, 7]
-
-
-def test_solar_output_needs_no_unit_and_may_have_one(tmp_path):
-    for name, first in (("SolarPower", 50.25), ("PV (MW)", 50_250)):
-        lines = day_lines("{time:%Y-%m-%d %H:%M},9,{price}", f"time,TotalLoad,{name}")
-        assert read_solar(save(tmp_path, lines)).iloc[0] == first

@@ -9,7 +9,7 @@ import pytest
 
 from bss_env.data import read_arrivals, read_load, read_prices
 from bss_env.data.days import arrival_days, price_days
-from bss_env.data.series import read_solar
+from bss_env.data.recorded import read_recorded
 from bss_env.errors import DataWarning
 
 DATA = Path(os.environ.get("BSS_ENV_TEST_DATA", Path(__file__).parents[4] / "shared" / "data"))
@@ -50,7 +50,9 @@ def test_danish_prices_are_on_the_local_clock(file, column, hours, mean):
 
 
 def test_danish_solar_output_is_found_by_its_name():
-    output = read_solar(DATA / "denmark" / "ElectricityBalanceNonv.csv")
+    output = read_recorded(
+        DATA / "denmark/ElectricityBalanceNonv.csv", "solar records", *[None] * 4
+    )
     assert (len(output), output.mean()) == (1681, pytest.approx(119.342, abs=5e-4))
 
 

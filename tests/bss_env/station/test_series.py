@@ -13,6 +13,7 @@ from tests.bss_env.data.test_public_files import DATA
 
 MONDAY = dt.date(2024, 1, 1)
 SPLITS = ("train", "validation", "test")
+FEW_DATES = "ignore:.*too few to keep training"
 HOURLY = {"slot_minutes": 60, "energy_surcharge": 0}
 
 
@@ -131,6 +132,54 @@ def test_a_tariff_without_dates_repeats_on_each_day_beside_dated_solar_output(tm
     (day,) = drawn(1, prices=tmp_path / "tariff.csv", days=2, **keys)
     assert day.prices == pytest.approx(np.tile(0.05 + np.arange(24) / 1000, 2))
     assert day.solar[24] - day.solar[0] == pytest.approx(1 / 35)
+
+
+def one_day(path, header, row, zone=""):
+    """The keys for a day of prices, whose cells may use the `hour`."""
+    rows = [f"{MONDAY} {hour:02}:00{zone},{row.format(hour=hour)}" for hour in range(24)]
+    path.write_text("\n".join([f"time,{header}", *rows]), "utf-8")
+    return {"date": MONDAY, "prices": path, **HOURLY}
+
+
+@pytest.mark.filterwarnings("error", FEW_DATES)
+@pytest.mark.parametrize("name", ["SolarPower", "PV (MW)", "PV [W]", "Solar (kWh)", "光伏"])
+def test_solar_output_is_found_by_its_name_and_needs_no_unit(tmp_path, name):
+    keys = one_day(tmp_path / "a.csv", f"$/MWh,Load (MW),{name}", "50,9,{hour}")
+    (day,) = drawn(1, solar_kw=1, solar=keys["prices"], **keys)
+    assert day.solar == pytest.approx(np.arange(24) / 23)
+
+
+@pytest.mark.filterwarnings(FEW_DATES)
+@pytest.mark.parametrize("key", ["solar", "price_forecast"])
+def test_a_question_about_a_column_names_the_key_that_answers_it(tmp_path, key):
+    keys = one_day(tmp_path / "a.csv", "a $/MWh,b $/MWh,c,d", "50,60,0.25,0.5")
+    keys |= {"solar_kw": 1, "price_column": "a", key: keys["prices"]}
+    with pytest.raises(InputError, match=f"could be any of .* --set {key}_column=NAME"):
+        StationEnv(**keys)
+    column, value = {"solar": ("d", 0.5), "price_forecast": ("b", 0.06)}[key]
+    (day,) = drawn(1, **keys, **{f"{key}_column": column})
+    assert getattr(day, key) == pytest.approx(value)
+
+
+def test_a_forecast_is_found_by_its_name_and_is_not_the_prices_in_silence(tmp_path):
+    keys = one_day(tmp_path / "a.csv", "price,forecast", "50,60") | {"price_unit": "MWh"}
+    assert drawn(1, price_forecast=keys["prices"], **keys)[0].price_forecast[0] == 0.06
+    keys |= one_day(tmp_path / "b.csv", "price,ahead", "50,60")
+    with pytest.warns(DataWarning, match="equals the prices"):
+        StationEnv(price_forecast=keys["prices"], **keys)
+
+
+def test_one_exchange_rate_does_not_serve_prices_and_a_forecast_in_two_currencies(tmp_path):
+    keys = one_day(tmp_path / "a.csv", "DKK/MWh,EUR/MWh", "746,100") | {"exchange_rate": 0.14}
+    with pytest.warns(DataWarning, match="averages 0.014 per kWh, and the prices 0.104"):
+        StationEnv(price_column="DKK", price_forecast="EUR", **keys)
+
+
+@pytest.mark.filterwarnings(FEW_DATES)
+def test_solar_output_on_utc_gets_a_warning(tmp_path):
+    sun = one_day(tmp_path / "sun.csv", "PV", "{hour}", "Z")["prices"]
+    with pytest.warns(DataWarning, match="The solar records are on UTC"):
+        StationEnv(solar_kw=1, solar=sun)
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason="The public data files are not here.")
