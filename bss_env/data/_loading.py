@@ -4,7 +4,12 @@ from collections import Counter
 from dataclasses import replace
 
 from bss_env.data import _limits
-from bss_env.data._columns.reshape import with_joined_dates, with_row_for_each_hour
+from bss_env.data._columns.reshape import (
+    with_joined_dates,
+    with_row_for_each_hour,
+    with_spaced_stamps,
+    with_units_in_names,
+)
 from bss_env.data._io.sources import load_tables
 from bss_env.data._messages import Repairs, check_limit
 from bss_env.data._publishers import recognise
@@ -17,7 +22,8 @@ def load(source: Source, repairs: Repairs) -> list[Table]:
     """One table for each file."""
     tables, n_rows = [], 0
     for table in load_tables(source, repairs):
-        table = with_joined_dates(_with_publishers_names(table), repairs)
+        table = with_units_in_names(with_spaced_stamps(_with_publishers_names(table)))
+        table = with_joined_dates(table, repairs)
         table = on_every_day(with_row_for_each_hour(table, repairs), repairs)
         tables.append(_with_distinct_names(table))
         n_rows += len(table.lines)

@@ -35,8 +35,11 @@ _DATE = "|".join(
     )
 )
 _HALF_DAY = r" ?[ap]\.?m\.?"
+_ASIAN_HALF_DAY = r"(?:[上下]午|午[前後]|오[전후]) ?"
 _CLOCK = (
-    rf"[0-9]{{1,2}}(?:[:.h][0-9]{{2}}(?:[:.][0-9]{{2}}(?:[.,][0-9]+)?)?(?:{_HALF_DAY})?|{_HALF_DAY})"
+    rf"(?:{_ASIAN_HALF_DAY})?[0-9]{{1,2}}[时時点][0-9]{{1,2}}分(?:[0-9]{{1,2}}秒)?"
+    rf"|{_ASIAN_HALF_DAY}[0-9]{{1,2}}(?::[0-9]{{2}}){{1,2}}"
+    rf"|[0-9]{{1,2}}(?:[:.h][0-9]{{2}}(?:[:.][0-9]{{2}}(?:[.,][0-9]+)?)?(?:{_HALF_DAY})?|{_HALF_DAY})"
     r"|(?:[0-9]{2}){1,3}"
 )
 _ZONE_NAME = r" ?\([^)]{1,80}\)|\[[^\]]{1,40}\]"  # as JavaScript and Java add it
@@ -49,7 +52,7 @@ _UNTIL = r"(?: ?[-–] ?| to | bis )[0-9][^,;|\t]*"
 # A date, perhaps with a time of day, its offset from UTC and the end of its interval.
 STAMP = (
     rf"^(?:{_WEEKDAY})?(?P<date>{_DATE})"
-    rf"(?:(?:,? +|t|_| - | at )(?P<clock>{_CLOCK}) ?(?P<offset>{_OFFSET})?(?:{_UNTIL})?)?$"
+    rf"(?:(?:,? +|[t_:日]| - | at )(?P<clock>{_CLOCK}) ?(?P<offset>{_OFFSET})?(?:{_UNTIL})?)?$"
 )
 TIME_OF_DAY = (
     rf"^(?P<clock>[0-9]{{1,2}}(?:[:h][0-9]{{2}}(?::[0-9]{{2}}(?:[.,][0-9]+)?)?(?:{_HALF_DAY})?"
@@ -62,11 +65,17 @@ SHEET_MIDNIGHT = r"^(1900-01-01|1899-12-31) 00:00:00(\.0+)?$|^1 day, 0:00:00$"
 CURRENCY = (
     r"r\$|[$€£¥₹₩₽₺元円원]|euros?|eur|usd|cad|gbp|aud|nzd|sgd|chf|pln|dkk|nok|sek|czk|huf|ron|bgn|uah"
     r"|rub|try|zar|brl|mxn|clp|cop|cny|rmb|yuan|hkd|twd|jpy|yen|krw|inr|idr|thb|vnd|php|myr"
+    r"|ils|isk|tl|ft|lei|грн|[₴₪฿₫]"
     r"|zł|kč|руб\.?|kr\.?|rs\.?"
 )
 NUMBER = (
     rf"^[-+−–(]? ?(?:{CURRENCY})? ?[-−(]?[.,]?[0-9][0-9.,'’ ]*(?:e[-+]?[0-9]+)?"
     rf" ?(?:{CURRENCY}|%)?[-)]?$"
+)
+# A price that brings its unit, as tariffs write it: 0.7元/度, 12 ct/kWh, 30¢
+WITH_UNIT = (
+    rf"^(?P<number>-?(?:{CURRENCY})? ?[0-9][0-9.,]*) ?"
+    r"(?P<unit>[^0-9 /]{0,6} ?(?:/|per) ?(?:[km]wh|度|千瓦时)|¢|cents?|ct)$"
 )
 # What programs write for "no value". Anything else in a column of numbers is refused.
 NO_VALUE = ("", "-", "--", "–", "—", "nan", "na", "<na>", "#n/a", "#nv", "null", "none", "n/e")

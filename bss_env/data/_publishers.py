@@ -20,12 +20,14 @@ class Export:
     names: str = ""  # of the columns, where the export has no header
     price: str = ""  # the pattern of the column that is read unless the user names another
     load: str = ""
+    solar: str = ""
     rows: str = ""  # the label of the rows that are read, likewise
     price_unit: str | None = None
     load_unit: str | None = None
     zone: str | None = None  # the local clock, or IN_HEADING
     dayfirst: bool | None = None
     hours_end: bool = False  # hour 1 ends at 01:00
+    stamps_end: bool = False  # a stamp is its interval's end, though its name does not say so
     no_value: tuple[str, ...] = NO_VALUE
     may_be_cut: bool = False  # also known, less surely, by some of its columns and no others
     is_cut: bool = False
@@ -40,6 +42,9 @@ _US = Export(price_unit="USD/MWh", zone="America/New_York", dayfirst=False)
 _ERCOT = replace(_US, name="ERCOT", zone="America/Chicago", hours_end=True)
 _OMIE = Export("OMIE", zone="Europe/Madrid", dayfirst=True, hours_end=True)
 _ELEXON = Export("Elexon", price_unit="GBP/MWh", zone="Europe/London", hours_end=True)
+_SETTLEMENT = "settlement date,settlement period"
+_CAISO = replace(_US, name="CAISO", zone="America/Los_Angeles")
+_OASIS = "intervalstarttime gmt,intervalendtime gmt,opr dt,opr hr,market run id,xml data item"
 _PJM_TIMES = "datetime beginning utc,datetime beginning ept"
 
 _EXPORTS = (
@@ -76,15 +81,32 @@ _EXPORTS = (
     replace(_OMIE, title="^marginalpdbc$", names="year,month,day,period,Portugal,Spain"),
     replace(_OMIE, title="^omie mercado de electricidad"),
     replace(_ELEXON, title="^hdr market index data", names="tag,provider,date,period,price,volume"),
-    replace(_ELEXON, header="start time,data provider,settlement date,settlement period,price"),
+    replace(_ELEXON, header=f"start time,data provider,{_SETTLEMENT},price"),
     replace(
-        _US,
-        name="CAISO",
-        header="intervalstarttime gmt,intervalendtime gmt,opr dt,opr hr,node,market run id,"
-        "lmp type,xml data item,mw|value|prc",
+        _ELEXON,
+        header=f"{_SETTLEMENT},system sell price.*,system buy price.*,net imbalance volume.*",
+    ),
+    replace(
+        _ELEXON,
+        name="NESO",
+        header=f"{_SETTLEMENT},nd,tsd,embedded solar generation",
+        load="nd",
+        price_unit=None,
+        load_unit="MW",
+    ),
+    replace(
+        _CAISO,
+        header=f"{_OASIS},node,lmp type,mw|value|prc",
         price="mw|value|prc",  # Prices stand in a column called MW.
         rows="LMP",
-        zone="America/Los_Angeles",
+    ),
+    replace(_CAISO, header=f"{_OASIS},load type,tac area name,mw", load="mw", price_unit=None),
+    replace(
+        _US,
+        name="SPP",
+        header="interval,gmtinterval end,settlement location,pnode,lmp,mlc,mcc,mec",
+        zone="America/Chicago",
+        stamps_end=True,
     ),
     replace(
         _US, name="PJM", header=f"{_PJM_TIMES},pnode name,total lmp (da|rt)", price="total lmp .*"
@@ -127,6 +149,7 @@ _EXPORTS = (
         load_unit="MW",
         zone="Australia/Brisbane",  # The market keeps standard time all year.
     ),
+    Export("PVGIS", "time,p,h sun,t2m,ws10m,int", solar="p", zone="UTC"),
 )
 
 

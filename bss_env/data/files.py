@@ -38,7 +38,7 @@ _MARKS = (
 # A file does not state its code page, so the header's words choose it. Digits are the same in all.
 _CODE_PAGE_WORDS = {
     "gb18030": "时间|时段|小时|日期|电价|价格|负荷|电量|€/",
-    "cp932": "日時|時刻|時間|日付|価格|単価",
+    "cp932": "日時|時刻|時間|日付|価格|単価|実績|需要",
     "cp949": "시간|날짜|가격|€/",
     "cp1251": "[Дд]ата|[Вв]ремя|[Цц]ена",
     "cp1250": r"\bzł|\bKč|\b[Čč]as\b|Cena|Godzina",

@@ -202,7 +202,7 @@ def _rows_with_values(
     if len(steps) and steps.min() > 3600:
         raise InputError(
             f"{table.place(rows[1])}: the {quantity.noun}s are {steps.min() / 60:,.0f} minutes or "
-            "more apart. Give a value for every 5 to 60 minutes."
+            "more apart. Give a value for every 5 to 60 minutes, or a tariff without dates."
         )
     if absent.any():
         days, hours = times // 86_400, times // 3600 * 3600

@@ -31,7 +31,7 @@ _NO_COUNT_NAMES = (
 _UNLIKELY_NAMES = rf"{ID_NAMES}|{PERHAPS_SOC}|^(connector|port)$"
 _MEASURES = r"\b[km]?wh?\b|energ|durat|temp|price|cost"
 _WHOLE = r"\d+([.,]0+)?$|\d(\.\d+)?e\+?0?\d$"
-_FEWEST_STAMPS = 4
+_FEWEST_STAMPS, _MANY_STAMPS = 4, 12
 
 
 class Counts(NamedTuple):
@@ -53,6 +53,8 @@ def find_counts(
     steps = np.diff(stamps)
     step = _most_common(steps) if len(steps) else 3600
     on_grid = step % 300 == 0 and (not len(steps) or (steps % 300 == 0).mean() > 0.9)
+    # A log's times are often whole minutes, so shorter intervals must leave hardly any out.
+    on_grid |= len(steps) >= _MANY_STAMPS and 3600 % step == 0 and (steps == step).mean() > 0.9
     minutes = min(step, np.percentile(steps, 10) if len(steps) else step) / 60 if on_grid else 0
     others = [column for column in range(len(table.header)) if column not in time.used()]
     if wanted is not None:
@@ -66,6 +68,9 @@ def find_counts(
     is_even = on_grid and len(stamps) >= _FEWEST_STAMPS and (steps == step).mean() >= 0.5
     # A busy log with rounded times is even too, but its stamps occur more and less often.
     is_even &= bool(named) or (repeats == _most_common(repeats)).mean() >= 0.8
+    # Empty intervals may be left out. In a log, stamps that often adjoin would also coincide.
+    is_crowded = on_grid and repeats.max() == 1 and (steps == step).sum() >= _MANY_STAMPS
+    is_even |= is_crowded and not is_unlikely and any("1" in table.sample(c) for c in whole)
     if is_even and numeric and (named or not _has_departures(table, time)):
         sure = named or (
             whole if len(numeric) == 1 and table.has_header and not is_unlikely else []
@@ -81,9 +86,16 @@ def find_counts(
     for column in table.named(_SURE_NAMES, whole):
         if (many := ~matches(table.columns[column], "^1$")).any():
             raise table.refusal(first_true(many), column, "counts customers", _CHOICE)
-    if whole and not is_unlikely and len(stamps) > 2 and not (steps % 900).any():
+    is_rounded = (
+        len(stamps) > 2 and not (steps % (900 if len(stamps) < _MANY_STAMPS else 300)).any()
+    )
+    doubtful = whole if is_rounded and not is_unlikely else []
+    if is_even and not numeric and len(stamps) >= _MANY_STAMPS:  # whatever their names say
+        doubtful = [c for c in others if table.looks_like(c, _WHOLE) and "0" in table.sample(c)]
+        doubtful = [c for c in doubtful if c not in table.named(SOC_NAMES, doubtful)]
+    if doubtful:
         what = f"with rounded times read as a customer a row; if it has counts, give {_OPTION}"
-        repairs.add(1, "log", what, f"{table.name}, {table.names(whole)}")
+        repairs.add(1, "log", what, f"{table.name}, {table.names(doubtful)}")
     return None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bss_env.data._columns.time import TimeColumns
-from bss_env.data._patterns import ID_NAMES, NUMBER
+from bss_env.data._patterns import ID_NAMES, NUMBER, words
 from bss_env.data._table import Table, as_numpy, distinct
 
 _AREA_NAMES = (
@@ -41,6 +41,16 @@ def label_columns(table: Table, time: TimeColumns, others: list[int]) -> list[in
         groups, _ = finer[best], codes.pop(best)
         chosen.append(best)
     return sorted(chosen)
+
+
+def with_named_label(table: Table, labels: list[int], others: list[int], wanted: str) -> list[int]:
+    """The user may name rows by a column that tells no more apart, such as a node's number."""
+    texts = [column for column in others if not table.looks_like(column, NUMBER)]
+    for column in dict.fromkeys(labels + texts + table.named(ID_NAMES, others)):
+        cells = table.columns[column].unique()
+        if len(cells) < _MOST_LABELS and words(wanted) in map(words, cells.to_pylist()):
+            return sorted({*labels, column})
+    return labels
 
 
 def area_columns(table: Table, others: list[int]) -> list[int]:

@@ -1,4 +1,4 @@
-"""Joins a date that stands in three columns, and gives each hour's column a row of its own."""
+"""Rewrites tables whose dates, hours or units stand elsewhere than the readers look for them."""
 
 import re
 from dataclasses import replace
@@ -8,10 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bss_env.data import _limits
-from bss_env.data._columns.time import HOUR, HOUR_NAMES, clock_columns, find_dates, has_times
+from bss_env.data._columns.time import (
+    HOUR,
+    HOUR_NAMES,
+    TIME_NAMES,
+    clock_columns,
+    find_dates,
+    has_times,
+)
 from bss_env.data._hour_labels import hour_labels
 from bss_env.data._messages import Repairs, check_limit
-from bss_env.data._patterns import ID_NAMES, NUMBER, STAMP, words
+from bss_env.data._patterns import ID_NAMES, NUMBER, STAMP, WITH_UNIT, words
 from bss_env.data._table import Table, as_numpy, first_true
 
 _DATE_PARTS = (
@@ -21,6 +28,32 @@ _DATE_PARTS = (
 )
 _SUMMARY_NAMES = r"mean|av(era)?g|total|sum|min|max|peak|base|^column 1$|平均|合计"
 _YEAR, _SMALL = r"(19|20)\d\d(\.0)?$", r"([0-2]?\d|3[01])(\.0)?$"
+_DIGITS_ONLY = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d[0-5]\d(?:[0-5]\d)?)$"
+
+
+def with_spaced_stamps(table: Table) -> Table:
+    """20240131080000 as a date and a time. An order's number differs only by its name."""
+    every, columns = range(len(table.header)), list(table.columns)
+    found = [column for column in every if table.looks_like(column, _DIGITS_ONLY)]
+    named = table.named(TIME_NAMES, found) if table.has_header else []
+    if not found or (not named and find_dates(table)):
+        return table
+    for column in named or found:
+        columns[column] = pc.replace_substring_regex(columns[column], _DIGITS_ONLY, r"\1 \2")
+    return replace(table, columns=columns)
+
+
+def with_units_in_names(table: Table) -> Table:
+    """A unit that follows the numbers of a column, as a part of its name."""
+    found = [column for column in range(len(table.header)) if table.looks_like(column, WITH_UNIT)]
+    header, columns = list(table.header), list(table.columns)
+    for column in found:
+        text = table.text(column)
+        units = pc.extract_regex(text, WITH_UNIT).drop_null().field("unit").unique()
+        if len(units) == 1:  # Cells in several units stay, to be refused.
+            header[column] += f" ({units[0].as_py()})"
+            columns[column] = pc.replace_substring_regex(text, WITH_UNIT, r"\1")
+    return replace(table, header=header, columns=columns) if found else table
 
 
 def with_joined_dates(table: Table, repairs: Repairs) -> Table:

@@ -26,8 +26,14 @@ PERHAPS_SOC = r"%|percent|^(charge|battery|level)$"
 # What else a log holds. A column with any other name, in any language, may be the charge.
 _OTHER_NAMES = (
     rf"{ID_NAMES}|\b([km]?wh?|k wh\w*|ah|km|miles?|sec\w*|min\w*|hours?|hrs?|days?|month|year)\b"
-    r"|energ|power|volt|current|durat|duree|dauer|time|cost|price|fee|amount|paid|dollar|port|plug"
-    r"|connector|temp|lat|lon|week|saving|rate|时长|金额|费|千瓦|功率|电压|电流|温度|里程"
+    r"|\b(energ|power|volt|durat|duree|cost|price|dollar|connector|temperat|week|saving)|dauer"
+    r"|\b(current|time|fees?|amount|paid|port|plug|temp|lat|lon|lng|(lat|long)itude|rate)\b"
+    r"|时长|金额|费|千瓦|功率|电压|电流|温度|里程"
+)
+# These outweigh the words above, as in "current charge", unless the name has another unit.
+_LEVEL_NAMES = r"\b(charge|level|left)\b|remain|residual|batter"
+_OTHER_UNITS = (
+    rf"{ID_NAMES}|\b([km]?wh?|k wh|ah|km|v|a)\b|time|durat|temp|volt|cost|fee|service|yuan"
 )
 _NEARLY_FULL = 0.85
 
@@ -70,7 +76,8 @@ def _by_name(table: Table, others: list[int], _: set[int], repairs: Repairs) -> 
             f"Choose one with {_OPTION}."
         )
     if not found:
-        unknown = sorted(set(others) - set(table.named(_OTHER_NAMES, others)))
+        levels = set(table.named(_LEVEL_NAMES, others)) - set(table.named(_OTHER_UNITS, others))
+        unknown = sorted(set(others) - set(table.named(_OTHER_NAMES, others)) | levels)
         near = named + table.named(PERHAPS_SOC, others)
         near += [column for column in unknown if _may_be_shares(table, column)]
         _report(table, list(dict.fromkeys(near)), repairs)

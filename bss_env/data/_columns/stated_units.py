@@ -15,6 +15,8 @@ from bss_env.data._table import Table
 from bss_env.errors import InputError
 
 _UNIT_NAMES = r"^(units?|einheit|uom|currency|wahrung|单位|単位)\b"
+_IN_CENTS = re.compile(r"\bin (\w+ ?)?(cents?|pence|öre|øre)\b", re.I)
+_CURRENCY_IN_TITLE = re.compile(r"\b(?:currency|währung)\W+(\S+)", re.I)
 _MOST_SPELLINGS = 200
 
 
@@ -51,6 +53,7 @@ def pick_unit(
     if not quantity.is_price:
         return unit
     in_cents = unit.hundredths or (not stated and says_cents(name))
+    in_cents |= given is None and unit.currency is None and bool(_IN_CENTS.search(table.title))
     return replace(unit, hundredths=in_cents, currency=unit.currency or _currency(table, column))
 
 
@@ -120,7 +123,8 @@ def _inferred(table: Table, quantity: Quantity) -> tuple[Unit | None, str]:
 
 
 def _currency(table: Table, column: int) -> str | None:
-    """Where the unit names none: "SpotPriceDKK", a column of currencies, or a sign in the cells."""
+    """Where the unit names none: "SpotPriceDKK", a column of currencies, a sign, or the title."""
     beside = [spelling for spellings in _spellings(table).values() for spelling in spellings]
     texts = (table.header[column], *sorted(beside), *table.sample(column)[:1])
+    texts += tuple(_CURRENCY_IN_TITLE.findall(table.title))
     return next(filter(None, map(currency_in, texts)), table.currency)

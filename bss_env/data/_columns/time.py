@@ -18,18 +18,20 @@ STARTS = (
 )
 ENDS = r"\b(end|ends|ending|ende|to|bis|until|stop|he|settlementdate|fin|hasta)\b|结束|終了"
 UTC_NAMES = r"\butc|utc\b|\bgmt\b"
+LOCAL_NAMES = r"lo[ck]al|ortszeit|本地|当地|北京"
 _BOOKKEEPING = r"changed|creat|updat|modif|publi|issued|generated|retrieved|download"
-ARRIVING = r"arriv|ankunft|llegada|到达|到站|进站|到着|换下|换电?前"
+ARRIVING = r"arriv|ankunft|llegada|到达|到站|进站|到着|换下|亏电|换电?前"
 _STARTING = (
     r"start|begin|initial|\bconnect|plug ?in|entry|before|\b(in|old|from|von)\b|anfang|debut"
     r"|demarrage|inici|inizi|начал|开始|起始|初始|充电前|開始|시작"
 )
 LEAVING = (
-    r"\b(end|ende|out|new|to|bis|done|stop|exit|fin|fine|fim|slut|eind\w*)\b|final|finish|depart"
-    r"|leav|disconnect|target|after|duration|wait|конец|оконч|结束|终止|换上|换电?后|充电后|終了|종료"
+    r"\b(end|ended?|out|new|to|bis|done|stop|stopped|exit|fin|fine|fim|slut|eind\w*)\b|final|finish"
+    r"|depart|leav|disconnect|target|after|duration|wait|конец|оконч|结束|终止|换上|满电|换电?后"
+    r"|充电后|終了|종료"
 )
 HOUR = r"(?:he? ?)?(\d{1,3}(?:[.,]0+)?|\d(?:\.\d+)?e\+?0?[01])(?: ?[-–] ?(\d\d?))?$"
-_TIME_NAMES = r"time|date|stamp|datum|zeit|epoch|unix|arriv|start|\b(t|ts|day|mtu)\b|时间|日期"
+TIME_NAMES = r"time|date|stamp|datum|zeit|epoch|unix|utc|arriv|start|\b(t|ts|day|mtu)\b|时间|日期"
 HOUR_NAMES = r"\b(hours?|hr|he|hb|h|stunde|heure|hora|ora|uur|godzina|hodina)\b|hourending|小时"
 PERIOD_NAMES = r"\b(periodo?|interval|time|slot)\b|时段|时刻|時刻"
 _PART_NAMES = r"(interval|quarter)$"
@@ -50,7 +52,7 @@ class TimeColumns:
 def find_dates(table: Table) -> list[int]:
     every = range(len(table.header))
     found = [column for column in every if table.looks_like(column, STAMP)]
-    likely = table.named(_TIME_NAMES, every) if table.has_header else [0]
+    likely = table.named(TIME_NAMES, every) if table.has_header else [0]
     return found or [column for column in likely if table.looks_like(column, SERIAL)]
 
 
@@ -94,7 +96,8 @@ def interval_columns(table: Table, prefer_utc: bool = False) -> TimeColumns:
 
     def starts_first(columns: list[int]) -> list[int]:
         ends, utc = table.named(ENDS, columns), table.named(UTC_NAMES, columns)
-        return sorted(columns, key=lambda c: (c in ends, (c in utc) != prefer_utc))
+        local = table.named(LOCAL_NAMES, columns)
+        return sorted(columns, key=lambda c: (c in ends, (c in utc) != prefer_utc, c not in local))
 
     dates = starts_first(date_columns(table))
     dates = [c for c in dates if c not in table.named(_BOOKKEEPING, dates)] or dates
@@ -112,8 +115,16 @@ def interval_columns(table: Table, prefer_utc: bool = False) -> TimeColumns:
         return TimeColumns(dates[0])
     parts = table.named(r"^min(ute)?s?$", whole)
     if not parts and table.repeats([dates[0], hours[0]]):
-        parts = table.named(_PART_NAMES, [column for column in whole if column != hours[0]])
+        finer = [column for column in whole if column != hours[0]]
+        if periods := [c for c in table.named(PERIOD_NAMES, finer) if _numbers_a_day(table, c)]:
+            return TimeColumns(dates[0], hour=periods[0])
+        parts = table.named(_PART_NAMES, finer)
     return TimeColumns(dates[0], hour=hours[0], minute=next(iter(parts), None))
+
+
+def _numbers_a_day(table: Table, column: int) -> bool:
+    """Whether a column counts the periods of the whole day, and not those of an hour."""
+    return len(pc.unique(table.columns[column])) >= 2 * FEWEST_HOURS
 
 
 def on_arrival(table: Table, columns: list[int]) -> list[int]:

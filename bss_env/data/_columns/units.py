@@ -13,9 +13,12 @@ _SPELT_OUT = {
     r"(k)ilo-?watts?|(m)ega-?watts?": r"\1\2w",
     r"(?<=/[km]) wh\b": "wh",
     r"w[ ·.*-]h\b": "wh",
+    "厘/(千瓦时|度|kwh)": "元/mwh",
     "兆瓦时": "mwh",
     "千瓦时|(?<=/)度|квт[ ·*.]?ч": "kwh",
     "мвт[ ·*.]?ч": "mwh",
+    "兆瓦": "mw",
+    "千瓦": "kw",
 }
 _PRICE_WORDS = (
     r"price|preis|prix|precio|prezzo|prijs|pris|cena|tarif|\b(lb?mp|rrp|hoep)\b|价|価|цена"
@@ -30,6 +33,7 @@ _HUNDREDTHS = (
 )
 # Multiples that we do not convert. The user is asked for the unit instead.
 _SCALED = r"\bmills?\b|10+ ?[kmg]wh|\b[kmt](?:eur|usd|[€$£])|thousand|[千厘万]"
+_MULTIPLES = {r"万|(?<![\d.,])10,?000": 10_000, r"千|(?<![\d.,])1,?000|thousands?( of)?": 1000}
 _CODES = {
     "EUR": "€ euro euros",
     "GBP": "£ pence",
@@ -40,7 +44,13 @@ _CODES = {
     "JPY": "円 yen",
     "KRW": "₩ 원",
     "RUB": "₽ руб",
-    "TRY": "₺",
+    "TRY": "₺ tl",
+    "HUF": "ft",
+    "RON": "lei",
+    "UAH": "₴ грн",
+    "ILS": "₪",
+    "THB": "฿",
+    "VND": "₫",
     "BRL": "r$",
     "kr": "kr öre øre",
 }
@@ -93,7 +103,14 @@ def _load_unit(text: str, is_option: bool) -> Unit | None:
         return None
     prefix, rest = found.pop()
     name = (prefix if prefix == "k" else prefix.upper()) + rest.capitalize()
-    return Unit(name, _IN_KILO[prefix], is_energy=rest == "wh")
+    # After a bracket or the like. "Load of a 1000 kW charger" names a rating.
+    found_times = (
+        n for x, n in _MULTIPLES.items() if re.search(rf"(^|[^a-z ]| in) ?({x}) ?[kmg]w", plain)
+    )
+    times = next(found_times, 1)
+    return Unit(
+        f"{times:,} {name}".removeprefix("1 "), times * _IN_KILO[prefix], is_energy=rest == "wh"
+    )
 
 
 def _code(sign: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bss_env.data._columns.by_name import choose, fitting, offered
-from bss_env.data._columns.labels import area_columns, label_columns, labels_of
+from bss_env.data._columns.labels import area_columns, label_columns, labels_of, with_named_label
 from bss_env.data._columns.time import TimeColumns
 from bss_env.data._columns.units import Quantity
 from bss_env.data._patterns import NUMBER, STAMP, TIME_OF_DAY, words
@@ -36,6 +36,8 @@ def pick_values(
     labels, names = label_columns(table, time, others), [table.header[c] for c in others]
     if not labels and wanted is not None and not fitting(wanted, names):
         labels = area_columns(table, others)  # The user may name an area that is the only one.
+    elif labels and wanted is not None:
+        labels = with_named_label(table, labels, others, str(wanted))
     others = [column for column in others if column not in labels] or others
     numeric = [column for column in others if table.looks_like(column, NUMBER)]
     likely = _likely(table, numeric, others, quantity)
@@ -66,7 +68,9 @@ def _likely(table: Table, numeric: list[int], others: list[int], quantity: Quant
     if quantity.first_choice and (found := table.named(quantity.first_choice, numeric)):
         return found
     export = recognise(table)
-    custom = "" if not quantity.needs_unit else export.price if quantity.is_price else export.load
+    custom = export.price if quantity.is_price else export.load
+    if not quantity.needs_unit:
+        custom = export.solar
     if custom and (found := table.named(f"^({custom})$", others)):
         return found
     by_name, extras = table.named(quantity.words, others), table.named(_EXTRA_NAMES, others)

@@ -11,7 +11,7 @@ from bss_env.data import _limits
 from bss_env.data._hour_labels import hour_labels
 from bss_env.data._io.rows import PADDING, Grid
 from bss_env.data._messages import Repairs, check_limit, quoted
-from bss_env.data._patterns import NUMBER, SERIAL, STAMP, TIME_OF_DAY
+from bss_env.data._patterns import NUMBER, SERIAL, STAMP, TIME_OF_DAY, WITH_UNIT
 from bss_env.data._table import EmptyTableError, NoDatesError, Table, as_numpy, first_true, matches
 from bss_env.errors import InputError
 
@@ -19,7 +19,8 @@ _Row = tuple[int, list[str]]  # its line, and its cells
 
 SAMPLE_ROWS = 120
 _FOOTER_ROWS = 10
-_SERIAL, _STAMP, _NUMBER = map(re.compile, (SERIAL, STAMP, f"{NUMBER}|{TIME_OF_DAY}"))
+_SERIAL, _STAMP = re.compile(SERIAL), re.compile(STAMP)
+_NUMBER = re.compile(f"{NUMBER}|{TIME_OF_DAY}|{WITH_UNIT}")
 _TYPE_NAMES = {"string", "number"}  # in a row under the header
 _HEADER_RECORD = re.compile(r"hdr|header|[hc]|\*+", re.I)
 _UNIT_CELL = re.compile(r"[\[(]?(in )?(\S{0,8} ?(/|per) ?)?[kmg]wh?[\])]?|[\[(]?%[\])]?", re.I)
@@ -58,6 +59,11 @@ def find_table(grid: Grid, name: str, repairs: Repairs, separator: str | None = 
     grid = grid.take(~remarks)
     if not len(grid):
         raise EmptyTableError(f"{name}: there are no rows of data. Check the export.")
+    if header and (row := _second_header(grid, date_column, header)) is not None:
+        raise InputError(
+            f"{name}, {line_word} {grid.lines[row]}: another table starts here, with the header "
+            f"{quoted(' '.join(grid.row(row)))}. Keep one table in each file."
+        )
     if separator and (overflow := _overflowing(grid, header, width, separator)).any():
         raise InputError(
             f"{name}, line {grid.lines[first_true(overflow)]}: more cells than the header has "
@@ -160,6 +166,13 @@ def _title_and_header(
             names = titles.pop()
             header = [f"{a} {b}" for a, b in zip(names, header + [""] * len(names), strict=False)]
     return titles, [header[0].lstrip("# "), *header[1:]]
+
+
+def _second_header(grid: Grid, date_column: int, header: list[str]) -> int | None:
+    """The first row that names the dates as the header does, but not all the other columns."""
+    name = "".join(header[date_column : date_column + 1])
+    again = as_numpy(pc.equal(grid.column(date_column), name))
+    return first_true(again) if shape([name]) == "t" and again.any() else None
 
 
 def _overflowing(grid: Grid, header: list[str], width: int, separator: str) -> np.ndarray:

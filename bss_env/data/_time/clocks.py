@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bss_env.data._columns.time import TimeColumns
+from bss_env.data._columns.time import LOCAL_NAMES, TimeColumns
 from bss_env.data._messages import Repairs, quoted
 from bss_env.data._publishers import IN_HEADING, recognise
 from bss_env.data._table import Table, first_true
@@ -14,7 +14,8 @@ from bss_env.data._time.local import local_offsets, row_zones
 from bss_env.errors import InputError
 
 TIMEZONE_OPTION = "--timezone (timezone in a scenario)"
-_ZONE_IN_TITLE = r"(?i)\b(?:times?(?: are)? in|time ?zone|zeitzone)\W+(\S+)"
+_TIMES_IN_TITLE = r"(?i)\b(?:time(?:stamp)?s?(?: are| is)? in|time(?:stamp)?s are)\W+(\S+)"
+_ZONE_IN_TITLE = r"(?i)\b(?:time[ _]?zone|tz|zeitzone)\W+(\S+)"
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Timeline:
 def stated_zone(table: Table, columns: TimeColumns, target: str | None) -> str | None:
     """The zone of the stamps as they are written."""
     texts = [table.header[column] for column in sorted(columns.used())]
+    if not table.named(LOCAL_NAMES, [columns.date]):  # A title then speaks of another column.
+        texts += re.findall(_TIMES_IN_TITLE, table.title)
     heading = zones.zone_in(" ".join(texts + re.findall(_ZONE_IN_TITLE, table.title)))
     custom = recognise(table).zone
     if heading == "UTC" or custom == IN_HEADING:
@@ -76,13 +79,13 @@ def on_local_clock(
         return _by_own_zones(table, written, *found, repairs) if found and is_bare else written
 
     times, custom = written.times.copy(), written.zone or recognise(table).zone
-    custom = recognise(table).zone if custom == "UTC" else custom
+    custom = (recognise(table).zone if custom == "UTC" else custom) or _local_zone_in_title(table)
     if found and set(found[1]) != {"UTC"}:
         for zone, rows in found[1].items():
             times[rows] = zones.from_utc(times[rows], zone)
         local = replace(written, times=times, offsets=np.full(len(times), np.nan))
         local, source = _labelled(local, list(found[1])), f"column {quoted(table.header[found[0]])}"
-    elif custom and custom != IN_HEADING:
+    elif custom and custom not in (IN_HEADING, "UTC"):
         times = zones.from_utc(times, custom)
         local = replace(written, times=times, zone=custom, offsets=times - written.times)
         source = custom
@@ -94,6 +97,10 @@ def on_local_clock(
     moved = (local.times != written.times).sum()
     repairs.add(moved, "stamp", f"moved from UTC to the local time of {source}", table.name)
     return local
+
+
+def _local_zone_in_title(table: Table) -> str | None:
+    return zones.zone_in(" ".join(re.findall(_ZONE_IN_TITLE, table.title)))
 
 
 def _by_own_zones(

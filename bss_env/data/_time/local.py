@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bss_env.data._columns.time import ENDS, LEAVING, UTC_NAMES, TimeColumns, has_times
+from bss_env.data._columns.time import ENDS, LEAVING, LOCAL_NAMES, UTC_NAMES, TimeColumns, has_times
 from bss_env.data._messages import Repairs
 from bss_env.data._patterns import STAMP, TIME_OF_DAY
 from bss_env.data._table import Table, distinct
@@ -14,7 +14,6 @@ from bss_env.errors import InputError
 
 _ZONE_NAMES = r"time ?zone|\btz\b|\boffset$|zeitzone|fuseau|zona horaria|时区|時区"
 _ZONE = r"(africa|america|asia|atlantic|australia|canada|europe|indian|pacific|us)/[\w/+-]+$"
-_LOCAL_NAMES = r"lo[ck]al|ortszeit|本地|当地|北京"
 _MOST_ZONES = 100
 _FARTHEST_WEST = -10.5 * 3600
 
@@ -51,7 +50,7 @@ def local_offsets(
     Unless the stamps are marked as UTC, and that column's are not, its name must say so.
     """
     others = [column for column in range(len(table.header)) if column not in time.used()]
-    local = table.named(_LOCAL_NAMES, others)
+    local = table.named(LOCAL_NAMES, others)
     ruled_out = table.named(f"{ENDS}|{LEAVING}|{UTC_NAMES}", others)
     for column in others if is_marked else local:
         if column in ruled_out or (seconds := _seconds_of_day(table, column)) is None:

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from bss_env.data._columns.time import ENDS, HOUR, STARTS, TimeColumns
+from bss_env.data._columns.time import ENDS, HOUR, STARTS, TimeColumns, clock_columns, find_dates
 from bss_env.data._messages import Repairs, quoted
 from bss_env.data._patterns import words
 from bss_env.data._publishers import recognise
 from bss_env.data._table import Table, distinct, first_true
 from bss_env.data._time import zones
-from bss_env.data._time.intervals import interval_minutes
+from bss_env.data._time.intervals import DAY_MINUTES, interval_minutes
 from bss_env.data._time.stamps import DAY_SECONDS, Clocks
 from bss_env.data._time.strays import off_grid, usual_offsets
 from bss_env.errors import InputError
@@ -25,11 +25,13 @@ def stamped_starts(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each interval's start, its offset from UTC, and whether its stamp is a stray.
 
-    Stamps mark ends if their column says so, or if days run to 24:00 or to 23:59.
+    Stamps mark ends if their column or their publisher says so, if days run to 24:00 or to 23:59,
+    or if only ends would make whole days of them.
     """
     seconds = _with_closing_midnights(midnights, np.nan_to_num(clocks.seconds))
     name = words(table.header[column])
     are_ends = bool(re.search(ENDS, name)) and not re.search(STARTS, name)
+    are_ends |= recognise(table).stamps_end and not re.search(STARTS, name)
     are_ends |= bool(seconds.max() == DAY_SECONDS and seconds.min() > 0)
     if (seconds.round() % 300 >= 240).all():
         seconds, are_ends = np.ceil(seconds / 300) * 300, True
@@ -42,11 +44,28 @@ def stamped_starts(
     what = "with a stray offset from UTC given that of the rows around"
     repairs.add(odd.sum(), "stamp", what, table.place(first_true(odd)))
     starts = minutes * 60.0
+    if not are_ends and (step := _step_if_ends(table, column, minutes[~strays])):
+        # A market's day on the clock of the next zone to the east also starts at 01:00.
+        are_ends = step < 60
+        what = "read as the starts of hours, though they run from 01:00 to midnight; "
+        what += 'if they are ends, name their column "hour ending"'
+        repairs.add(not are_ends, "table", f"whose stamps are {what}", table.name)
     if are_ends:
         repairs.add(len(minutes), "stamp", "read as the end of an interval", table.place(0))
         offsets = offsets.copy()
         starts[~strays], offsets[~strays] = _starts_of(minutes[~strays], offsets[~strays])
     return starts, offsets, strays
+
+
+def _step_if_ends(table: Table, column: int, minutes: np.ndarray) -> int:
+    """The step, where stamps run from one step after a midnight to a midnight, and say no more."""
+    first, last = minutes.min(), minutes.max()
+    step = first % DAY_MINUTES
+    if not 0 < step <= 60 or last % DAY_MINUTES or minutes[minutes > first].min() != first + step:
+        return 0
+    has_ends = table.named(ENDS, find_dates(table) + clock_columns(table))
+    is_range = table.looks_like(column, r".*\d:\d\d( ?– ?| - | to | bis |-\d+:\d\d.)")
+    return 0 if has_ends or is_range or table.named(STARTS, [column]) else int(step)
 
 
 def _starts_of(ends: np.ndarray, written: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -239,10 +239,10 @@ def _seconds(spelling: str) -> float:
     fields = re.findall(r"\d\d" if spelling.isdigit() else r"\d+", spelling)
     hour, minute, second, fraction = [*fields, "0", "0", "0"][:4]
     hours = int(hour)
-    if "m" in spelling:
+    if re.search("[m午오]", spelling):
         if hours > 12:
             return np.inf
-        hours = hours % 12 + 12 * ("p" in spelling)
+        hours = hours % 12 + 12 * bool(re.search("[p下後후]", spelling))
     seconds = hours * 3600 + int(minute) * 60 + float(f"{second}.{fraction}")
     return seconds if int(minute) < 60 and int(second) <= 60 and seconds <= DAY_SECONDS else np.inf
 

@@ -25,11 +25,12 @@ from bss_env.data._table import Table
 from bss_env.data._time.intervals import DAY_MINUTES
 from bss_env.data.every_day import EVERY_DAY
 
-_MOST_ROWS = 5_000
+_MOST_ROWS, _MOST_ROWS_ACROSS = 5_000, 30
 _TIME = r"(\d\d?)(?:[:.h时点時](?:(\d\d)分?(?::\d\d(?:\.0+)?)?)?)? ?(?:([ap])\.?m\.?|uhr|h\b)?"
 _PERIOD = re.compile(
     rf"{_TIME} ?(?:[-–—−~〜至到]+|to|bis|until|[aà]) ?(?:次日|翌日?|next day )?{_TIME}", re.ASCII
 )
+_ODD_DATE = r".*\b((19|20)\d\d[-/.年]\d|\d[-/.]\d\d?[-/.](19|20)\d\d)"
 _Periods = list[tuple[int, int, int]]  # a row, and its first and last minute
 
 
@@ -37,11 +38,12 @@ def on_every_day(table: Table, repairs: Repairs) -> Table:
     """The same table, if it has dates or no times of day."""
     if len(table.lines) > _MOST_ROWS or find_dates(table):
         return table
+    table = _with_row_for_each_period(table)
     times = _time_columns(table)
     if found := _period_column(table):
         return _spread(table, [found[0]], _periods(table, *found))
-    if not times:
-        return table
+    if not times or any(table.looks_like(c, _ODD_DATE) for c in range(len(table.header))):
+        return table  # Dates in a spelling that is not understood are refused for that.
     if len(times) > 1 and (table.named(ENDS, times) or set(times) <= set(clock_columns(table))):
         end = next(iter(table.named(ENDS, times)), times[1])
         start = next(column for column in times if column != end)
@@ -58,8 +60,33 @@ def on_every_day(table: Table, repairs: Repairs) -> Table:
     return replace(table, header=header, columns=columns)
 
 
+def _with_row_for_each_period(table: Table) -> Table:
+    """Periods that stand side by side over their prices, as a column of them."""
+    if len(table.lines) > _MOST_ROWS_ACROSS:
+        return table
+    rows = [list(row) for row in zip(*(cells.to_pylist() for cells in table.columns), strict=True)]
+    top, *below = [table.header, *rows] if table.has_header else rows
+    across = [
+        at for at, cell in enumerate(top) if re.search("[:：]", cell) and _is_periods(_plain(cell))
+    ]
+    if len(across) < 2 or not below or any(_PERIOD.search(row[across[0]]) for row in below):
+        return table
+    names = [" ".join(row[: across[0]]) or f"row {at}" for at, row in enumerate(below, 1)]
+    return replace(
+        table,
+        header=["period", *names],
+        columns=[pa.array([row[at] for at in across]) for row in (top, *below)],
+        lines=np.full(len(across), table.lines[-len(below)]),
+        has_header=True,
+    )
+
+
+def _plain(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell[:500]).lower()
+
+
 def _cells(table: Table, column: int) -> list[str]:
-    return [unicodedata.normalize("NFKC", x[:500]) for x in table.text(column).to_pylist()]
+    return list(map(_plain, table.text(column).to_pylist()))
 
 
 def _time_columns(table: Table) -> list[int]:
@@ -100,8 +127,13 @@ def _periods(table: Table, column: int, cells: list[str]) -> _Periods:
         if not _is_periods(cell) or any(x % 5 or x > DAY_MINUTES for pair in bounds for x in pair):
             way_out = "Write it like 08:00-11:00, in steps of 5 minutes."
             raise table.refusal(row, column, "is not a period of the day", way_out)
-        periods += [(row, start, end + DAY_MINUTES * (end <= start)) for start, end in bounds]
-    return periods
+        periods += [(row, start, end) for start, end in bounds]
+    # In 0-7, 8-10 … 18-23, each period holds through its last hour.
+    starts = sorted(start % DAY_MINUTES for _, start, _ in periods)
+    through = sorted((end + 60) % DAY_MINUTES for *_, end in periods) == starts
+    through &= 1 < len(set(starts)) < FEWEST_HOURS and ":" not in "".join(cells)
+    periods = [(row, start, end + 60 * through) for row, start, end in periods]
+    return [(row, start, end + DAY_MINUTES * (end <= start)) for row, start, end in periods]
 
 
 def _half_day(period: tuple[str, ...]) -> str:

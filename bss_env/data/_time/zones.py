@@ -34,13 +34,14 @@ _ABBREVIATIONS = {
     "ces?t|mes?z": "Europe/Brussels",
     "ees?t": "Europe/Helsinki",
     "wet": "Europe/Lisbon",
-    "ept|edt": "America/New_York",
+    "ept|edt|^eastern (prevailing |daylight )?time": "America/New_York",
     "est": "Etc/GMT+5",
     "cpt|cdt": "America/Chicago",
     "mdt": "America/Denver",
-    "ppt|pdt|pst": "America/Los_Angeles",
+    "ppt|pdt|pst|^pacific (standard |prevailing |daylight )?time": "America/Los_Angeles",
     "aest": "Australia/Brisbane",
     "jst": "Asia/Tokyo",
+    "china standard time|beijing time|北京时间": "Asia/Shanghai",
 }
 _EPOCH = dt.datetime(1970, 1, 1)
 

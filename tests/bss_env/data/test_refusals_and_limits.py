@@ -77,7 +77,7 @@ def test_a_mistyped_first_line_of_a_log_is_not_taken_for_a_header(tmp_path, stam
             [HEADER + ",Note", "2024-01-31 00:00,9.5,", "2024-01-31 01:00,1,234.5,"],
             "line 3: more cells",
         ),
-        ([*day_lines(), "Time,ct/kWh", "2024-02-01 00:00,5"], 'line 26: "Time" is not a date'),
+        ([*day_lines(), "Time,ct/kWh", "2024-02-01 00:00,5"], "line 26: another table starts here"),
         (["Day,Time,Half,€/kWh", "2024-01-31,3:00,PM,5"], '"PM" stands apart'),
         (["Title 2024,,", "Date,Hour,HOEP"], 'line 2: no date in "Date Hour HOEP"'),
     ],
