@@ -7,12 +7,15 @@ from baselines.adapters.wrapped_policy import WrappedPolicy
 from baselines.catalog import Catalog, register
 from baselines.causal import CausalBound, causal_bound
 from baselines.causal_model import CausalAnswer, CausalModel
+from baselines.planning_model import PlanningModel
 from baselines.policy import Baseline
 from baselines.solution import Answer, Plan, ResultWarning, Settings, Solution
 from baselines.solving import make_policy, solve
 from baselines.trials import Trials
 
 if TYPE_CHECKING:
+    from baselines.planning.planner import plan
+    from baselines.planning.recommendation import Recommendation
     from baselines.scoring.benchmark import benchmark
     from baselines.scoring.results import Results
 
@@ -24,6 +27,8 @@ __all__ = [
     "CausalBound",
     "CausalModel",
     "Plan",
+    "PlanningModel",
+    "Recommendation",
     "ResultWarning",
     "Results",
     "Settings",
@@ -33,19 +38,25 @@ __all__ = [
     "benchmark",
     "causal_bound",
     "make_policy",
+    "plan",
     "register",
     "solve",
 ]
 
 # These need pandas and Matplotlib, which a process that only solves can do without.
-_MODULES = {"Results": "results", "benchmark": "benchmark"}
+_MODULES = {
+    "Recommendation": "planning.recommendation",
+    "Results": "scoring.results",
+    "benchmark": "scoring.benchmark",
+    "plan": "planning.planner",
+}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"baselines.scoring.{_MODULES[name]}"), name)
+        return getattr(import_module(f"baselines.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

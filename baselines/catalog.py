@@ -7,6 +7,7 @@ from typing import Any
 
 from baselines.causal_model import CausalModel
 from baselines.exhibits import Exhibits
+from baselines.planning_model import PlanningModel
 from baselines.policy import Baseline
 from baselines.solution import Answer, Solution
 from baselines.trials import Trials
@@ -37,6 +38,7 @@ class Catalog:
         figures: More metrics for the benchmark, from an environment whose day has ended.
         training: By algorithm, the arguments that suit this problem better than the defaults.
         causal_bound: How to bound the expected return of causal policies, or its `module:name`.
+        planning: What `baselines.plan` shows, or its `module:name`.
     """
 
     methods: Mapping[str, Method]
@@ -50,6 +52,7 @@ class Catalog:
     figures: Callable[[SingleEnv], Mapping[str, float]] | None = None
     training: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
     causal_bound: CausalModel | str | None = None
+    planning: PlanningModel | str | None = None
 
     def __post_init__(self) -> None:
         if "greedy" not in self.policies:
@@ -102,6 +105,14 @@ def unwrapped(env: object) -> SingleEnv:
             f"Baselines need one environment of bss_env from gym.make, not {type(inner).__name__}."
         )
     return inner
+
+
+def require_whole_day(env: SingleEnv) -> None:
+    if env.measured_start is not None:
+        raise InputError(
+            "This episode began in a measured state, and solvers and bounds take whole days. Use "
+            "baselines.plan with a policy such as mpc."
+        )
 
 
 def clone(env: SingleEnv, control: Control) -> SingleEnv:

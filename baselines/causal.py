@@ -4,7 +4,7 @@ import dataclasses
 import math
 import pkgutil
 
-from baselines.catalog import catalog_of, clone, unwrapped
+from baselines.catalog import catalog_of, clone, require_whole_day, unwrapped
 from baselines.causal_model import CausalModel
 from baselines.solution import DEFAULT_TIME_LIMIT, Settings
 from baselines.solving import check_options
@@ -54,6 +54,7 @@ def causal_bound(
             no method covers it.
     """
     inner = unwrapped(env)
+    require_whole_day(inner)
     model, day = causal_model_of(inner), inner.day
     check_options("causal_bound", model.bound, options)
     settings = Settings(time_limit=time_limit)

@@ -2,11 +2,13 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import cast
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import JsonValue
 
+from bss_env.core.measured_state import MeasuredState
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control
 from bss_env.errors import InputError
@@ -35,14 +37,59 @@ class Baseline(ABC):
     _asked: tuple[tuple[int, int], bytes] | None = None  # Its last position and observation
     _has_warned = False
 
+    _scenario: object = None
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: object, **options: object) -> Self:
+        made = super().__new__(cls)
+        made._arguments = arguments, options
+        return made
+
     def __init__(self, env: SingleEnv) -> None:
         self.env = env
-        self._episode = 0
+        self._episode, self._scenario = 0, getattr(env, "scenario", None)
+
+    def made_for(self, env: SingleEnv) -> Self:
+        """Return a new policy of this class and these options, for another `env`."""
+
+        def swapped(value: object) -> Any:
+            return env if isinstance(getattr(value, "unwrapped", None), SingleEnv) else value
+
+        arguments, options = self._arguments
+        named = {name: swapped(value) for name, value in options.items()}
+        return type(self)(*map(swapped, arguments), **named)
 
     def reset(self) -> None:
-        """An episode has started. `predict` notices that by itself if this is not called."""
+        """An episode has started. `predict` notices that by itself if this is not called.
+
+        If the environment's `reset` has changed its scenario, the policy is made anew for that.
+        """
+        if self._scenario not in (self.env.scenario, None):
+            vars(self).update(vars(self.made_for(self.env)))
         self._episode, self.timed_out = self.env.position[0], False
         self.begin()
+        start, name = self.env.measured_start, type(self).__name__
+        if start is not None and name in start.memory:
+            self.recall(start.memory[name])
+
+    def measure(self) -> MeasuredState:
+        """Return the environment's measured state, with what this policy carries into the slot."""
+        state = self.env.measure()
+        if self._episode != self.env.position[0]:
+            self.reset()
+        memory = self.memory()
+        return (
+            state
+            if memory is None
+            else state.model_copy(update={"memory": {type(self).__name__: memory}})
+        )
+
+    def memory(self) -> JsonValue:
+        """Return what its next action depends on beyond the environment's state, if anything."""
+        return None
+
+    def recall(self, memory: JsonValue) -> None:  # noqa: B027
+        """Take back a `memory`. It is called after `begin`, in an episode that starts with one."""
 
     def begin(self) -> None:  # noqa: B027
         """Prepare for the day that has just started."""

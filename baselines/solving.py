@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.catalog import catalog_of, clone, trials_of, unwrapped
+from baselines.catalog import catalog_of, clone, require_whole_day, trials_of, unwrapped
 from baselines.policy import Baseline
 from baselines.solution import (
     DEFAULT_GAP,
@@ -61,6 +61,7 @@ def solve(
         The plan, its value and bound, and what it earned when it was replayed.
     """
     inner, catalog = unwrapped(env), catalog_of(env)
+    require_whole_day(inner)
     method = method or catalog.reference
     if method not in catalog.methods:
         raise InputError(f'There is no method "{method}". {suggest(method, catalog.methods)}')

@@ -10,6 +10,8 @@ from bss_env.wrappers import DiscreteActions, UniformInfo
 
 if TYPE_CHECKING:
     from bss_env.core.episode_frame import episode_frame
+    from bss_env.core.measured_state import MeasuredState
+    from bss_env.core.saved_state import SavedState
     from bss_env.core.scenario import Scenario
     from bss_env.core.simulator import Outcome, Simulator
     from bss_env.core.single import SingleEnv
@@ -21,8 +23,10 @@ __all__ = [
     "DataWarning",
     "DiscreteActions",
     "InputError",
+    "MeasuredState",
     "NativeVectorEnv",
     "Outcome",
+    "SavedState",
     "Scenario",
     "Simulator",
     "SingleEnv",
@@ -34,8 +38,10 @@ __all__ = [
 
 # These need Numba or pydantic, so they are imported when first used.
 _MODULES = {
+    "MeasuredState": "measured_state",
     "NativeVectorEnv": "vector",
     "Outcome": "simulator",
+    "SavedState": "saved_state",
     "Scenario": "scenario",
     "Simulator": "simulator",
     "SingleEnv": "single",

@@ -23,6 +23,7 @@ from . import (
     listing,
     options,
     output,
+    plan,
     reproduce,
     scenario,
     shadowing,
@@ -65,6 +66,7 @@ app.command("demo")(demo.demo)
 app.command("list")(listing.listing)
 app.command("scenario")(scenario.scenario)
 app.command("solve")(solve.solve)
+app.command("plan")(plan.plan)
 app.command("train")(train.train)
 app.command("export")(export.export)
 app.command("benchmark")(benchmark.benchmark)

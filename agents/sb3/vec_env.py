@@ -9,7 +9,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from bss_env.core.fixed import check_options
+from bss_env.core.fixed import OPTIONS, check_options
 from bss_env.core.vector import NativeVectorEnv
 from bss_env.errors import InputError
 
@@ -44,19 +44,23 @@ class VecEnvAdapter(VecEnv):
         object.__setattr__(self, name, value)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
-        """Set the `options` of the next `reset`: `{"day": day}`, or a list with one for each."""
+        """Set the `options` of the next `reset`: one table for all, or a list with one for each."""
         if isinstance(options, list) and len(options) != self.num_envs:
             raise InputError(f"There are {len(options)} options for {self.num_envs} environments.")
-        for own in options if isinstance(options, list) else [options]:
-            check_options(own or {}, ["day"])
+        listed = [own or {} for own in (options if isinstance(options, list) else [options])]
+        for own in listed:
+            check_options(own, OPTIONS)
+        if any(own.get("scenario") != listed[0].get("scenario") for own in listed):
+            raise InputError(f"The environments are one batch, with one scenario. {_WAY_OUT}")
         super().set_options(options)
 
     def reset(self) -> np.ndarray:
-        observations, info = self.envs.reset(seed=self._seeds)
+        shared = {"scenario": (self._options[0] or {}).get("scenario")}
+        observations, info = self.envs.reset(seed=self._seeds, options=shared)
         for index, options in enumerate(self._options):
-            if options and options.get("day") is not None:
-                only = np.arange(self.num_envs) == index
-                own = {"day": options["day"], "reset_mask": only}
+            own = {name: (options or {}).get(name) for name in ("day", "state")}
+            if any(value is not None for value in own.values()):
+                own["reset_mask"] = np.arange(self.num_envs) == index
                 observations, _ = self.envs.reset(seed=self._seeds, options=own)
         self._reset_seeds()
         self._reset_options()
@@ -93,10 +97,16 @@ class VecEnvAdapter(VecEnv):
         self.envs.close()
 
     def has_attr(self, attr_name: str) -> bool:
-        return hasattr(self.envs, attr_name)
+        return hasattr(type(self.envs), attr_name) or hasattr(self.envs, attr_name)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
-        """Return the attribute `attr_name` for each of `indices`. All have the same."""
+        """Return the attribute `attr_name` for each of `indices`."""
+        if attr_name == "day":
+            days = self.envs.day
+            return [days[index] for index in self._picked(indices)]
+        if attr_name == "ledger":
+            ledgers = _entries(self.envs.ledger, np.ones(self.num_envs, dtype=np.bool_))
+            return [ledgers[index] for index in self._picked(indices)]
         is_space = attr_name in ("observation_space", "action_space")
         value = getattr(self if is_space else self.envs, attr_name)
         if not (is_space or attr_name in _SHARED):

@@ -36,6 +36,7 @@ CATALOG = Catalog(
     trials="baselines.aggregator.trials:TRIALS",
     reproduce="baselines.aggregator.reproduce:reproduce",
     exhibit=_exhibit,
+    planning="baselines.aggregator.planning:MODEL",
     causal_bound="baselines.aggregator.causal.model:MODEL",
     training={"ppo": {"n_steps": 48, "steps": 1_000_000}},
 )

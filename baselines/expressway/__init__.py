@@ -26,6 +26,7 @@ CATALOG = Catalog(
     reproduce="baselines.expressway.reproduce:reproduce",
     trials="baselines.expressway.trials:TRIALS",
     exhibit=_exhibit,
+    planning="baselines.expressway.planning:MODEL",
     causal_bound="baselines.expressway.causal.bound:MODEL",
     # The compact action 0 is a fair policy already, so PPO does best with little noise.
     training={

@@ -101,7 +101,7 @@ def optima(env: SingleEnv) -> dict[str, float]:
         params, Decisions(*np.array([*_every_decision(params)]).transpose(1, 0, 2))
     )
     batch = Batch(env.simulator_type, env.scenario, len(actions), "full", env.split)
-    batch.begin(batch.everyone, env.day)
+    batch.begin(batch.everyone, [env.day] * len(actions))
     simulator, outcome = batch.simulator, batch.new_outcome(len(actions))
     best: dict[bytes, tuple[float, list[int]]] = {b"": (0.0, [])}  # By state, with the way to it
     for hour in range(params.n_hours):

@@ -101,7 +101,7 @@ def check_bound(
     day = full.day
     for control, player in players.items():
         batch = Batch(env.simulator_type, env.scenario, _TRIES, control, env.split)
-        batch.begin(batch.everyone, day)
+        batch.begin(batch.everyone, [day] * len(batch.everyone))
         tries = random.uniform(-1.5, 1.5, (_TRIES, len(plan), len(player.action_names)))
         if control == "full":
             tries[0] = plan

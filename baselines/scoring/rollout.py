@@ -38,15 +38,23 @@ class Player:
 
     def play(self, seed: int, day: object) -> Played:
         """`seconds` is the time that the policy took to decide, solving included."""
+        return _outcome(self.env, *self.act_out(seed, {"day": day}))
+
+    def act_out(
+        self, seed: int, options: dict[str, object], steps: int | None = None
+    ) -> tuple[Mapping[str, object], float]:
+        """Reset with these options, and play `steps` or all. Returns the last info, and seconds."""
         is_ours = isinstance(self.policy, Baseline) and not is_users(self.policy.__module__)
         holders = [] if is_ours else [self.policy, *map(vars, layers(self.env))]
         with seeded(seed, *holders):
             self.env.action_space.seed(seed)
-            return self._play(seed, day)
+            return self._play(seed, options, steps)
 
-    def _play(self, seed: int, day: object) -> Played:
+    def _play(
+        self, seed: int, options: dict[str, object], steps: int | None
+    ) -> tuple[Mapping[str, object], float]:
         env, inner = self.env, unwrapped(self.env)
-        observation = _reset(env, seed, day)
+        observation = _reset(env, seed, options)
         episode, predict = inner.position[0], Predictor(self.policy)
         has_masks = "action_masks" in predict.keywords and env.has_wrapper_attr("action_masks")
         started = clock()
@@ -64,17 +72,17 @@ class Player:
             seconds += clock() - started
             observation, _, _, truncated, info = env.step(action)
             # A wrapper's own `terminated` is an aid to training. The bound is the whole day's.
-            is_first, ended = False, inner.has_ended
+            is_first, ended = False, inner.has_ended or inner.position[1] == steps
             if (truncated and not ended) or inner.position[0] != episode:
                 raise InputError("A wrapper cut the day short, so it cannot meet the day's bound.")
-        return _outcome(env, info, seconds)
+        return info, seconds
 
 
-def _reset(env: Env, seed: int, day: object) -> object:
+def _reset(env: Env, seed: int, options: dict[str, object]) -> object:
     """The day is given beneath the wrappers, since one may drop it or choose days of its own."""
     inner = unwrapped(env)
     reset, before = inner.reset, inner.position[0]
-    vars(inner)["reset"] = lambda **_: reset(seed=seed, options={"day": day})
+    vars(inner)["reset"] = lambda **_: reset(seed=seed, options=options)
     try:
         observation, _ = env.reset(seed=seed)
     finally:

@@ -21,6 +21,7 @@ CATALOG = Catalog(
     rules=("threshold", "greedy", "random"),
     reproduce="baselines.station.reproduce:reproduce",
     trials="baselines.station.trials:TRIALS",
+    planning="baselines.station.planning:MODEL",
     causal_bound="baselines.station.causal.bound:MODEL",
     figures=worst_case,
     training={

@@ -2,7 +2,15 @@
 
 from bss_env.aggregator.day import AggregatorDay
 from bss_env.aggregator.env import AggregatorEnv, AggregatorVectorEnv
+from bss_env.aggregator.measured import AggregatorState
 from bss_env.aggregator.scenario import AggregatorScenario
 from bss_env.aggregator.simulator import Known
 
-__all__ = ["AggregatorDay", "AggregatorEnv", "AggregatorScenario", "AggregatorVectorEnv", "Known"]
+__all__ = [
+    "AggregatorDay",
+    "AggregatorEnv",
+    "AggregatorScenario",
+    "AggregatorState",
+    "AggregatorVectorEnv",
+    "Known",
+]

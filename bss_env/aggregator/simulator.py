@@ -1,6 +1,7 @@
 """The aggregator as a batch: joins its generator, control, dynamics and observation."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,11 +17,11 @@ from bss_env.aggregator.control import (
 from bss_env.aggregator.day import AggregatorDay, Days
 from bss_env.aggregator.dynamics import SWAP_TOLERANCE, play_slot, project, start_days, station_of
 from bss_env.aggregator.generator import draw_days, forecast, make_source
+from bss_env.aggregator.measured import ON_PILES, AggregatorState, day_with, write_state
 from bss_env.aggregator.observation import feature_names, observe
 from bss_env.aggregator.outlook import Outlook, look_ahead
 from bss_env.aggregator.scenario import AggregatorScenario
 from bss_env.aggregator.state import (
-    DISCHARGING,
     DISPATCHED,
     LEDGER_LINES,
     OWN,
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_BATCH_SLOTS = 24_000_000
-_ON_PILES = [OWN, DISPATCHED, DISCHARGING]
 
 
 @inner
@@ -129,7 +129,7 @@ class Known:
     def at_start(cls, params: Params, day: AggregatorDay) -> "Known":
         """Return what is known of `day` before its first slot, under the constants `params`."""
         full, waiting = params.full_at_start, params.n_batteries - params.full_at_start
-        began = np.zeros((0, len(_ON_PILES)), dtype=np.int64)
+        began = np.zeros((0, len(ON_PILES)), dtype=np.int64)
         return cls(0, day.prices, day.period, full, waiting, began, params.initial_kwh, 0, 0)
 
 
@@ -138,6 +138,7 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
 
     problem = "aggregator"
     scenario_type = AggregatorScenario
+    state_type = AggregatorState
     ledger_lines = LEDGER_LINES
     cut_names = ("cut_batteries", "cut_kw", "undelivered_charge_kw", "undelivered_discharge_kw")
 
@@ -152,7 +153,7 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
         self.observation_names = feature_names(scenario)
         self.action_names = COMPACT_ACTIONS if control == "compact" else FULL_ACTIONS
         expected = forecast(scenario)
-        self._params = Params.of(scenario)
+        self._scenario, self._params = scenario, Params.of(scenario)
         self.cut_tolerance = 1e-3 * scenario.n_stations
         self._outlook = Outlook.of(scenario, expected)
         self._source = make_source(scenario, expected, split)
@@ -179,6 +180,24 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
 
     def start(self, mask: np.ndarray) -> None:
         _call_start(self._params, self._days, self._state, mask)
+
+    def measure(self, index: int) -> AggregatorState:
+        known = vars(self.known(index))
+        return AggregatorState(
+            **{name: known[name] for name in known.keys() - {"period", "waiting"}}
+        )
+
+    def put_state(self, index: int, state: AggregatorState) -> None:
+        self.put_day(index, day_with(state, self._scenario, self.day(index)))
+        self.start(np.arange(len(self.ledger)) == index)
+        period, before = self._days.period[index], self._outlook.mean_before
+        write_state(self._params, self._state, index, state, period, before)
+
+    def state_arrays(self) -> Sequence[np.ndarray]:
+        return self._state
+
+    def day_arrays(self) -> Sequence[np.ndarray]:
+        return self._days
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
         _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
@@ -231,15 +250,15 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
         return Known(
             prices=self._days.price[index].copy(),
             period=self._days.period[index].copy(),
-            began=self._state.began[index, : tally["slot"]][:, _ON_PILES].astype(np.int64),
+            began=self._state.began[index, : tally["slot"]][:, ON_PILES].astype(np.int64),
             **{name: tally[name].item() for name in names},
         )
 
     def snapshot(self, index: int) -> dict[str, ArrayLike]:
         state, tally = self._state, self._state.tally[index]
-        names = ("full", "waiting", "store_kwh", "served", *Decision._fields[3:])
-        began = state.began[index, tally["slot"] - 1, _ON_PILES] if tally["slot"] else [0, 0, 0]
-        own, dispatched, discharging = state.running[index, _ON_PILES]
+        names = ("slot", "full", "waiting", "store_kwh", "served", *Decision._fields[3:])
+        began = state.began[index, tally["slot"] - 1, ON_PILES] if tally["slot"] else [0, 0, 0]
+        own, dispatched, discharging = state.running[index, ON_PILES]
         return {
             **{name: tally[name].item() for name in names},
             **dict(zip(Decision._fields[:3], map(int, began), strict=True)),
@@ -251,4 +270,6 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
     def picture(self, day: AggregatorDay, trace: Trace) -> "Figure":
         from bss_env.aggregator.rendering import picture
 
+        if trace["slot"][0]:  # It began in a measured state.
+            return super().picture(day, trace)
         return picture(self._params, day, trace)

@@ -10,6 +10,8 @@ from bss_env.core.scenario import Scenario
 from bss_env.core.validation import suggest
 from bss_env.errors import InputError
 
+OPTIONS = ("day", "scenario", "state")
+"""Those of `reset`."""
 _DESCRIPTIONS = ("observation_space", "action_space", "observation_names", "action_names")
 
 
@@ -37,6 +39,9 @@ class FixedSettings:
         # A user's subclass may have attributes of its own, and other observations or actions.
         is_ours = type(self).__module__.startswith("bss_env.")
         way_out = f"Make another environment, with the argument {name}=..."
+        if is_key or name == "scenario":
+            change = f'{{"{name}": ...}}' if is_key else "..."
+            way_out += f', or call reset(options={{"scenario": {change}}}).'
         if name in self._fixed or (is_key and is_ours):
             raise InputError(f"{name} is fixed when an environment is made. {way_out}")
         if is_key:
@@ -59,6 +64,6 @@ def check_options(options: object, known: Collection[str]) -> None:
         if name not in known:
             warnings.warn(
                 f'reset does nothing with the option "{name}". {suggest(str(name), known)} '
-                "A scenario, its keys, control and split are arguments of gym.make.",
+                'Keys go in the option "scenario", and control and split to gym.make.',
                 stacklevel=3,
             )

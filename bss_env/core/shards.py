@@ -1,12 +1,14 @@
 """Divides a vector environment among threads. Each has a batch of its own, so nothing is shared."""
 
+import copy
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bss_env.core.batch import Batch
+from bss_env.core.measured_state import MeasuredState
 from bss_env.core.simulator import Outcome
 from bss_env.core.threads import run_together
 
@@ -21,15 +23,31 @@ class Shards:
         ]
         self.first = self._parts[0][0]
 
+    @property
+    def batches(self) -> list[Batch]:
+        return [batch for batch, _ in self._parts]
+
+    def replaced(self, replace: Callable[[Batch], Batch]) -> "Shards":
+        other = copy.copy(self)
+        other._parts = [(replace(batch), rows) for batch, rows in self._parts]
+        other.first = other._parts[0][0]
+        return other
+
     def seed(self, index: int, seed: int) -> None:
         batch, rows = next(part for part in self._parts if index < part[1].stop)
         batch.seed(index - rows.start, seed)
 
-    def begin(self, mask: np.ndarray, observations: np.ndarray, day: object = None) -> None:
-        """Start the masked environments' next days, and write their observations."""
+    def begin(
+        self,
+        mask: np.ndarray,
+        observations: np.ndarray,
+        days: Sequence[object] | None = None,
+        state: MeasuredState | None = None,
+    ) -> None:
+        """Start the masked environments' episodes, and write their observations."""
 
         def begin(batch: Batch, rows: slice) -> None:
-            batch.begin(mask[rows], day)
+            batch.begin(mask[rows], days and days[rows], state)
             batch.simulator.observe(mask[rows], observations[rows])
 
         self._each(begin)

@@ -1,12 +1,13 @@
 """What a problem gives the shells: a batch of environments, stepped by compiled code."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bss_env.core.measured_state import MeasuredState
 from bss_env.core.scenario import Scenario
 from bss_env.core.types import Control, DayT, KnownT, Split
 
@@ -54,6 +55,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     Attributes:
         problem: The name under which `baselines.register` finds its baselines.
         scenario_type: The class of its scenarios.
+        state_type: The class of its measured states, if it overrides `measure` and `put_state`.
         ledger_lines: The names of the ledger's columns. They may depend on the scenario.
         cut_names: The names, in `info`, of what a step cut from an action to keep the limits.
         cut_tolerance: A cut up to this is the rounding of float32 actions, and has no cost.
@@ -64,6 +66,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
 
     problem: ClassVar[str]
     scenario_type: ClassVar[type[Scenario]]
+    state_type: ClassVar[type[MeasuredState] | None] = None
     ledger_lines: tuple[str, ...]
     cut_names: ClassVar[tuple[str, ...]] = ()
     cut_tolerance: float = 1e-3
@@ -130,6 +133,31 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     def known(self, index: int) -> KnownT:
         """What an operator knows now, and nothing else."""
         return cast(KnownT, None)
+
+    def measure(self, index: int) -> MeasuredState:
+        """What is known now, as a `state_type` that `put_state` takes."""
+        raise NotImplementedError
+
+    def put_state(self, index: int, state: Any) -> None:
+        """Move a just started environment on to a measured `state`, or raise `InputError`.
+
+        Its day is changed to agree with the state, and keeps its own future.
+        """
+        raise NotImplementedError
+
+    def state_arrays(self) -> Sequence[np.ndarray]:
+        """All that a step changes and a later one reads, each with a row for every environment.
+
+        With `day_arrays`, this makes `get_state` quick. Without them it copies every attribute.
+        """
+        return ()
+
+    def day_arrays(self) -> Sequence[np.ndarray]:
+        """Likewise, all that only the start of an episode changes."""
+        return ()
+
+    def before_restoring(self, day: Sequence[np.ndarray], state: Sequence[np.ndarray]) -> None:
+        """Make room for saved copies of `day_arrays` and `state_arrays`, if those can grow."""
 
     def snapshot(self, index: int) -> Mapping[str, ArrayLike]:
         """Copies of what a picture needs of the present state and the last step."""

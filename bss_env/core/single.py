@@ -1,5 +1,6 @@
 """The Gymnasium environment of any problem: a batch of one."""
 
+import contextlib
 import inspect
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, cast
 
@@ -8,9 +9,11 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
-from bss_env.core.batch import Batch
-from bss_env.core.fixed import FixedSettings, check_options
+from bss_env.core.batch import Batch, undone_if_refused
+from bss_env.core.fixed import OPTIONS, FixedSettings, check_options
 from bss_env.core.info import Info
+from bss_env.core.measured_state import MeasuredState
+from bss_env.core.saved_state import Episode, SavedState, StateChecker
 from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.simulator import Simulator, Trace
 from bss_env.core.spec import SpecAttribute
@@ -34,7 +37,8 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         **keys: Any keys of the scenario, to change them.
 
     Attributes:
-        scenario: The validated scenario. Like its keys, `control` and `split`, it cannot be set.
+        scenario: The validated scenario. Like its keys, `control` and `split`, it cannot be set,
+            but `reset` can change it.
         observation_names: One for each feature of an observation.
         action_names: One for each number of an action.
     """
@@ -81,6 +85,8 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         self._running = False
         self._seeded_by: np.random.Generator | None = None
         self._day: DayT | None = None
+        self._measured_start: MeasuredState | None = None
+        self._check_state = StateChecker()
         self._window: AxesImage | None = None
         self._is_made = True
 
@@ -108,19 +114,29 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
 
         Args:
             seed: Begins a new sequence of days. Without one, the sequence goes on.
-            options: `{"day": day}` plays that day instead of drawing one.
+            options: `day` is played instead of a drawn one. `scenario` is a table of keys to
+                change, or another scenario, and holds from now on. It must keep the spaces.
+                `state` is a measured one to start from: an object, a table of its keys or a file.
 
         Returns:
             The first observation, and an `info` in which a step's cuts and costs are zero.
         """
+        batch, days, start = self._batch, None, None
         if options is not None:
-            check_options(options, ["day"])
+            check_options(options, OPTIONS)
+            if options.get("scenario") is not None:
+                batch = batch.changed(options["scenario"])
+            days, start = [options.get("day")], batch.measured(options.get("state"))
         super().reset(seed=seed)
         if self.np_random is not self._seeded_by:  # A seed makes a new one, and so may the user.
             self._seeded_by, seed = self.np_random, self.np_random_seed
-            self._batch.seed(0, seed if seed >= 0 else int(self.np_random.integers(2**63)))
-        self._batch.begin(self._batch.everyone, (options or {}).get("day"))
-        self._actions, self._day, self._running = [], None, True
+            batch.seed(0, seed if seed >= 0 else int(self.np_random.integers(2**63)))
+        with undone_if_refused([batch]) if start else contextlib.nullcontext():
+            batch.begin(batch.everyone, days, start)
+        if batch is not self._batch:
+            self._batch, self._simulator = batch, batch.simulator
+            vars(self)["scenario"] = batch.scenario
+        self._actions, self._day, self._measured_start, self._running = [], None, start, True
         self._episodes += 1
         info = Info.fromkeys(self._batch.info_names, np.float64(0))
         if self.render_mode == "human":
@@ -158,6 +174,45 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         if self.render_mode == "human":
             self.render()
         return outcome.observation[0].copy(), outcome.reward.item(), done, False, info
+
+    def get_state(self) -> SavedState:
+        """Return a copy of the present moment for `set_state`. It holds no wrapper's state."""
+        self._require_day()
+        observation = self._outcome.observation[0].copy()
+        episode = Episode(observation, tuple(self._actions), self._measured_start, self._running)
+        return SavedState(self.scenario, self.control, (self._batch.get_state(),), episode, None)
+
+    def set_state(self, state: SavedState) -> np.ndarray:
+        """Go to a moment that `get_state` saved, here or in another single environment.
+
+        Args:
+            state: Of the same scenario and control.
+
+        Returns:
+            The observation at that moment.
+        """
+        self._check_state(state, self.scenario, self.control)
+        if (episode := state.episode) is None:
+            raise InputError("The state is a vector environment's, and this is a single one.")
+        if state.batches[0].day is not self._batch.saved_day:
+            self._episodes, self._day, self._seeded_by = self._episodes + 1, None, self.np_random
+        self._batch.set_state(state.batches[0])
+        self._actions, self._outcome.observation[0] = list(episode.actions), episode.observation
+        self._measured_start, self._running = episode.start, episode.running
+        return episode.observation.copy()
+
+    def measure(self) -> MeasuredState:
+        """Return what is known now, as a state that `reset` and `baselines.plan` start from."""
+        self._batch.state_type()
+        self._require_day()
+        if not self._running:
+            raise InputError("The day has ended, so no episode can start from here.")
+        return self._simulator.measure(0)
+
+    @property
+    def measured_start(self) -> MeasuredState | None:
+        """The measured state that this episode began in. None if it began with its day."""
+        return self._measured_start
 
     @property
     def day(self) -> DayT:
@@ -249,7 +304,7 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         """The episode so far as named arrays, with a row for its start and for each step."""
         # The actions are replayed, so that a step need not record anything.
         batch = Batch(self.simulator_type, self.scenario, 1, self.control, self.split)
-        batch.begin(batch.everyone, self.day)
+        batch.begin(batch.everyone, [self.day], self._measured_start)
         outcome = batch.new_outcome(1)
         snapshots = [batch.simulator.snapshot(0)]
         for actions in self._actions:

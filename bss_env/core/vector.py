@@ -1,5 +1,6 @@
 """The native vector environment of any problem."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, cast
 
@@ -10,8 +11,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from bss_env.core.batch import Batch
-from bss_env.core.fixed import FixedSettings, check_options
+from bss_env.core.batch import Batch, undone_if_refused
+from bss_env.core.fixed import OPTIONS, FixedSettings, check_options
+from bss_env.core.saved_state import SavedState, StateChecker
 from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.shards import Shards
 from bss_env.core.simulator import Simulator
@@ -30,7 +32,7 @@ class NativeVectorEnv(
     """Many environments in one compiled call. A subclass names its `simulator_type`.
 
     Seeded `s`, environment `i` sees the days of a single environment seeded `s + i`. None of the
-    arguments can be set later.
+    arguments can be set later, but `reset` can change the scenario.
 
     Args:
         num_envs: The number of environments, up to a million.
@@ -103,6 +105,7 @@ class NativeVectorEnv(
         self._everyone = np.ones(self.num_envs, dtype=np.bool_)
         self._ended = np.zeros(self.num_envs, dtype=np.bool_)
         self._seeded_by: np.random.Generator | None = None
+        self._check_state = StateChecker()
         self._is_made = True
 
     def reset(
@@ -115,35 +118,62 @@ class NativeVectorEnv(
 
         Args:
             seed: The first environment's, or a list with one (or None) for each.
-            options: `reset_mask` picks the environments, and `day` gives them all one day.
+            options: `reset_mask` picks the environments. `day` is one for them all, or a list
+                with one (or None) for each. `scenario` and `state` are as in the single
+                environment, and a scenario is all the environments'.
 
         Returns:
             Every environment's observation, and an `info` in which cuts and costs are zero.
         """
         options = {} if options is None else options
-        check_options(options, ["day", "reset_mask"])
+        check_options(options, [*OPTIONS, "reset_mask"])
         mask = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         are_flags = mask.dtype == np.bool_ and mask.shape == (self.num_envs,)
         if not (are_flags and (self._started or mask.all())):
             raise InputError(
                 f"reset_mask needs {self.num_envs} flags, True or False, all true the first time."
             )
+        shards, start = self._shards, self._batch.measured(options.get("state"))
+        days = self._own_days(options.get("day"))
+        if (change := options.get("scenario")) is not None:
+            if not mask.all():
+                raise InputError(
+                    "All the environments have one scenario, so reset them all to change it. For "
+                    'one each, pass vectorization_mode="sync".'
+                )
+            shards = shards.replaced(lambda batch: batch.changed(change))
         if self._np_random_seed == -1 and self._np_random is not self._seeded_by:  # The user's own
             self._seeded_by = self.np_random
             for index, drawn in enumerate(self.np_random.integers(2**63, size=self.num_envs)):
-                self._shards.seed(index, drawn)
+                shards.seed(index, drawn)
         if seed is not None:
             seed = self._own_seeds(seed)
             for index, own in enumerate(seed):
                 if mask[index] and own is not None:
-                    self._shards.seed(index, own)
+                    shards.seed(index, own)
         observations = self._batch.new_outcome(self.num_envs).observation
-        self._shards.begin(mask, observations, options.get("day"))
-        self._shards.observe(~mask, observations)
+        may_fail_half_way = start or (days and days is options["day"])
+        with undone_if_refused(shards.batches) if may_fail_half_way else contextlib.nullcontext():
+            shards.begin(mask, observations, days, start)
+        shards.observe(~mask, observations)
+        self._shards, self._batch, self._simulator = shards, shards.first, shards.first.simulator
+        vars(self)["scenario"] = shards.first.scenario
         self._started = True
         self._ended &= ~mask
         zeros = np.zeros((self.num_envs, len(self.info_names)))
         return observations, self._info(zeros, mask)
+
+    def _own_days(self, day: object) -> Sequence[object] | None:
+        if day is None:
+            return None
+        with contextlib.suppress(Exception):  # Before the first reset there may be no valid day.
+            if type(day) is type(self._simulator.day(0)):  # A user's own may be a plain tuple.
+                return [day] * self.num_envs
+        if not (isinstance(day, list | tuple) and type(day) in (list, tuple)):
+            return [day] * self.num_envs
+        if len(day) != self.num_envs:
+            raise InputError(f"There are {len(day)} days for {self.num_envs} environments.")
+        return day
 
     def _own_seeds(self, seed: Any) -> Sequence[int | None]:
         if _is_seed(seed):
@@ -167,7 +197,7 @@ class NativeVectorEnv(
             What the single environment returns, batched as Gymnasium's vector environments do.
         """
         if not self._started:
-            raise gym.error.ResetNeeded("There are no days yet. Call reset() first.")
+            self._require_days()
         actions = self._batch.checked(actions, (self.num_envs, len(self.action_names)))
         outcome = self._batch.new_outcome(self.num_envs)
         stepping = ~self._ended
@@ -189,6 +219,59 @@ class NativeVectorEnv(
         if self.autoreset_mode != AutoresetMode.SAME_STEP:
             self._ended[:] = done
         return outcome.observation, outcome.reward, done, np.zeros(self.num_envs, np.bool_), info
+
+    @property
+    def day(self) -> list[Any]:
+        """Each environment's whole day, with its future."""
+        self._require_days()
+        batches = self._shards.batches
+        return [batch.simulator.day(at) for batch in batches for at in range(len(batch.everyone))]
+
+    @property
+    def ledger(self) -> dict[str, np.ndarray]:
+        """By line, the money of each environment's day so far. A cost is negative."""
+        return dict(zip(self._simulator.ledger_lines, self._shards.ledger().T, strict=True))
+
+    def get_state(self) -> SavedState:
+        """Return a copy of the present moment for `set_state`. It holds no wrapper's state."""
+        self._require_days()
+        batches = [batch.get_state() for batch in self._shards.batches]
+        return SavedState(self.scenario, self.control, batches, None, self._ended.copy())
+
+    def set_state(self, state: SavedState) -> np.ndarray:
+        """Go to a moment that `get_state` saved.
+
+        Args:
+            state: Of the same scenario and control, and the same `num_envs` and `threads`. Or a
+                single environment's, which all then share. Each keeps its own later days.
+
+        Returns:
+            Every environment's observation.
+        """
+        self._check_state(state, self.scenario, self.control)
+        batches = self._shards.batches
+        if state.episode is not None:
+            for batch in batches:
+                batch.set_state(state.batches[0], with_seeds=False)
+            self._ended[:] = not state.episode.running
+        elif [len(one.lost) for one in state.batches] == [len(one.everyone) for one in batches]:
+            for batch, saved in zip(batches, state.batches, strict=True):
+                batch.set_state(saved)
+            self._ended[:] = state.ended
+        else:
+            raise InputError(
+                f"The state is of {sum(len(one.lost) for one in state.batches)} environments on "
+                f"{len(state.batches)} thread(s), and here are {self.num_envs} on {len(batches)}. "
+                "Give the same num_envs and threads."
+            )
+        self._started = True
+        observations = np.empty(self.observation_space.shape or (), dtype=np.float32)
+        self._shards.observe(self._everyone, observations)
+        return observations
+
+    def _require_days(self) -> None:
+        if not self._started:
+            raise gym.error.ResetNeeded("There are no days yet. Call reset() first.")
 
     def worth(self) -> np.ndarray:
         """A potential to shape rewards with. It knows the day's future, so show it to no policy."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,6 +27,7 @@ from bss_env.expressway.dynamics import (
 )
 from bss_env.expressway.generator import draw_days, forecast, make_source
 from bss_env.expressway.lookup_tables import LookupTables, tables_for
+from bss_env.expressway.measured import ExpresswayState, day_with
 from bss_env.expressway.observation import Outlook, feature_names, observe
 from bss_env.expressway.params import Params, fill_levels
 from bss_env.expressway.scenario import ExpresswayScenario
@@ -156,6 +158,7 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
 
     problem = "expressway"
     scenario_type = ExpresswayScenario
+    state_type = ExpresswayState
     ledger_lines = LEDGER_LINES
     cut_names = ("cut_kw", "cut_swaps", "cut_releases")
     envs_for_a_thread = 128
@@ -175,6 +178,9 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         self._state, self._orders = State.empty(size, self._params), no_orders()
         self._book = Book.empty(self._params)
         self.ledger, self.station_ledger = self._state.ledger, self._state.station_ledger
+        self._gone = np.zeros(
+            size, dtype=np.int64
+        )  # Before a measured start. They count as served.
 
     @functools.cached_property
     def _tables(self) -> LookupTables:
@@ -193,6 +199,24 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
 
     def start(self, mask: np.ndarray) -> None:
         _call_start(self._params, self._days, self._state, mask)
+        self._gone[mask] = 0
+
+    def measure(self, index: int) -> ExpresswayState:
+        return ExpresswayState(**vars(self.known(index)) | {"soc": self._soc(index).clip(0, 1)})
+
+    def put_state(self, index: int, state: ExpresswayState) -> None:
+        hour, tally = state.slot_of(self._params.n_hours, 60), self._state.tally[index]
+        self.put_day(index, day_with(state, self._scenario, self.day(index), hour))
+        self.start(np.arange(len(self.ledger)) == index)
+        expected = round(self._outlook.expected_before[hour])
+        self._gone[index] = expected if state.arrived is None else state.arrived
+        tally["hour"], tally["arrived"], tally["served"] = hour, *[self._gone[index]] * 2
+
+    def state_arrays(self) -> Sequence[np.ndarray]:
+        return self._state
+
+    def day_arrays(self) -> Sequence[np.ndarray]:
+        return *self._days, self._gone
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
         _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
@@ -222,9 +246,9 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         return lost
 
     def service(self) -> dict[str, np.ndarray]:
-        arrived, served = self._state.tally["arrived"], self._state.tally["served"]
+        arrived, served = (self._state.tally[name] - self._gone for name in ("arrived", "served"))
         return {
-            "served": served.copy(),
+            "served": served,
             "lost": arrived - served,
             "service_level": np.where(arrived > 0, served / np.maximum(arrived, 1), 1.0),
             "released": self._state.tally["released"].copy(),
@@ -254,6 +278,8 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         """The orders are those of the environment that was stepped last."""
         done = Decisions.of(self._orders[0], self._params.n_bays)._asdict()
         return {
+            "slot": self._state.tally["hour"][index].copy(),
+            "ledger": self.ledger[index].copy(),
             "soc": self._soc(index),
             "power_kw": done.pop("power") * self._params.step_kwh,
             **done,
@@ -263,6 +289,8 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
     def picture(self, day: ExpresswayDay, trace: Trace) -> "Figure":
         from bss_env.expressway.rendering import picture
 
+        if trace["slot"][0]:  # It began in a measured state.
+            return super().picture(day, trace)
         return picture(self._params, self._scenario.legs_km, day, trace)
 
     def _soc(self, index: int) -> np.ndarray:

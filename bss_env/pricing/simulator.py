@@ -1,6 +1,7 @@
 """The pricing game as a batch: joins its generator, control, dynamics and observation."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ from bss_env.pricing.grid.result import LEDGER_LINES, Dispatch
 from bss_env.pricing.observation import feature_names, observe
 from bss_env.pricing.response import answer, respond
 from bss_env.pricing.scenario import PricingScenario
+from bss_env.pricing.traffic.routes import Routes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,6 +97,18 @@ class PricingSimulator(Simulator[PricingDay, Known]):
         self._converged[mask] = True
         self._opening_profit[mask] = self._accounts(self.player, mask)[mask].sum(axis=1)
 
+    def state_arrays(self) -> Sequence[np.ndarray]:
+        game, traffic = self.game, self.game.traffic
+        own = self.ledger, self._played, self._worst_gap, self._converged
+        return *traffic.routes, *traffic.flows, game.tariff, game.price, game.load_kwh, *own
+
+    def day_arrays(self) -> Sequence[np.ndarray]:
+        return *self.game.days, self._opening_profit
+
+    def before_restoring(self, day: Sequence[np.ndarray], state: Sequence[np.ndarray]) -> None:
+        self.game.traffic.make_room_for(Routes(*state[: len(Routes._fields)]))
+        self._dispatches.clear()
+
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
         observations[mask] = observe(self.game, self._played)[mask]
 
@@ -153,6 +167,7 @@ class PricingSimulator(Simulator[PricingDay, Known]):
             "traffic_gap": self._worst_gap.copy(),
         }
         if self.player.is_dso:
+            self._accounts(self.player, ~np.isin(range(len(self.ledger)), [*self._dispatches]))
             last = [self._dispatches[i] for i in range(len(self.ledger))]
             metrics |= {
                 "operators_rested": self._converged.copy(),

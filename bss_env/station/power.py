@@ -114,8 +114,11 @@ def meter(
     return min(load_kw, params.grid_limit_kw), supply_kw + sold_kw, solar_kw - sold_kw
 
 
-def meter_by_slot(params: Params, day: StationDay, power_kw: np.ndarray) -> np.ndarray:
-    """`meter` of the first slots' powers [slot, bay], as three rows."""
+def meter_by_slot(
+    params: Params, day: StationDay, power_kw: np.ndarray, first: int = 0
+) -> np.ndarray:
+    """`meter` of the powers [slot, bay] from the slot `first` on, as three rows."""
     in_kw, out_kw = np.maximum(power_kw, 0).sum(axis=1), np.maximum(-power_kw, 0).sum(axis=1)
-    slots = zip(in_kw, out_kw, solar_by_slot_kw(params, day), day.prices, strict=False)
+    solar_kw, prices = solar_by_slot_kw(params, day)[first:], day.prices[first:]
+    slots = zip(in_kw, out_kw, solar_kw, prices, strict=False)
     return np.array([meter(params, *slot) for slot in slots]).reshape(-1, 3).T

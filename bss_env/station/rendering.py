@@ -19,22 +19,23 @@ def picture(params: Params, day: StationDay, trace: Trace) -> Figure:
     charge, power, price, customers = figure.subplots(
         4, sharex=True, height_ratios=[3, 2, 1.3, 1.3]
     )
-    played, waiting = hours[: len(trace["energy_kwh"])], trace["n_waiting"]
+    slots, waiting = trace["slot"], trace["n_waiting"]  # They need not begin at 0.
+    played, arrived = hours[slots], np.diff(day.first[slots])
     served = np.count_nonzero(trace["customer"][1:] != NOBODY, axis=1)
-    lost = np.diff(day.first)[: len(served)] - served - np.diff(waiting)
+    lost = arrived - served - np.diff(waiting)
     _draw_charge(charge, params, played, trace)
-    _draw_power(power, params, day, played, trace["power_kw"][1:])
-    _draw_price(price, hours, played, day)
+    _draw_power(power, params, day, slots, trace["power_kw"][1:])
+    _draw_price(price, hours, slots, day)
     _draw_customers(customers, played, served, lost, waiting[1:] if params.patience_slots else None)
     customers.set(xlim=(0, hours[-1]), xlabel="Hour")
     if 12 <= hours[-1] <= 15 * 24:
         customers.xaxis.set_major_locator(MultipleLocator(3 if hours[-1] <= 48 else 24))
     title = (
-        f"Profit {trace['ledger'][-1].sum():,.2f} after {played[-1]:g} h: "
+        f"Profit {trace['ledger'][-1].sum():,.2f} after {played[-1] - played[0]:g} h: "
         f"{served.sum()} served, {lost.sum()} lost"
     )
     if params.patience_slots:
-        mean_wait = 60 * params.slot_hours * waiting.sum() / max(day.first[len(served)], 1)
+        mean_wait = 60 * params.slot_hours * waiting[1:].sum() / max(arrived.sum() + waiting[0], 1)
         title += f", mean wait {mean_wait:.1f} min"
     figure.suptitle(title)
     return figure
@@ -43,15 +44,15 @@ def picture(params: Params, day: StationDay, trace: Trace) -> Figure:
 def _draw_charge(axes: Axes, params: Params, hours: np.ndarray, trace: Trace) -> None:
     """A slot shows the charge at its end. Before the first, the charge at the start shows."""
     soc = 100 * trace["energy_kwh"] / params.capacity_kwh
-    shown, end = (soc[1:], hours[-1]) if len(soc) > 1 else (soc, params.slot_hours)
-    extent = (0, end, params.n_batteries - 0.5, -0.5)
+    shown, end = (soc[1:], hours[-1]) if len(soc) > 1 else (soc, hours[0] + params.slot_hours)
+    extent = (hours[0], end, params.n_batteries - 0.5, -0.5)
     image = axes.imshow(
         shown.T, aspect="auto", extent=extent, vmin=0, vmax=100, interpolation="nearest"
     )
     axes.figure.colorbar(image, ax=axes, label="Charge (%)", pad=0.01)
     slots, bays = np.nonzero(trace["customer"][1:] != NOBODY)
     size = min(4.0, 80 / params.n_batteries, max(1600 / params.n_slots, 2.0))
-    middles = (slots + 0.5) * params.slot_hours
+    middles = hours[slots] + params.slot_hours / 2
     axes.plot(middles, bays, "o", color="white", mec="black", mew=size / 6, ms=size, label="swap")
     axes.set_ylabel("Bay")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -59,14 +60,15 @@ def _draw_charge(axes: Axes, params: Params, hours: np.ndarray, trace: Trace) ->
 
 
 def _draw_power(
-    axes: Axes, params: Params, day: StationDay, hours: np.ndarray, power_kw: np.ndarray
+    axes: Axes, params: Params, day: StationDay, slots: np.ndarray, power_kw: np.ndarray
 ) -> None:
+    hours = slots * params.slot_hours
     if len(power_kw):
-        bought_kw, sold_kw, spilled_kw = meter_by_slot(params, day, power_kw)
+        bought_kw, sold_kw, spilled_kw = meter_by_slot(params, day, power_kw, slots[0])
         axes.stairs(bought_kw, hours, fill=True, color=BLUE, label="bought")
         axes.stairs(-sold_kw, hours, fill=True, color=GREEN, label="sold")
         if params.solar_kw:
-            _draw_solar(axes, params, day, hours, spilled_kw)
+            _draw_solar(axes, params, day, slots, spilled_kw)
     reach_kw = 1.5 * (params.n_batteries * params.charger_kw / params.efficiency + params.solar_kw)
     for limit_kw, name, colour, line in (
         (params.grid_limit_kw, "grid limit", RED, "-"),
@@ -82,10 +84,10 @@ def _draw_power(
 
 
 def _draw_solar(
-    axes: Axes, params: Params, day: StationDay, hours: np.ndarray, spilled_kw: np.ndarray
+    axes: Axes, params: Params, day: StationDay, slots: np.ndarray, spilled_kw: np.ndarray
 ) -> None:
-    output_kw = params.solar_kw * day.solar[: len(spilled_kw)]
-    used_kw = solar_by_slot_kw(params, day)[: len(spilled_kw)] - spilled_kw
+    hours, output_kw = slots * params.slot_hours, params.solar_kw * day.solar[slots[:-1]]
+    used_kw = solar_by_slot_kw(params, day)[slots[:-1]] - spilled_kw
     axes.stairs(output_kw, hours, baseline=None, color=ORANGE, linewidth=1.5, label="solar")
     if (output_kw - used_kw).max() > 1e-3:
         axes.stairs(
@@ -96,16 +98,16 @@ def _draw_solar(
     axes.stairs(forecast_kw, all_hours, baseline=None, color=ORANGE, ls=":", label="its forecast")
 
 
-def _draw_price(axes: Axes, hours: np.ndarray, played: np.ndarray, day: StationDay) -> None:
-    slots = len(played) - 1
+def _draw_price(axes: Axes, hours: np.ndarray, slots: np.ndarray, day: StationDay) -> None:
+    played, past = hours[slots], slots[:-1]
     if len(day.price_forecast):
         axes.stairs(day.price_forecast, hours, baseline=None, color=GREY, ls=":", label="forecast")
-        if slots:
-            axes.stairs(day.prices[:slots], played, baseline=None, color="black", label="real-time")
+        if len(past):
+            axes.stairs(day.prices[past], played, baseline=None, color="black", label="real-time")
     else:
         axes.stairs(day.prices, hours, baseline=None, color=GREY, label="announced")
-    if day.price_rise.any() and slots:
-        charged = (day.prices + day.price_rise)[:slots]
+    if day.price_rise.any() and len(past):
+        charged = (day.prices + day.price_rise)[past]
         axes.stairs(charged, played, baseline=None, color=RED, linewidth=0.7, label="charged")
     if len(axes.get_legend_handles_labels()[0]) > 1 or len(day.price_forecast):
         legend_above(axes)

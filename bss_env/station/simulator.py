@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,7 @@ from bss_env.station.day import Days, StationDay
 from bss_env.station.dynamics import play_slot, start_day
 from bss_env.station.generator import draw_days, make_source, most_customers
 from bss_env.station.known import Known
+from bss_env.station.measured import StationState, start_of
 from bss_env.station.observation import feature_names, observe
 from bss_env.station.outlook import Outlook, find_levels, show_prices
 from bss_env.station.params import Params
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SIZED_FROM = 1024  # Environments
+_SOC = Days._fields.index("soc")
 
 
 @kernel
@@ -127,6 +130,7 @@ _call_translate, _call_potentials = FixedCall(_translate), FixedCall(potentials)
 class StationSimulator(Simulator[StationDay, Known]):
     problem = "station"
     scenario_type = StationScenario
+    state_type = StationState
     ledger_lines: tuple[str, ...] = LEDGER_LINES
     cut_names = ("cut_kw", "cut_swaps")
 
@@ -135,7 +139,7 @@ class StationSimulator(Simulator[StationDay, Known]):
     ) -> None:
         self.observation_names = feature_names(scenario, control)
         self.action_names = action_names(control, scenario.n_batteries)
-        self._params = Params.of(scenario)
+        self._scenario, self._params = scenario, Params.of(scenario)
         self._outlook = Outlook.of(scenario, size, control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
@@ -144,6 +148,9 @@ class StationSimulator(Simulator[StationDay, Known]):
         self._days = Days.empty(size, scenario.n_slots, customers, scenario.real_time, has_solar)
         self._state = State.empty(self._params, size, customers)
         self.ledger, self.ledger_lines = self._state.ledger, ledger_lines(self._params)
+        self._gone = np.zeros(
+            size, dtype=np.int64
+        )  # Before a measured start. They count as served.
 
     def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
         _call_draw(self._source, keys, mask, self._streams, self._days)
@@ -157,12 +164,15 @@ class StationSimulator(Simulator[StationDay, Known]):
                 "Change its slot_minutes, or give it a list of prices of the day's length."
             )
         day = self._completed(day)
-        if (more := len(day.arrival_soc) - self._days.soc.shape[1]) > 0:
+        self._make_room(len(day.arrival_soc))
+        self._days.put(index, day)
+
+    def _make_room(self, customers: int) -> None:
+        if (more := customers - self._days.soc.shape[1]) > 0:
             self._days = self._days._replace(soc=np.pad(self._days.soc, ((0, 0), (0, more))))
             if self._params.patience_slots:
                 waiting = np.pad(self._state.waiting, ((0, 0), (0, more)))
                 self._state = self._state._replace(waiting=waiting)
-        self._days.put(index, day)
 
     def _completed(self, day: StationDay) -> StationDay:
         """A day has the series that its scenario uses, and no others."""
@@ -185,6 +195,31 @@ class StationSimulator(Simulator[StationDay, Known]):
 
     def start(self, mask: np.ndarray) -> None:
         _call_start(self._params, self._outlook, self._days, self._state, mask)
+        self._gone[mask] = 0
+
+    def measure(self, index: int) -> StationState:
+        order = self._state.fullest[index]
+        return StationState.of(self.known(index), order, self._scenario.slot_minutes)
+
+    def put_state(self, index: int, state: StationState) -> None:
+        start = start_of(state, self._scenario, self.day(index))
+        self.put_day(index, start.day)
+        self.start(np.arange(len(self.ledger)) == index)
+        own, waiting = self._state, len(start.waiting)
+        own.slot[index], own.peak_kw[index] = start.slot, state.peak_kw
+        own.energy_kwh[index], own.fullest[index] = start.energy_kwh, start.fullest
+        own.n_waiting[index], own.waiting[index, :waiting] = waiting, start.waiting
+        own.served[index] = self._gone[index] = start.day.first[start.slot] - waiting
+
+    def state_arrays(self) -> Sequence[np.ndarray]:
+        return self._state
+
+    def day_arrays(self) -> Sequence[np.ndarray]:
+        outlook = self._outlook
+        return *self._days, outlook.prices, outlook.levels.swapaxes(0, 1), self._gone
+
+    def before_restoring(self, day: Sequence[np.ndarray], state: Sequence[np.ndarray]) -> None:
+        self._make_room(day[_SOC].shape[1])
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
         _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
@@ -212,11 +247,12 @@ class StationSimulator(Simulator[StationDay, Known]):
         return write_full(self._params, power_kw, customer, self._queue(index))
 
     def service(self) -> dict[str, np.ndarray]:
-        params, state, customers = self._params, self._state, self._days.first[:, -1]
+        params, state = self._params, self._state
+        customers, served = self._days.first[:, -1] - self._gone, state.served - self._gone
         metrics = {
-            "served": state.served.copy(),
-            "lost": customers - state.served,
-            "service_level": np.where(customers > 0, state.served / np.maximum(customers, 1), 1.0),
+            "served": served,
+            "lost": customers - served,
+            "service_level": np.where(customers > 0, served / np.maximum(customers, 1), 1.0),
             "peak_kw": state.peak_kw.copy(),
         }
         if not params.operating:
@@ -263,7 +299,7 @@ class StationSimulator(Simulator[StationDay, Known]):
         )
 
     def snapshot(self, index: int) -> dict[str, np.ndarray]:
-        names = ("energy_kwh", "power_kw", "customer", "ledger", "n_waiting")
+        names = ("slot", "energy_kwh", "power_kw", "customer", "ledger", "n_waiting")
         return {name: getattr(self._state, name)[index].copy() for name in names}
 
     def picture(self, day: StationDay, trace: Trace) -> "Figure":

@@ -1,9 +1,11 @@
 """Improves a schedule for the rest of the day before each slot, and plays its first slot."""
 
+import json
 import math
 from collections.abc import Iterable
 
 import numpy as np
+from pydantic import JsonValue
 
 from baselines.policy import Baseline
 from baselines.station.mpc.forecast_errors import error_models
@@ -12,6 +14,7 @@ from baselines.station.mpc.rollout import Schedule, roll
 from bss_env.core.compiled import FixedCall
 from bss_env.core.single import SingleEnv
 from bss_env.core.validation import check_whole
+from bss_env.errors import InputError
 from bss_env.station import Known
 from bss_env.station.control import write_full
 from bss_env.station.dynamics import refill_price, shortfall_price
@@ -21,6 +24,7 @@ from bss_env.station.state import State
 
 _WORK = 8_000_000  # Futures × bays × slots², which a day's time grows with
 _BLOCKS = 24  # In a day
+_FIRST_PASSES = 4  # Over the blocks. Each later block begins with one.
 _HORIZON_BLOCKS = 12  # In an episode of several days
 _roll = FixedCall(roll)
 
@@ -54,13 +58,34 @@ class Mpc(Baseline):
         self._random = np.random.default_rng(self._seed)
         start = (bays, 0, bays, self._free_kw, np.inf, -1, 1, params.capacity_kwh)
         self._schedule = Schedule(*(np.full(params.n_slots, float(value)) for value in start))
+        self._is_cold = self.env.measured_start is not None
+
+    def memory(self) -> JsonValue:
+        """The schedule, and the place in its random numbers. As text, since both outrun JSON."""
+        schedule = [part.tolist() for part in self._schedule]
+        return json.dumps([schedule, self._random.bit_generator.state, self._is_cold])
+
+    def recall(self, memory: JsonValue) -> None:
+        try:
+            schedule, self._random.bit_generator.state, self._is_cold = json.loads(str(memory))
+            table = np.array(schedule, dtype=np.float64).reshape(np.shape(self._schedule))
+        except (ValueError, TypeError, KeyError, OverflowError):
+            table = np.array([np.nan])
+        if (
+            np.isnan(table).any()
+            or table[:3].min() < 0
+            or table[:3].max() > self._whole.n_batteries
+        ):
+            raise InputError("The state's memory is not mpc's for this scenario. Leave it out.")
+        self._schedule = Schedule(*table)
+        self._schedule.accepted.clip(-1, 0, out=self._schedule.accepted)  # Not of an earlier queue
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         known = self.env.known
         self._take(known)
-        if known.slot % self._block == 0:
-            for _ in range(1 if known.slot else 4):
-                self._improve_day(known.slot)
+        is_first, self._is_cold = self._is_cold or known.slot == 0, False
+        for _ in range(_FIRST_PASSES if is_first else known.slot % self._block == 0):
+            self._improve_day(known.slot)
         self._improve_slot(known)
         _roll(self._params, self._schedule, self._days, self._now, self._end, known.slot + 1)
         power_kw, customer = self._end.power_kw[0], self._end.customer[0]

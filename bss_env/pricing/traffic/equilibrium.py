@@ -234,10 +234,15 @@ class Traffic:
 
     def start_from(self, routes: Routes, mask: np.ndarray) -> None:
         """Start the next solve from these routes, so that it does not depend on earlier ones."""
-        while any(len(one) > room.shape[1] for one, room in zip(routes, self.routes, strict=True)):
-            self._double_room()
+        self.make_room_for(routes)
         for given, room in zip(routes, self.routes, strict=True):
             room[mask, : len(given)] = given
+
+    def make_room_for(self, routes: Routes) -> None:
+        while any(
+            one.shape[-1] > room.shape[1] for one, room in zip(routes, self.routes, strict=True)
+        ):
+            self._double_room()
 
     @property
     def link_flow(self) -> np.ndarray:
