@@ -1,5 +1,6 @@
 """Baselines as policies, with Stable-Baselines3's `predict`."""
 
+import functools
 import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Self, cast
@@ -40,14 +41,15 @@ class Baseline(ABC):
     _scenario: object = None
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
 
+    def __init__(self, env: SingleEnv) -> None:
+        self.env = env
+        self._episode, self._scenario = 0, getattr(env, "scenario", None)
+
+    @functools.wraps(__init__, assigned=())  # So that a class shows the arguments of `__init__`
     def __new__(cls, *arguments: object, **options: object) -> Self:
         made = super().__new__(cls)
         made._arguments = arguments, options
         return made
-
-    def __init__(self, env: SingleEnv) -> None:
-        self.env = env
-        self._episode, self._scenario = 0, getattr(env, "scenario", None)
 
     def made_for(self, env: SingleEnv) -> Self:
         """Return a new policy of this class and these options, for another `env`."""

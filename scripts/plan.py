@@ -47,9 +47,9 @@ def plan(
     import gymnasium as gym
 
     import baselines
-    from baselines.catalog import catalog_of
+    from baselines.catalog import catalog_of, unwrapped
     from baselines.exhibits import Exhibits, Plot
-    from baselines.planning.planner import WITHOUT_SPLITS
+    from baselines.planning.planner import WITHOUT_SPLITS, planning_model_of
     from bss_env.core.registry import resolve_id
 
     warnings.filterwarnings("ignore", WITHOUT_SPLITS)
@@ -59,6 +59,7 @@ def plan(
     if date and hasattr(arguments["scenario"], "date"):  # A log need not have it.
         arguments["scenario"] = arguments["scenario"].replace(date=None)
     made = gym.make(env_id, **arguments)
+    planning_model_of(unwrapped(made))
     name, entry = policies.read_policy(policy, catalog_of(made).names)
     if out:
         options.reserve(out, _FILES, force)

@@ -62,6 +62,8 @@ def test_every_public_function_and_class_names_its_arguments():
             continue
         docs = [each.__doc__ or "" for each in getattr(one, "__mro__", [one])[:2]]
         words = set(re.findall(r"\w+", " ".join(docs)))
+        if getattr(one, "_is_protocol", False):  # It is never called.
+            continue
         names = [name for name in inspect.signature(one).parameters if name[0] != "_"]
         missing += [f"{one.__name__}: {name}" for name in names if name not in words]
     assert missing == []

@@ -11,11 +11,12 @@ import pandas as pd
 
 from baselines.catalog import catalog_of, unwrapped
 from baselines.planning.recommendation import Futures, Recommendation
-from baselines.planning.start import slot_minutes, with_prices
+from baselines.planning.start import with_prices
 from baselines.planning_model import PlanningModel
 from baselines.policy import Baseline
 from baselines.scoring.entry import enter
 from baselines.scoring.rollout import Player
+from bss_env.core.episode_frame import slot_minutes
 from bss_env.core.measured_state import MeasuredState, StateSource
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Env
@@ -59,7 +60,7 @@ def plan(
     if futures == 1:
         raise InputError("futures is 1, which shows no spread. Give 0, or 2 and more.")
     inner = unwrapped(env)
-    model, state_type = _model_of(inner)
+    model, state_type = planning_model_of(inner)
     given = state_type() if state is None else state_type.load(state)
     usual = dt.date.today() + dt.timedelta(state is None)
     with warnings.catch_warnings():
@@ -80,12 +81,13 @@ def plan(
             _play(model, player, start, days, seed, progress),
         ]
     notes = [note, *_drawn(priced, start, seed), *player.assumptions]
+    minutes = int(slot_minutes(now.scenario) or 60)
     return Recommendation(
-        name, start, slot_minutes(now), action, decision, played[1], played[0], model, notes
+        name, start, minutes, action, decision, played[1], played[0], model, notes
     )
 
 
-def _model_of(env: SingleEnv) -> tuple[PlanningModel, type[MeasuredState]]:
+def planning_model_of(env: SingleEnv) -> tuple[PlanningModel, type[MeasuredState]]:
     model, state_type = catalog_of(env).planning, env.simulator_type.state_type
     if model is None or state_type is None:
         raise UnsupportedError(

@@ -87,7 +87,9 @@ class Recommendation:
         slots = self._slots()
         groups = slots * self.slot_minutes // 60 if hourly else slots
         starts = np.flatnonzero(np.diff(groups, prepend=-1))
-        columns: dict[str, object] = {"time": [self._clock(slot) for slot in slots[starts].tolist()]}
+        columns: dict[str, object] = {
+            "time": [self._clock(slot) for slot in slots[starts].tolist()]
+        }
         for name, values in self.futures.by_slot.items():
             values = np.add.reduceat(values, starts, axis=1)
             if name not in self.model.counts:

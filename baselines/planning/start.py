@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+from bss_env.core.episode_frame import slot_minutes
 from bss_env.core.measured_state import MeasuredState
 from bss_env.core.single import SingleEnv
 from bss_env.core.sources import SourcedScenario, dated_prices, is_recorded
@@ -9,10 +10,6 @@ from bss_env.data.every_day import EVERY_DAY
 from bss_env.errors import InputError
 
 _PRICE_KEYS = ("prices", "price_forecast")
-
-
-def slot_minutes(env: SingleEnv) -> int:
-    return getattr(env.scenario, "slot_minutes", 60)
 
 
 def with_prices(
@@ -55,4 +52,5 @@ def _dates(env: SingleEnv) -> list[dt.date]:
     scenario = env.scenario
     if not (isinstance(scenario, SourcedScenario) and is_recorded(scenario.prices)):
         return []
-    return [date for date in dated_prices(scenario, slot_minutes(env))[0] if date != EVERY_DAY]
+    minutes = int(slot_minutes(scenario) or 60)
+    return [date for date in dated_prices(scenario, minutes)[0] if date != EVERY_DAY]

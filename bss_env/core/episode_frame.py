@@ -38,7 +38,7 @@ def episode_frame(env: "Env", state: bool = False) -> "pd.DataFrame":
     Returns:
         These columns, of which the second to fifth are there only if steps are times of day:
 
-        - `step`, from 0.
+        - `step`, from 0, or from the slot of a measured state.
         - `day`, from 0, if the episode has several.
         - `time`, the clock as the step begins, such as "10:15".
         - `hour`, the same in hours since the first midnight.
@@ -56,7 +56,8 @@ def episode_frame(env: "Env", state: bool = False) -> "pd.DataFrame":
         )
     day, actions, lines = inner.day, inner.actions, list(inner.ledger)
     batch = Batch(inner.simulator_type, inner.scenario, 1, inner.control, inner.split)
-    batch.begin(batch.everyone, day)
+    batch.begin(batch.everyone, [day], inner.measured_start)
+    first_slot = int(np.asarray(batch.simulator.snapshot(0).get("slot", 0)))
     outcome, report = batch.new_outcome(1), np.zeros((1, len(batch.info_names)))
     so_far = np.zeros((len(actions) + 1, len(lines)))
     rewards, infos = np.zeros(len(actions)), np.zeros((len(actions), report.size))
@@ -76,13 +77,15 @@ def episode_frame(env: "Env", state: bool = False) -> "pd.DataFrame":
         **dict(zip(batch.info_names, infos.T, strict=True)),
     }
     first = {
-        **_clock(inner.scenario, day, np.arange(len(actions))),
+        **_clock(inner.scenario, day, first_slot + np.arange(len(actions))),
         **{f"action_{name}": one for name, one in zip(inner.action_names, actions.T, strict=True)},
         "reward": rewards,
     }
     # The ledger's lines keep their names, whatever a problem of the user's calls them.
     columns = {f"{name}{'_' * (name in columns)}": one for name, one in first.items()} | columns
-    for name in [name for name in snapshots[0] if name != "ledger"] if snapshots else ():
+    for name in (
+        [name for name in snapshots[0] if name not in ("ledger", "slot")] if snapshots else ()
+    ):
         values = np.array([snapshot[name] for snapshot in snapshots])
         for index in np.ndindex(values.shape[1:]):
             label = "_".join([name, *map(str, index)])

@@ -14,7 +14,7 @@ import pydantic
 
 from bss_env.core.files import claim, write_text
 from bss_env.core.keys import key, keys_section
-from bss_env.core.scenario import Strict, _explain
+from bss_env.core.scenario import Strict, explain_faults
 from bss_env.data.files import read_text
 from bss_env.errors import InputError, MissingFileError
 
@@ -38,7 +38,8 @@ class MeasuredState(Strict):
     """The base of what an operator knows at one moment. It holds nothing of the future.
 
     Args:
-        **keys: Those that are known. The rest are as at the start of a day.
+        **keys: Those that are known. Every problem has `time` and `day` or else `slot`, `prices`
+            and `memory`, and lists them with its own in its subclass's `help()`.
     """
 
     drawn_keys: ClassVar[tuple[str, ...]] = ("prices",)
@@ -72,7 +73,7 @@ class MeasuredState(Strict):
         try:
             super().__init__(**listed)
         except pydantic.ValidationError as error:
-            raise _explain(error, type(self).model_fields) from None
+            raise explain_faults(error, type(self).model_fields) from None
 
     @pydantic.field_validator("time", mode="before")
     @classmethod

@@ -58,7 +58,7 @@ class Scenario(Strict):
         try:
             super().__init__(**keys)
         except pydantic.ValidationError as error:
-            raise _explain(error, type(self).model_fields) from None
+            raise explain_faults(error, type(self).model_fields) from None
 
     @classmethod
     def load(cls, source: "ScenarioSource" = "paper", /, **keys: object) -> Self:
@@ -238,7 +238,7 @@ def _plain(value: object) -> object:
     return str(value)
 
 
-def _explain(error: pydantic.ValidationError, known: Iterable[str]) -> InputError:
+def explain_faults(error: pydantic.ValidationError, known: Iterable[str]) -> InputError:
     faults = error.errors()
     lines = []
     for fault in faults[:3]:

@@ -10,6 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from bss_env.core.batch import Batch, undone_if_refused
+from bss_env.core.episode_frame import episode_frame
 from bss_env.core.fixed import OPTIONS, FixedSettings, check_options
 from bss_env.core.info import Info
 from bss_env.core.measured_state import MeasuredState
@@ -22,6 +23,7 @@ from bss_env.core.validation import check_choice
 from bss_env.errors import ArgumentError, InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
 
@@ -270,6 +272,10 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         """Return the full action that a compact `action` means in the present state."""
         self._require_day()
         return self._simulator.to_full(0, np.asarray(action, dtype=np.float32))
+
+    def to_frame(self, state: bool = False) -> "pd.DataFrame":
+        """Return the episode so far by step, with its `state` if asked: `bss_env.episode_frame`."""
+        return episode_frame(self, state)
 
     def figure(self) -> "Figure":
         """The episode so far, as a Matplotlib figure."""

@@ -199,6 +199,7 @@ class StationSimulator(Simulator[StationDay, Known]):
 
     def measure(self, index: int) -> StationState:
         order = self._state.fullest[index]
+        order = order[np.argsort(-self._state.energy_kwh[index, order], kind="stable")]
         return StationState.of(self.known(index), order, self._scenario.slot_minutes)
 
     def put_state(self, index: int, state: StationState) -> None:

@@ -95,7 +95,7 @@ def test_each_policy_plays_the_scenarios_of_a_suite_that_it_fits(bss):  # noqa: 
     results = baselines.Results.load("runs/suite-benchmark/station-highway")
     assert results.table["day_name"][0] == "station-highway-000"
     assert "Gaps on the suite own" in bss("benchmark --suite own --policy deterministic")
-    Path("odd.py").write_text("def rule(env):\n    return 3\n")
+    Path("odd.py").write_text("def rule(env):\n    return object()\n")
     assert "fits no scenario" in bss("benchmark --suite own --policy odd:rule", status=2)
 
 

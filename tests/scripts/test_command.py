@@ -38,7 +38,7 @@ def test_the_version_is_the_packages_and_needs_no_compiler():
 
 def test_list_names_presets_and_policies(bss):
     station = json.loads(bss("list --json"))["station"]
-    assert station["presets"] == ["paper", "urban", "highway"]
+    assert station["presets"] == ["paper", "urban", "highway", "city", "motorway", "city-week"]
     assert "robust" in station["hindsight"] and "mpc" in station["causal"]
     assert "bss_env/Station-v0" in bss("list")
 

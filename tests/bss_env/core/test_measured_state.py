@@ -39,7 +39,7 @@ def test_a_measured_state_is_seen_and_goes_on_as_its_episode(env_id, keys, steps
         assert (again[1], again[4]["cost"]) == pytest.approx((reward, info["cost"]))
         if done:
             break
-    assert other.has_ended and other.trace()["slot"][0] == steps
+    assert other.has_ended and other.to_frame()["step"][0] == steps
 
 
 @pytest.mark.parametrize("case", [CASES[3], CASES[5], CASES[7]])
