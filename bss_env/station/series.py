@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _Dated = tuple[list[dt.date], np.ndarray]
 _NAMES = ("prices", "price forecasts", "solar records")
+_MOST_AT_NIGHT = 0.05
 _FARTHEST_FORECAST = 4  # As a factor between the means. A euro is 7.5 Danish crowns.
 
 
@@ -106,7 +107,16 @@ def _solar_days(
             f"The solar output is {output.min():g} at {output.idxmin()}. It must count what the "
             "panels give as positive. Check solar_column."
         )
-    return price_days(output.clip(lower=0) / max(output.max(), 1.0), slot_minutes)
+    output = output.clip(lower=0)
+    at_night = output.between_time("22:00", "03:00", inclusive="left").sum()
+    if at_night > _MOST_AT_NIGHT * output.sum():
+        warnings.warn(
+            f"{at_night / output.sum():.0%} of the solar output comes from 22:00 to 03:00. Check "
+            "solar_column, and that its stamps are on the local clock or name their zone.",
+            DataWarning,
+            stacklevel=1,
+        )
+    return price_days(output / max(output.max(), 1.0), slot_minutes)
 
 
 def _common_dates(group: dict[str, _Dated]) -> list[dt.date]:

@@ -86,17 +86,26 @@ def find_counts(
     for column in table.named(_SURE_NAMES, whole):
         if (many := ~matches(table.columns[column], "^1$")).any():
             raise table.refusal(first_true(many), column, "counts customers", _CHOICE)
-    is_rounded = (
-        len(stamps) > 2 and not (steps % (900 if len(stamps) < _MANY_STAMPS else 300)).any()
-    )
-    doubtful = whole if is_rounded and not is_unlikely else []
-    if is_even and not numeric and len(stamps) >= _MANY_STAMPS:  # whatever their names say
-        doubtful = [c for c in others if table.looks_like(c, _WHOLE) and "0" in table.sample(c)]
-        doubtful = [c for c in doubtful if c not in table.named(SOC_NAMES, doubtful)]
-    if doubtful:
-        what = f"with rounded times read as a customer a row; if it has counts, give {_OPTION}"
-        repairs.add(1, "log", what, f"{table.name}, {table.names(doubtful)}")
+    is_many = len(stamps) >= _MANY_STAMPS
+    if (
+        whole
+        and not is_unlikely
+        and len(stamps) > 2
+        and not (steps % (300 if is_many else 900)).any()
+    ):
+        _report(table, whole, repairs)
+    elif is_even and is_many and not numeric and not table.named(SOC_NAMES, others):
+        _report(
+            table,
+            [c for c in others if table.looks_like(c, _WHOLE) or not table.sample(c)],
+            repairs,
+        )
     return None
+
+
+def _report(table: Table, columns: list[int], repairs: Repairs) -> None:
+    what = f"with rounded times read as a customer a row; if it has counts, give {_OPTION}"
+    repairs.add(bool(columns), "log", what, f"{table.name}, {table.names(columns)}")
 
 
 def read_counts(table: Table, column: int, repairs: Repairs) -> np.ndarray:

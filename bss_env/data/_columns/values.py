@@ -65,7 +65,8 @@ def _several(table: Table, names: list[str], quantity: Quantity) -> InputError:
 
 def _likely(table: Table, numeric: list[int], others: list[int], quantity: Quantity) -> list[int]:
     """Those that are named for the quantity, even if they are empty, or else any with numbers."""
-    if quantity.first_choice and (found := table.named(quantity.first_choice, numeric)):
+    first = table.named(quantity.first_choice, others) if quantity.first_choice else []
+    if found := [c for c in first if c in numeric] or [c for c in first if not table.sample(c)]:
         return found
     export = recognise(table)
     custom = export.price if quantity.is_price else export.load

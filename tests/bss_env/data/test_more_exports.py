@@ -227,7 +227,8 @@ def test_counts_may_be_by_the_minute_or_leave_out_empty_intervals(tmp_path, minu
     assert set(customers["within_minutes"]) == {minutes}
 
 
-def test_even_stamps_are_not_customers_in_silence_whatever_the_column_is_called(tmp_path):
-    rows = [f"2024-05-14 {hour:02}:00,{hour % 3}" for hour in range(24)]
-    with pytest.warns(DataWarning, match='if it has counts.*"week 20"'):
-        read_arrivals(save(tmp_path, ["time,week 20", *rows]))
+@pytest.mark.parametrize(("name", "cell"), [("week 20", "{}"), ("swaps", "")])
+def test_even_stamps_are_never_customers_in_silence(tmp_path, name, cell):
+    rows = [f"2024-05-14 {hour:02}:00,{cell.format(hour % 3)}" for hour in range(24)]
+    with pytest.warns(DataWarning, match="read as a customer a row; if it has counts"):
+        read_arrivals(save(tmp_path, [f"time,{name}", *rows]))

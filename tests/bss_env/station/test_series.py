@@ -13,8 +13,10 @@ from tests.bss_env.data.test_public_files import DATA
 
 MONDAY = dt.date(2024, 1, 1)
 SPLITS = ("train", "validation", "test")
+SUN = np.maximum(6 - np.abs(np.arange(24) - 12), 0)
 FEW_DATES = "ignore:.*too few to keep training"
 HOURLY = {"slot_minutes": 60, "energy_surcharge": 0}
+pytestmark = pytest.mark.filterwarnings("ignore:.*of the solar output comes")
 
 
 def drawn(count, **keys):
@@ -135,8 +137,8 @@ def test_a_tariff_without_dates_repeats_on_each_day_beside_dated_solar_output(tm
 
 
 def one_day(path, header, row, zone=""):
-    """The keys for a day of prices, whose cells may use the `hour`."""
-    rows = [f"{MONDAY} {hour:02}:00{zone},{row.format(hour=hour)}" for hour in range(24)]
+    """The keys for a day of prices, whose cells may use the `sun`."""
+    rows = [f"{MONDAY} {hour:02}:00{zone},{row.format(sun=SUN[hour])}" for hour in range(24)]
     path.write_text("\n".join([f"time,{header}", *rows]), "utf-8")
     return {"date": MONDAY, "prices": path, **HOURLY}
 
@@ -144,9 +146,9 @@ def one_day(path, header, row, zone=""):
 @pytest.mark.filterwarnings("error", FEW_DATES)
 @pytest.mark.parametrize("name", ["SolarPower", "PV (MW)", "PV [W]", "Solar (kWh)", "光伏"])
 def test_solar_output_is_found_by_its_name_and_needs_no_unit(tmp_path, name):
-    keys = one_day(tmp_path / "a.csv", f"$/MWh,Load (MW),{name}", "50,9,{hour}")
+    keys = one_day(tmp_path / "a.csv", f"$/MWh,Load (MW),{name}", "50,9,{sun}")
     (day,) = drawn(1, solar_kw=1, solar=keys["prices"], **keys)
-    assert day.solar == pytest.approx(np.arange(24) / 23)
+    assert day.solar == pytest.approx(SUN / 6)
 
 
 @pytest.mark.filterwarnings(FEW_DATES)
@@ -176,8 +178,18 @@ def test_one_exchange_rate_does_not_serve_prices_and_a_forecast_in_two_currencie
 
 
 @pytest.mark.filterwarnings(FEW_DATES)
+def test_a_load_is_not_taken_for_solar_output_in_silence(tmp_path):
+    path = one_day(tmp_path / "a.csv", "load_kw,solar_kw", "9,")["prices"]
+    with pytest.raises(InputError, match='"solar_kw" has no values'):
+        StationEnv(solar_kw=1, solar=path)
+    path = one_day(tmp_path / "b.csv", "load_kw", "9")["prices"]
+    with pytest.warns(DataWarning, match="21% of the solar output comes from 22:00 to 03:00"):
+        StationEnv(solar_kw=1, solar=path)
+
+
+@pytest.mark.filterwarnings(FEW_DATES)
 def test_solar_output_on_utc_gets_a_warning(tmp_path):
-    sun = one_day(tmp_path / "sun.csv", "PV", "{hour}", "Z")["prices"]
+    sun = one_day(tmp_path / "sun.csv", "PV", "{sun}", "Z")["prices"]
     with pytest.warns(DataWarning, match="The solar records are on UTC"):
         StationEnv(solar_kw=1, solar=sun)
 
