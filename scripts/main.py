@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import functools
 import logging
 import os
 import sys
@@ -85,7 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     output.spell_out_the_unprintable()
     with _leaving_highs_behind(), warnings.catch_warnings(), options.HELD:
-        warnings.showwarning = _show_warning
+        warnings.showwarning = functools.partial(_show_warning, set())
         try:
             shadowing.check_packages()
             app(arguments, prog_name="bss")
@@ -118,8 +119,11 @@ def _explained(error: Exception) -> str:
     return f"{error.filename}: {error.strerror}.{way_out}"
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Note: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    """Once, although each environment that is made warns again."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"Note: {message}", file=sys.stderr)
 
 
 def _repeat_arrivals(arguments: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """`bss scenario`, and what `bss inspect` says of a scenario's file."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,13 @@ _MOST_FILES = 3
 def scenario(
     env: options.Env,
     choice: options.Choice,
+    currency: Annotated[
+        str | None,
+        Option(
+            metavar="CODE=RATE",
+            help="Convert the amounts that you do not set, as in CNY=7.2 for 7.2 yuan to a dollar.",
+        ),
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write it here, with paths relative to it.")
     ] = None,
@@ -35,7 +43,8 @@ def scenario(
         raise InputError(f"{out} is a folder. Name a file, such as {out / 'scenario.toml'}.")
     if out and out.exists() and not force:
         raise InputError(f"{out} exists. Name another file, or overwrite it with --force.")
-    made = _tried(resolve_id(env), choice)
+    env_id = resolve_id(env)
+    made = _tried(env_id, choice, _adapted(env_id, choice, currency))
     text = made.to_toml(
         choice.scenario if choice.scenario in made.presets else None,
         folder=out.parent if out else None,
@@ -63,7 +72,40 @@ def _patterns(made: "Scenario", choice: options.Choice) -> dict[str, object]:
     return {key: one for key, one in patterns.items() if isinstance(getattr(made, key), tuple)}
 
 
-def _tried(env_id: str, choice: options.Choice) -> "Scenario":
+def _adapted(env_id: str, choice: options.Choice, currency: str | None) -> dict[str, object]:
+    """Changes that suit a preset to the user's money and tariff. The user's own keys stand."""
+    from bss_env import InputError
+    from bss_env.core.episode_frame import slot_minutes
+    from bss_env.core.keys import as_text
+    from bss_env.core.money import converted
+    from bss_env.core.sources import dated_prices, is_recorded
+    from bss_env.data.every_day import EVERY_DAY
+
+    made, changes = choice.arguments(env_id)["scenario"], {}
+    if currency:
+        if not (stated := re.fullmatch(r"(\w+)=(0*\.0*[1-9]\d*|0*[1-9]\d*\.?\d*)", currency)):
+            raise InputError(
+                f'--currency takes a code and a rate, as in CNY=7.2, not "{currency}".'
+            )
+        changes = converted(made, float(stated[2])) | {"currency": stated[1]}
+    tariff = {
+        key: value
+        for key, value in getattr(made, "tariff_keys", {}).items()
+        if key not in choice.keys and getattr(made, key) != value
+    }
+    changes = {key: value for key, value in changes.items() if key not in choice.keys}
+    if tariff and "prices" in choice.keys and is_recorded(made.prices):
+        minutes = int(slot_minutes(made) or 60)
+        if dated_prices(made.replace(**changes), minutes)[0] == [EVERY_DAY]:
+            listed = " and ".join(f"{key} is {as_text(value)}" for key, value in tariff.items())
+            output.say(f"Note: The prices are a tariff, so {listed}. --set changes that.")
+            changes |= tariff
+    return changes
+
+
+def _tried(
+    env_id: str, choice: options.Choice, changes: Mapping[str, object] | None = None
+) -> "Scenario":
     """Making an environment reads the scenario's data, and so finds their faults now."""
     import gymnasium as gym
 
@@ -71,7 +113,7 @@ def _tried(env_id: str, choice: options.Choice) -> "Scenario":
     from bss_env.core.episode_frame import slot_minutes
     from bss_env.core.sources import is_inline
 
-    arguments = choice.arguments(env_id)
+    arguments = choice.arguments(env_id, changes)
     gym.make(env_id, **arguments)
     made = arguments["scenario"]
     minutes, prices = slot_minutes(made) or 60, getattr(made, "prices", None)

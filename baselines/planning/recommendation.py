@@ -105,7 +105,7 @@ class Recommendation:
             counts = {key: one.by_slot[key].sum(axis=1).mean() for key in self.model.counts}
             money = one.ledgers.mean()
             columns[name] = {**money.to_dict(), "return": money.sum(), **counts}
-        return pd.DataFrame(columns).rename_axis("line").reset_index()
+        return pd.DataFrame(columns).round(6).rename_axis("line").reset_index()
 
     def figure(self) -> "Figure":
         """Return each quantity over the rest of the day, with its spread and `greedy`'s mean."""

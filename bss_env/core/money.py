@@ -47,6 +47,17 @@ def money_keys(scenario: Scenario) -> dict[str, float]:
     return {name: size for name, size in sizes.items() if size > _TOLERANCE}
 
 
+def converted(scenario: Scenario, rate: float) -> dict[str, object]:
+    """Return the `scenario`'s keys that hold money, with each amount multiplied by `rate`."""
+
+    def times_rate(value: object) -> object:
+        if isinstance(value, tuple | list):
+            return [times_rate(one) for one in value]
+        return float(f"{value * rate:.6g}") if isinstance(value, int | float) else value
+
+    return {name: times_rate(getattr(scenario, name)) for name in money_keys(scenario)}
+
+
 def misfit(
     scenario: Scenario, currency: str | None, fee_key: str | None, prices: Prices
 ) -> str | None:

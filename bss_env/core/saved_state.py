@@ -34,15 +34,22 @@ class Episode(NamedTuple):
 class SavedState(NamedTuple):
     """An environment at one moment: its day, the future included, and its place among later days.
 
-    `set_state` takes it any number of times. It can be pickled for another process, but its fields
-    are not public, so do not keep it for another version.
+    `set_state` takes it any number of times. It can be pickled for another process, but only
+    its first two fields are public, so do not keep it for another version.
+
+    Attributes:
+        scenario: That of the environment.
+        control: Likewise.
+        batches: The simulators' arrays.
+        episode: The rest of a single environment.
+        ended: The rest of a vector environment.
     """
 
     scenario: Scenario
     control: Control
     batches: Sequence[BatchState]
-    episode: Episode | None  # Of a single environment
-    ended: np.ndarray | None  # Of a vector environment
+    episode: Episode | None
+    ended: np.ndarray | None
 
     def __repr__(self) -> str:
         size = sum(len(batch.lost) for batch in self.batches)

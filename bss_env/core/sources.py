@@ -5,7 +5,7 @@ import functools
 import os
 import re
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from types import GenericAlias
 from typing import (
@@ -107,6 +107,8 @@ class SourcedScenario(Scenario):
     path_keys: ClassVar[tuple[str, ...]] = ("prices", "arrivals")
     fee_key: ClassVar[str | None] = None
     """The key for what a customer pays per kWh. Recorded prices above it get a warning."""
+    tariff_keys: ClassVar[Mapping[str, object]] = {}
+    """The values that suit a tariff without dates, where presets have those of a market."""
 
     prices: Annotated[Any, source_of(pydantic.FiniteFloat, MAX_SLOTS)] = key(
         None,

@@ -61,6 +61,7 @@ class ExpresswayScenario(SourcedScenario):
     A slot is an hour, so a list in `prices` has up to 168 of them.
     """
 
+    tariff_keys: ClassVar[Mapping[str, object]] = {"energy_surcharge": 0.0}
     observation_keys: ClassVar[tuple[str, ...]] = ("foresight",)
 
     n_stations: int | None = key(

@@ -58,6 +58,7 @@ class StationScenario(OperatingKeys):
 
     presets: ClassVar[Mapping[str, Mapping[str, object]]] = PRESETS
     fee_key: ClassVar[str | None] = "swap_price"
+    tariff_keys: ClassVar[Mapping[str, object]] = {"energy_surcharge": 0.0, "price_forecast": None}
     observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "queue_shown")
 
     n_batteries: int = key(13, "", "Batteries, each in its own bay. Up to 2,000.", ge=1, le=2000)

@@ -45,6 +45,13 @@ def tables_of(scenario: StationScenario, split: Split, date: dt.date | None) -> 
     }
     recorded = _recorded(scenario, *sources)
     undated = [name for name, (dates, _) in recorded.items() if dates == [EVERY_DAY]]
+    if _NAMES[0] in undated and isinstance(scenario.price_forecast, float):
+        warnings.warn(
+            "A tariff is known beforehand, but price_forecast shows policies only a noisy forecast "
+            "of it. Set price_forecast to none.",
+            DataWarning,
+            stacklevel=1,
+        )
     groups = [*({name: recorded.pop(name)} for name in undated), recorded]
     if len(recorded) > 1 and _NAMES[2] in recorded and not _common_dates(recorded):
         groups.append({_NAMES[2]: recorded.pop(_NAMES[2])})

@@ -11,8 +11,8 @@ import pytest
 
 import agents
 import baselines
-from bss_env import InputError
-from bss_env.station import StationEnv
+from bss_env import DataWarning, InputError
+from bss_env.station import StationEnv, StationScenario
 from tests.scripts.test_command import bss  # noqa: F401
 
 TINY = {"n_batteries": 2, "slot_minutes": 240, "customers_per_day": 2}
@@ -137,3 +137,22 @@ def test_the_command_prints_each_bays_power_and_writes_the_schedule(bss):  # noq
     assert pd.read_csv("day/schedule.csv")["time"].tolist() == ["16:00", "20:00"]
     assert json.loads(Path("day/recommendation.json").read_text())["format"] == 1
     assert "no measured state" in bss("plan pricing", status=2)
+
+
+def test_an_operators_tariff_and_log_become_a_scenario_in_yuan_and_a_plan(bss):  # noqa: F811
+    Path("tariff.csv").write_text("时段,电价(元/kWh)\n00:00-08:00,0.3\n08:00-24:00,0.9\n", "utf-8")
+    Path("log.csv").write_text(LOG)
+    own = "--set n_batteries=3 --set slot_minutes=240 --set export_limit_kw=0 --set swap_price=1.5"
+    line = f"scenario station --scenario city {own} --prices tariff.csv --arrivals log.csv"
+    assert "CNY=7.2" in bss(f"{line} --currency 7.2", status=2)
+    bss(f"{line} --currency CNY=7 --out mine.toml")
+    scenario = StationScenario.load("mine.toml")
+    assert (scenario.currency, scenario.swap_price, scenario.lost_price) == ("CNY", 1.5, 5 * 7)
+    assert (scenario.energy_surcharge, scenario.price_forecast) == (0, None)
+    found = json.loads(bss("plan station --scenario mine.toml --futures 2 --json"))
+    schedule = pd.DataFrame(found["tables"]["schedule"])
+    assert schedule["price"].tolist() == pytest.approx([0.3] * 2 + [0.9] * 4)
+    assert (schedule["served"].sum(), schedule["lost"].sum()) == (2, 0)
+    assert schedule["grid_kw_low"].min() >= 0
+    with pytest.warns(DataWarning, match="A tariff is known beforehand"):
+        StationEnv("mine.toml", price_forecast=0.3)
