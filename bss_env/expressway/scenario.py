@@ -1,6 +1,7 @@
 """The expressway's parameters. The defaults are those of Zeng et al., Table 2, where it has any."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import pydantic
