@@ -116,7 +116,7 @@ def _arrivals(scenario: StationScenario) -> tuple[np.ndarray, np.ndarray]:
 def _affordable_resolution(scenario: StationScenario) -> int:
     totals = _arrivals(scenario)[0]
     customers = max(totals @ np.arange(len(totals)), 30) / 30
-    return max(round(200 * 96 / (max(scenario.n_slots, 96) * customers**2)), 1)
+    return max(round(500 * 96 / (max(scenario.n_slots, 96) * customers**2)), 1)
 
 
 @functools.lru_cache(maxsize=1)
