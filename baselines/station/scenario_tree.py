@@ -22,7 +22,8 @@ from bss_env.station.dynamics import shortfall_price
 from bss_env.station.params import Params
 from bss_env.station.power import solar_by_slot_kw
 
-_SECONDS = 600.0
+_GAP = 1e-5  # A history can be so rare that HiGHS never closes a gap of 0.
+_SECONDS = 30.0
 
 History = tuple[int, ...]
 """The customers of each slot so far."""
@@ -91,7 +92,10 @@ def causal_optimum(env: SingleEnv) -> float:
 def best_expected_return(
     scenario: StationScenario, day: StationDay, days: Mapping[History, float]
 ) -> float:
-    """`days` gives the probability of each whole day's customers."""
+    """`days` gives the probability of each whole day's customers.
+
+    Should time run out, it is that of the best policy found, which no bound may be below either.
+    """
     params, model = Params.of(scenario), Model("tree")
     histories: dict[History, float] = {}
     for (counts, probability), slot in itertools.product(days.items(), range(params.n_slots)):
@@ -110,9 +114,9 @@ def best_expected_return(
         states[history] = _State(energy_kwh, excess_kw, node.serve(before.waiting, sum(swaps)))
         if len(history) == params.n_slots:
             node.settle(energy_kwh, shortfall_price(params, announced.copy()))
-    value, _ = model.solve(0.0, _SECONDS)
-    if value is None or model.timed_out:
-        raise RuntimeError("The scenario tree's MILP was not solved.")
+    value, _ = model.solve(_GAP, _SECONDS)
+    if value is None:
+        raise RuntimeError("No plan was found for the scenario tree's MILP.")
     return value
 
 

@@ -12,14 +12,20 @@ from baselines import catalog
 from baselines.aggregator import CATALOG
 from baselines.aggregator.causal import bound, grid, recursion
 from baselines.aggregator.causal.model import MODEL
+from baselines.expressway.causal import relaxation as road
 from baselines.laws import runner
+from baselines.station.causal import relaxation as station
+from baselines.station.causal.connection import Connection
 from bss_env.aggregator import AggregatorEnv
+from bss_env.expressway import ExpresswayEnv
+from bss_env.station import StationEnv
 from scripts.main import main
 
 
-def first_fault(scenarios):
+def first_fault(scenarios, env_type=AggregatorEnv):
+    trials = runner.trials_of(catalog.catalog_named(env_type.simulator_type.problem))
     for seed in range(1, 3 * scenarios, 3):
-        trial = runner._Trial(AggregatorEnv, runner.trials_of(CATALOG), seed)
+        trial = runner._Trial(env_type, trials, seed)
         trial.try_causal_bound()
         for fault in trial.findings.faults:
             assert "the best policy over the whole scenario tree expects" in fault.message
@@ -69,3 +75,35 @@ def test_forgetting_the_swaps_that_a_day_may_lose_is_caught(monkeypatch):
     right = bound._Service
     monkeypatch.setattr(bound, "_Service", lambda level, refund: right(level, 0.0))
     assert first_fault(40)
+
+
+@pytest.mark.parametrize(
+    ("env_type", "relaxation"),
+    [(StationEnv, station.StationRelaxation), (ExpresswayEnv, road.RoadRelaxation)],
+)
+def test_a_lattice_bound_a_hundredth_of_a_percent_too_low_is_caught(
+    env_type, relaxation, monkeypatch
+):
+    right = relaxation.proven_bound
+
+    def raised_cost(self):
+        cost = right(self)
+        return cost + 1e-4 * abs(cost)
+
+    monkeypatch.setattr(relaxation, "proven_bound", raised_cost)
+    assert first_fault(8, env_type)
+
+
+def test_charging_each_slot_the_whole_demand_price_is_caught(monkeypatch):
+    right = Connection.of
+
+    def overcharged(params, *given):
+        return right(params._replace(demand_price=params.demand_price * params.n_slots), *given)
+
+    monkeypatch.setattr(Connection, "of", overcharged)
+    assert first_fault(40, StationEnv)
+
+
+def test_leaving_out_the_releases_of_energy_is_caught(monkeypatch):
+    monkeypatch.setattr(road, "list_trades", lambda params: [])
+    assert first_fault(40, ExpresswayEnv)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import baselines
+from baselines.milp import Model
 from baselines.station import scenario_tree
 from baselines.station.causal.bound import surprises, with_future
 from baselines.station.causal.counts import arrival_probabilities, total_probabilities
@@ -75,6 +76,17 @@ def test_on_a_tree_of_one_day_the_causal_optimum_is_that_of_hindsight(seed):
     counts = tuple(np.diff(env.day.first).tolist())
     best = scenario_tree.best_expected_return(env.scenario, env.day, {counts: 1.0})
     assert best == pytest.approx(baselines.solve(env, gap=0).value, abs=1e-3)
+
+
+def test_a_tree_with_very_rare_histories_is_solved_to_the_end(monkeypatch):
+    models = []
+    monkeypatch.setattr(
+        scenario_tree, "Model", lambda name: models.append(Model(name)) or models[0]
+    )
+    env = started(1146, **scenario_tree.causal_keys(np.random.default_rng([1146, 4])))
+    assert min(scenario_tree._generated(env.scenario).values()) < 1e-6
+    assert scenario_tree.causal_optimum(env) <= baselines.causal_bound(env).bound
+    assert not models[0].timed_out
 
 
 def test_more_steps_tighten_the_bound_but_never_past_a_causal_policy():
