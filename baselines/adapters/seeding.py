@@ -28,6 +28,10 @@ def seeded(seed: int, *holders: object) -> Iterator[None]:
             _seed(generator, [seed, number], stack)
         random.seed(seed)
         np.random.seed(seed % 2**32)
+        # A generator that is made without a seed, as by `default_rng()`, draws one from here.
+        if own := vars(np.random.bit_generator).get("randbits"):
+            stack.callback(vars(np.random.bit_generator).update, randbits=own)
+            vars(np.random.bit_generator)["randbits"] = random.Random(f"new {seed}").getrandbits
         if torch := sys.modules.get("torch"):
             devices = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
             stack.enter_context(torch.random.fork_rng(devices))
@@ -82,7 +86,7 @@ def _parts(value: object) -> Iterable[object]:
     if isinstance(value, types.FunctionType):
         held = [*(value.__closure__ or ()), value.__defaults__, value.__kwdefaults__]
         names = sorted(_names_in(value.__code__)) if is_users(value.__module__) else []
-        return [*held, *(value.__globals__.get(name) for name in names)]
+        return [*held, *_named(value.__globals__, names, set())]
     if isinstance(value, type):
         return [*vars(value).values(), *value.__bases__] if is_users(value.__module__) else []
     if inspect.ismodule(value) or isinstance(value, set | frozenset | types.FrameType):
@@ -93,6 +97,16 @@ def _parts(value: object) -> Iterable[object]:
         own = [value.__self__, value.__func__] if inspect.ismethod(value) else []
         return [*own, *attributes.values(), type(value)]
     return [*gc.get_referents(value), type(value)]
+
+
+def _named(space: dict[str, object], names: list[str], entered: set[str]) -> Iterator[object]:
+    """Also within the user's own modules, as in `config.rng`."""
+    for value in map(space.get, names):
+        if not inspect.ismodule(value):
+            yield value
+        elif is_users(value.__name__) and value.__name__ not in entered:
+            entered.add(value.__name__)
+            yield from _named(vars(value), names, entered)
 
 
 def _names_in(code: types.CodeType) -> set[str]:

@@ -3,6 +3,7 @@
 import functools
 import pickle
 import random
+import types
 
 import cloudpickle
 import gymnasium as gym
@@ -20,6 +21,8 @@ ID = "bss_env/Station-v0"
 SMALL = {"slot_minutes": 120, "n_batteries": 4, "customers_per_day": 6}
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 GENERATOR = np.random.default_rng()
+CONFIG = types.ModuleType("my_config")
+CONFIG.noise = np.random.default_rng()
 
 
 def make(**keys):
@@ -124,6 +127,8 @@ def closed_over(generator):
         lambda: Holder(random.Random()),
         lambda: closed_over(np.random.default_rng()),
         lambda: lambda observation: GENERATOR.uniform(-1, 1, 4),
+        lambda: lambda observation: CONFIG.noise.uniform(-1, 1, 4),
+        lambda: lambda observation: np.random.default_rng().uniform(-1, 1, 4),
         lambda: WrappedPolicy(functools.partial(lambda space, _: space.sample(), Box(-1, 1, (4,)))),
     ],
 )
@@ -131,6 +136,14 @@ def test_a_policy_with_its_own_generator_plays_a_day_alike_in_any_run_and_order(
     state = GENERATOR.bit_generator.state
     assert scored(new(), (0, 1)) == scored(new(), (1, 0))[::-1]
     assert GENERATOR.bit_generator.state == state
+
+
+def test_a_new_generator_is_unforeseeable_again_after_a_day():
+    def after_a_day():
+        scored(act)
+        return np.random.default_rng().random()
+
+    assert after_a_day() != after_a_day()
 
 
 def test_generators_that_were_given_different_seeds_still_differ():
