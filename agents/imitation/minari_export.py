@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import os
 import re
 import shutil
@@ -37,6 +38,9 @@ if TYPE_CHECKING:
 FORMAT = 1
 MAX_DAYS = 100_000
 DEFAULT_REFERENCE_DAYS = 10
+_BATCH_DAYS = 32
+# At most, with HDF5's chunks that are partly empty and its index for each array
+_STORED_PER_BYTE, _STORED_PER_ARRAY = 4, 8_000
 
 
 def export_dataset(
@@ -179,6 +183,20 @@ def _text_or_none(entry: object) -> str | None:
     return entry if isinstance(entry, str) else None
 
 
+def _check_room(file: Path, episodes: list[Episode]) -> None:
+    """Raises the `OSError` of a full disk. If HDF5 met that itself, it would crash the process."""
+    arrays = [
+        array
+        for one in episodes
+        for array in (one.observations, one.actions, *[one.rewards] * 3, *one.infos.values())
+    ]
+    with file.open("ab") as stream:
+        size = stream.tell()
+        for array in arrays:
+            stream.write(bytes(_STORED_PER_BYTE * array.nbytes + _STORED_PER_ARRAY))
+        stream.truncate(size)
+
+
 def _write(
     path: Path,
     dataset_id: str,
@@ -203,7 +221,10 @@ def _write(
         return EpisodeBuffer(None, episode.seed, None, *steps, *ends, episode.infos)
 
     storage = MinariStorage.new(path, env.observation_space, env.action_space, spec, "hdf5")
-    storage.update_episodes(map(buffered, episodes))
+    episodes = iter(episodes)
+    while batch := list(itertools.islice(episodes, _BATCH_DAYS)):
+        _check_room(next(path.glob("*.hdf5")), batch)
+        storage.update_episodes(map(buffered, batch))
     knows = "hindsight" if recorder.player.hindsight else "causal"
     mean_return, own_return = np.mean(returns, axis=0).tolist()
     description = (

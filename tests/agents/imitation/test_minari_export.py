@@ -1,3 +1,5 @@
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -105,3 +107,20 @@ def test_a_data_set_is_written_whole_and_never_over_another_by_accident(tmp_path
     (tmp_path / "mine-v0/data").mkdir(parents=True)
     with pytest.raises(InputError, match="not a data set"):
         export("mine-v0", force=True)
+
+
+def test_a_data_set_of_many_days_is_whole_and_a_full_disk_is_an_error_that_names_it(tmp_path):
+    resource = pytest.importorskip("resource")
+    folder, limits = tmp_path / "many-v0", resource.getrlimit(resource.RLIMIT_FSIZE)
+    export = functools.partial(
+        agents.export_dataset, ID, "greedy", folder, reference_days=0, **SMALL
+    )
+    check_replays(export(days=34))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="many-v0/data"):
+            export(days=20, force=True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert len(minari.MinariDataset(folder / "data")) == 34
+    assert {path.name for path in tmp_path.iterdir()} == {"many-v0"}
