@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from baselines.planning.recommendation import Recommendation
     from baselines.scoring.benchmark import benchmark
     from baselines.scoring.results import Results
+    from baselines.scoring.sweep import sweep
+    from baselines.scoring.sweep_results import Sweep
 
 __all__ = [
     "Answer",
@@ -33,6 +35,7 @@ __all__ = [
     "Results",
     "Settings",
     "Solution",
+    "Sweep",
     "Trials",
     "WrappedPolicy",
     "benchmark",
@@ -41,14 +44,17 @@ __all__ = [
     "plan",
     "register",
     "solve",
+    "sweep",
 ]
 
 # These need pandas and Matplotlib, which a process that only solves can do without.
 _MODULES = {
     "Recommendation": "planning.recommendation",
     "Results": "scoring.results",
+    "Sweep": "scoring.sweep_results",
     "benchmark": "scoring.benchmark",
     "plan": "planning.planner",
+    "sweep": "scoring.sweep",
 }
 
 if not TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,7 +14,7 @@ from . import options, output
 from .policies import Policies, read_policies
 
 if TYPE_CHECKING:
-    from baselines import Results
+    from baselines import Results, Sweep
     from baselines.exhibits import Table
     from baselines.scoring.suites.parts import Part
 
@@ -36,7 +36,7 @@ def benchmark(
     days: Annotated[
         int | None, Option(help="The number of days. [default: 30, or all of a suite's]")
     ] = None,
-    seed: Annotated[int, Option(help="Day i is drawn by this seed + i.")] = 0,
+    seed: options.Seed = 0,
     split: options.Split = "test",
     gap: options.Gap = 0.001,
     time_limit: options.TimeLimit = 120.0,
@@ -44,10 +44,7 @@ def benchmark(
     jobs: options.Jobs = 1,
     ray: options.Ray = None,
     cache: options.Cache = None,
-    journal: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Keep every result here, for later benchmarks to use again."),
-    ] = None,
+    journal: options.Journal = None,
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
@@ -56,7 +53,6 @@ def benchmark(
 
     The same command resumes an interrupted run.
     """
-    from baselines.scoring.storage.fingerprints import fingerprint
     from bss_env import InputError
     from bss_env.core.registry import resolve_id
 
@@ -67,7 +63,7 @@ def benchmark(
     if env is not None:
         env_id = resolve_id(env)
         folder = options.folder_for(out, env_id, "benchmark", "results.csv")
-        policies = read_policies(policy or (), _baselines_of(env_id)) or None
+        policies = read_policies(policy or (), baselines_of(env_id)) or None
         score = functools.partial(run, env_id, policies, **choice.arguments(env_id))
     elif suite is None:
         raise InputError("Name an environment, as in `bss benchmark station`, or give --suite v0.")
@@ -76,10 +72,15 @@ def benchmark(
     else:
         folder = options.folder_for(out, "suite", "benchmark", "summary.json")
         score = functools.partial(_run_suite, policy or [])
-    # Another command may take the free folder under runs/ first, so the journal stays outside it.
-    command = fingerprint(env, policy, suite, repr(choice))[:8]
-    own = out / JOURNAL if out else folder.with_name(f"{command}-{JOURNAL}")
+    own = own_journal(out, folder, env, policy, suite, repr(choice))
     score(folder, force, json, journal=journal or own, keep_journal=bool(journal), **settings)
+
+
+def own_journal(out: Path | None, folder: Path, *command: object) -> Path:
+    """Another command may take the free folder under runs/ first, so this stays outside it."""
+    from baselines.scoring.storage.fingerprints import fingerprint
+
+    return out / JOURNAL if out else folder.with_name(f"{fingerprint(*command)[:8]}-{JOURNAL}")
 
 
 def run(
@@ -99,7 +100,7 @@ def run(
     options.reserve(folder, FILES, force)
     results = _score("Days", env_id, policies, journal=journal, **settings)
     shown = results.describe() if json else results.tables()
-    with _finishing(shown, [results], None if keep_journal else journal):
+    with finishing(shown, [results], None if keep_journal else journal):
         output.say(f"Wrote {results.save(folder, force)}, with results.csv and summary.json")
 
 
@@ -131,7 +132,7 @@ def _run_suite(
     summary: dict[str, object] = {"format": FORMAT, "suite": name, "scenarios": described}
     tables = [*(results.leaderboard() for results in scored.values()), overview(name, scored)]
     spent = None if keep_journal else settings["journal"]
-    with _finishing(summary if json else tables, list(scored.values()), spent):
+    with finishing(summary if json else tables, list(scored.values()), spent):
         with files.together():
             for key, file in product(output.listed_in(folder / "summary.json", "scenarios"), FILES):
                 files.remove(folder / key / file)
@@ -151,7 +152,7 @@ def _fitting(
     from bss_env import InputError
     from bss_env.core.registry import resolve_id
 
-    names = [name for one in parts for name in _baselines_of(resolve_id(one.about["environment"]))]
+    names = [name for one in parts for name in baselines_of(resolve_id(one.about["environment"]))]
     policies, fitting = read_policies(texts, list(dict.fromkeys(names))), []
     misfits: dict[str, dict[str, InputError]] = {name: {} for name in policies}
     for part in parts:
@@ -176,7 +177,7 @@ def _fitting(
     return fitting
 
 
-def _baselines_of(env_id: str) -> list[str]:
+def baselines_of(env_id: str) -> list[str]:
     import gymnasium as gym
 
     from baselines.catalog import catalog_of
@@ -189,17 +190,25 @@ def _score(
 ) -> "Results":
     import baselines
 
-    stoppable = output.stoppable(resumes=bool(settings["journal"]))
-    with stoppable, output.progress_bar(title) as update, warnings.catch_warnings():
-        warnings.simplefilter("ignore", baselines.ResultWarning)  # The table says so.
-        return baselines.benchmark(
-            env_id, policies, progress=lambda done, days: update(done, days, ""), **settings
-        )
+    with playing(title, resumes=bool(settings["journal"])) as progress:
+        return baselines.benchmark(env_id, policies, progress=progress, **settings)
 
 
 @contextlib.contextmanager
-def _finishing(
-    shown: "dict[str, object] | list[Table]", scored: "list[Results]", journal: Path | None
+def playing(title: str, resumes: bool) -> Iterator[Callable[[int, int], None]]:
+    """Around the playing of days. Yields the function that shows their progress."""
+    from baselines import ResultWarning
+
+    with output.stoppable(resumes), output.progress_bar(title) as update, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)  # The table says so.
+        yield lambda done, days: update(done, days, "")
+
+
+@contextlib.contextmanager
+def finishing(
+    shown: "dict[str, object] | list[Table]",
+    scored: "Sequence[Results | Sweep]",
+    journal: Path | None,
 ) -> Iterator[None]:
     """Around the writing of files. The tables, or JSON, are printed even if that fails."""
     try:

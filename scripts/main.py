@@ -25,12 +25,14 @@ from . import (
     options,
     output,
     plan,
+    report,
     reproduce,
     scenario,
     shadowing,
     solve,
     speed,
     suite,
+    sweep,
     train,
 )
 
@@ -71,6 +73,8 @@ app.command("plan")(plan.plan)
 app.command("train")(train.train)
 app.command("export")(export.export)
 app.command("benchmark")(benchmark.benchmark)
+app.command("sweep")(sweep.sweep)
+app.command("report")(report.report)
 app.command("episode")(episode.episode)
 app.command("suite")(suite.suite)
 app.command("causal-bounds")(causal.causal_bounds)

@@ -24,6 +24,10 @@ TimeLimit = Annotated[float, Option(metavar="SECONDS", help="A solver's time for
 Solver = Annotated[str | None, Option(help="Another PuLP solver than HiGHS, such as CBC.")]
 Split = Annotated[str, Option(help="train, validation or test.")]
 Days = Annotated[int, Option(help="The number of days.")]
+Seed = Annotated[int, Option(help="Day i is drawn by this seed + i.")]
+Journal = Annotated[
+    Path | None, Option(metavar="FILE", help="Keep every result here, for later runs to use again.")
+]
 Cache = Annotated[
     str | None,
     Option(

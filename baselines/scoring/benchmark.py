@@ -1,24 +1,29 @@
 """Runs a benchmark: every policy on the same days, beside each day's bound."""
 
-import contextlib
 import functools
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
 
 from baselines.catalog import catalog_of, unwrapped
-from baselines.parallel.pool import as_completed, check_workers
-from baselines.scoring.collector import Collector
+from baselines.parallel.pool import check_workers
+from baselines.scoring.collector import Collector, collect
 from baselines.scoring.results import Results
 from baselines.scoring.scores import About, TrainingRun
 from baselines.scoring.storage.cache import Cache, Place
 from baselines.scoring.storage.journal import Journal
 from baselines.scoring.suites.causal_bounds import describe_bounds
 from baselines.scoring.suites.parts import Part, Source, part_for
-from baselines.scoring.tasks import Contest, Entrant, Policies, draw_days, entrants_of
+from baselines.scoring.tasks import (
+    Contest,
+    Entrant,
+    Policies,
+    check_solver_options,
+    draw_days,
+    entrants_of,
+)
 from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, SolverOptions
 from bss_env import __version__
 from bss_env.core.registry import resolve_id
@@ -88,17 +93,11 @@ def benchmark(
     options = SolverOptions(gap=float(gap), time_limit=float(time_limit), solver=solver)
     stores = Cache(False if part else cache, env, options), Journal(journal)
     entrants = entrants_of(policies, catalog, make_env, options)
-    _check_solver_options(
-        options, bool(part), [one.baseline in catalog.methods for one in entrants]
-    )
-    contest = Contest(env, catalog, entrants, options, seed)
-    collector = Collector(contest, drawn, part, *stores)
-    tasks = collector.tasks()
-    with contextlib.closing(as_completed(contest.play, tasks, jobs=jobs, ray=ray)) as finished:
-        for done, (index, answer) in enumerate(finished, len(drawn) - len(tasks) + 1):
-            collector.add(tasks[index], *answer)
-            if progress:
-                progress(done, len(drawn))
+    solves = not part or any(one.baseline in catalog.methods for one in entrants)
+    known = "a suite's optima are known already, and no policy is one of the problem's solvers"
+    check_solver_options(options, None if solves else known)
+    collector = Collector(Contest(env, catalog, entrants, options, seed), drawn, part, *stores)
+    collect([collector], jobs, ray, progress)
     about: About = {
         "version": __version__,
         "environment": env_id,
@@ -117,21 +116,6 @@ def benchmark(
     results = Results.of(list(collector.rows()), about, collector.picture)
     results.warn()
     return results
-
-
-def _check_solver_options(options: SolverOptions, has_suite: bool, solves: list[bool]) -> None:
-    if options["solver"] is not None:
-        from baselines.milp import solver_name
-
-        solver_name(options["solver"])
-    usual = Settings()
-    given = [name for name, value in options.items() if value != getattr(usual, name)]
-    if given and has_suite and not any(solves):
-        warnings.warn(
-            f"Nothing is solved, so {' and '.join(given)} will have no effect: a suite's optima "
-            "are known already, and no policy is one of the problem's solvers.",
-            stacklevel=3,
-        )
 
 
 def _count_days(days: int | None, seed: int, split: str, part: Part | None) -> int:

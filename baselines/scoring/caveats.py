@@ -30,6 +30,16 @@ class Caveat(NamedTuple):
     is_broken: bool
 
 
+def find_failures(table: pd.DataFrame, days: int) -> list[str]:
+    if "error" not in table:
+        return []
+    return [
+        f'"{name}" failed on {rows["day"].nunique()} of {days} days, first on '
+        f"day {rows['day'].iloc[0]}. {rows['error'].iloc[0]}"
+        for name, rows in table[table["error"].notna()].groupby("policy")
+    ]
+
+
 def find_caveats(table: pd.DataFrame, reference: str, ledger_lines: Sequence[str]) -> list[Caveat]:
     found = []
     for name, rows in table.groupby("policy", sort=False):

@@ -1,38 +1,40 @@
 """A benchmark's results, and the files that hold them."""
 
 import collections
-import csv
 import dataclasses
-import io
 import itertools
 import json
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from baselines.exhibits import Table
 from baselines.scoring.caveats import ASSUMED
 from baselines.scoring.reporting import leaderboard
+from baselines.scoring.reporting.export import Printable
+from baselines.scoring.reporting.markup import Sheet
 from baselines.scoring.scores import About, Picture, Scores
-from baselines.scoring.storage.fingerprints import fingerprint
+from baselines.scoring.storage.summaries import check_checksum, read_summary, reading, with_checksum
 from baselines.solution import ResultWarning
 from bss_env.core import files
-from bss_env.core.notebook import html_table
-from bss_env.errors import InputError, MissingFileError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 FILES = ("results.csv", "summary.json", "report.html")
 _KEY_COLUMNS = ("policy", "run", "day", "day_name", "knows")
 _FIRST_COLUMNS = (*_KEY_COLUMNS, "return", "bound", "best_known", "seconds", "decisions")
-_TEXT_COLUMNS = ("policy", "day_name", "knows", "status", "error", ASSUMED)
-_FLAGS = ("true", "false")  # A spreadsheet writes them in capitals.
+TEXT_COLUMNS = ("policy", "day_name", "knows", "status", "error", ASSUMED)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Results(Scores):
+class Results(Printable, Scores):
     """What `benchmark` returns. Printing it shows the leaderboard.
 
     Attributes:
@@ -45,11 +47,7 @@ class Results(Scores):
     @classmethod
     def of(cls, rows: list[dict[str, object]], about: About, picture: Picture) -> "Results":
         """Return the results of these `rows`. `picture` draws their days for the report."""
-        table = pd.DataFrame(rows)
-        first = [name for name in (*_FIRST_COLUMNS, *about["ledger_lines"]) if name in table]
-        table = table[[*first, *table.columns.drop(first)]]
-        if "proven_gap" in table:
-            table["proven_gap"] = table["proven_gap"].astype(float)
+        table = table_of(rows, about["ledger_lines"])
         return cls(table, json.loads(files.to_json(about)), picture)
 
     def leaderboard(self) -> Table:
@@ -60,16 +58,14 @@ class Results(Scores):
         """The leaderboard, and how sure its order is."""
         return [self.leaderboard(), leaderboard.order(self)]
 
-    def __repr__(self) -> str:
-        return "\n\n".join(
-            f"{one.title}\n{one.frame.to_string(index=False)}\n{one.note}" for one in self.tables()
-        )
+    def _sheet(self) -> Sheet:
+        return leaderboard.sheet(self)
 
-    def _repr_html_(self) -> str:
-        return "".join(
-            html_table(one.title, one.frame.columns, one.frame.to_numpy(), one.note)
-            for one in self.tables()
-        )
+    def charts(self) -> "dict[str, Figure]":
+        """Those of the report: `gaps`, `daily`, `losses`, and if any, `split` and `curves`."""
+        from baselines.scoring.reporting.html_report import summary_charts
+
+        return summary_charts(self)
 
     def warn(self) -> None:
         """Give a `ResultWarning` for each of `failures` and `caveats`."""
@@ -111,11 +107,10 @@ class Results(Scores):
         return folder / "report.html"
 
     def _write(self, folder: Path, page: str | None) -> None:
-        rows, summary = files.to_csv(self.table), json.loads(files.to_json(self.describe()))
-        summary["checksum"] = _checksum(rows, summary)
+        rows = files.to_csv(self.table)
         with files.together():
             files.write_text(folder / "results.csv", rows)
-            files.write_text(folder / "summary.json", files.to_json(summary))
+            files.write_text(folder / "summary.json", with_checksum(self.describe(), rows))
             if page is None:
                 files.remove(folder / "report.html")
             else:
@@ -129,35 +124,33 @@ class Results(Scores):
             InputError: If its files were changed since. A return above its bound only warns.
         """
         folder = Path(folder)
-        try:
-            about = json.loads((folder / "summary.json").read_bytes())
-            if (stored := about["format"]) != FORMAT:
-                raise InputError(f"{folder} has format {stored!r}, not {FORMAT}. Upgrade bss-env.")
-            table = files.read_table(folder / "results.csv", _TEXT_COLUMNS)
+        with reading(folder, "benchmark", "results.csv or summary.json"):
+            about = read_summary(folder / "summary.json", FORMAT)
+            table = files.read_table(folder / "results.csv", TEXT_COLUMNS)
             _check_rows(table, about["policies"], about["days"])
-            rows = (folder / "results.csv").read_text(encoding="utf-8")
-            if (checksum := about.pop("checksum", None)) and checksum != _checksum(rows, about):
-                raise ValueError("they do not match their checksum")
+            if has_checksum := bool(about.get("checksum")):
+                check_checksum(about, folder / "results.csv")
             policies = about.pop("policies")
-            about.pop("caveats", None)
+            for name in ("caveats", "checksum"):
+                about.pop(name, None)
             del about["format"], about["failures"], about["comparisons"]
             results = cls(table, about)
-            if not checksum:
+            if not has_checksum:
                 _check_means(results.summary, policies)
-        except FileNotFoundError as error:
-            raise MissingFileError(
-                f"{error.filename} does not exist. Name a benchmark's folder."
-            ) from None
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError, AttributeError, OSError, csv.Error) as error:
-            raise InputError(
-                f"{folder}: results.csv or summary.json is not as the benchmark wrote it ({error})."
-            ) from None
         for caveat in results.caveats:
             if caveat.is_broken:
                 warnings.warn(f"{folder}: {caveat.sentence}", ResultWarning, stacklevel=2)
         return results
+
+
+def table_of(rows: list[dict[str, object]], ledger_lines: Sequence[str]) -> pd.DataFrame:
+    """A collector's rows, with the columns in their usual order."""
+    table = pd.DataFrame(rows)
+    first = [name for name in (*_FIRST_COLUMNS, *ledger_lines) if name in table]
+    table = table[[*first, *table.columns.drop(first)]]
+    if "status" in table:
+        table["proven_gap"] = table.reindex(columns=["proven_gap"])["proven_gap"].astype(float)
+    return table
 
 
 def _check_rows(table: pd.DataFrame, policies: dict[str, dict[str, int]], days: int) -> None:
@@ -176,19 +169,6 @@ def _check_rows(table: pd.DataFrame, policies: dict[str, dict[str, int]], days: 
     )
     if found != wanted:
         raise ValueError("it has not one row for each policy, run and day")
-
-
-def _checksum(rows: str, summary: dict[str, object]) -> str:
-    """Of the cells, not the bytes, so that a change of line ends or quotes does not count."""
-
-    def plain(cell: str) -> str:
-        try:
-            return f"{float(cell) + 0.0:.9g}"
-        except ValueError:
-            return " ".join(cell.lower().split() if cell.lower() in _FLAGS else cell.split())
-
-    lines = csv.reader(io.StringIO(rows.removeprefix("\ufeff"), newline=""))
-    return fingerprint([list(map(plain, line)) for line in lines if line], summary)[:16]
 
 
 def _check_means(summary: pd.DataFrame, policies: dict[str, dict[str, float]]) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from baselines.scoring import statistics
 from baselines.scoring.causal_gaps import CausalAbout, causal_caveats, causal_gaps
-from baselines.scoring.caveats import Caveat, find_caveats
+from baselines.scoring.caveats import Caveat, find_caveats, find_failures
 from baselines.scoring.statistics import Comparison, Lead
 from baselines.solution import SolverOptions
 from bss_env.core.validation import suggest
@@ -90,13 +90,7 @@ class Scores:
     @property
     def failures(self) -> list[str]:
         """A sentence for each policy that raised an error."""
-        if "error" not in self.table:
-            return []
-        return [
-            f'"{name}" failed on {rows["day"].nunique()} of {self.about["days"]} days, first on '
-            f"day {rows['day'].iloc[0]}. {rows['error'].iloc[0]}"
-            for name, rows in self.table[self.table["error"].notna()].groupby("policy")
-        ]
+        return find_failures(self.table, self.about["days"])
 
     @functools.cached_property
     def caveats(self) -> list[Caveat]:

@@ -78,7 +78,7 @@ def _summarise(done: pd.DataFrame, greedy: pd.Series) -> dict[str, float]:
     by_run, worst = gaps.mean(axis=1), math.ceil(_WORST_SHARE * gaps.shape[1])
     least = min(0.0, gaps.min()) if yardstick(done) == "bound" else -math.inf
     row |= {
-        "return": earned.mean(),
+        **mean_of(done, "return"),
         **_estimate("gap", _mean_gap, [earned, best], least),
         "gap_sd": by_run.std(ddof=1) if len(by_run) > 1 else np.nan,
         "gap_min": by_run.min(),
@@ -94,9 +94,14 @@ def _summarise(done: pd.DataFrame, greedy: pd.Series) -> dict[str, float]:
     return row
 
 
-def mean_gap(done: pd.DataFrame) -> tuple[float, float, float]:
-    """One policy's gap to its rows' `bound`, and the ends of its 95% interval."""
-    grids = [_grid(done, "return").to_numpy(), _grid(done, "bound").to_numpy()[:1]]
+def mean_of(done: pd.DataFrame, column: str) -> dict[str, float]:
+    """One policy's mean of a column, with its 95% interval from `…_low` to `…_high`."""
+    return _estimate(column, _mean, [_grid(done, column).to_numpy(dtype=float)])
+
+
+def mean_gap(done: pd.DataFrame, to: str = "bound") -> tuple[float, float, float]:
+    """One policy's gap `to` a column of its rows, and the ends of its 95% interval."""
+    grids = [_grid(done, "return").to_numpy(), _grid(done, to).to_numpy()[:1]]
     gap, low, high = _estimate("gap", _mean_gap, grids).values()
     return gap, low, high
 
@@ -113,6 +118,10 @@ def _gaps(earned: np.ndarray, best: np.ndarray) -> np.ndarray:
     return _share(best - earned, np.abs(best.mean(axis=(-2, -1), keepdims=True)))
 
 
+def _mean(values: np.ndarray) -> np.ndarray:
+    return values.mean(axis=(-2, -1))
+
+
 def _mean_gap(earned: np.ndarray, best: np.ndarray) -> np.ndarray:
     return _gaps(earned, best).mean(axis=(-2, -1))
 
@@ -125,7 +134,7 @@ def _interquartile_gap(earned: np.ndarray, best: np.ndarray) -> np.ndarray:
 
 
 def _lead(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return one.mean(axis=(-2, -1)) - other.mean(axis=(-2, -1))
+    return _mean(one) - _mean(other)
 
 
 def compare(table: pd.DataFrame, one: str, other: str) -> Lead:
@@ -140,6 +149,13 @@ def compare(table: pd.DataFrame, one: str, other: str) -> Lead:
     ahead = first.mean(axis=0) - second.mean(axis=0) > 1e-12 * np.abs(first).max(axis=0)
     lead, low, high = _estimate("lead", _lead, [first, second]).values()
     return Lead(lead=lead, lead_low=low, lead_high=high, days_ahead=float(ahead.mean()))
+
+
+def is_best(summary: pd.DataFrame, days: int) -> pd.Series:
+    """Which rows earn the most of those that know as much. Only those with all the days can."""
+    earned = summary.reindex(columns=["return"])["return"].where(summary["days"] == days)
+    most = earned.groupby(summary["knows"]).transform("max")
+    return most - earned <= 1e-9 * most.abs()
 
 
 def compare_all(table: pd.DataFrame, names: list[str]) -> list[Comparison]:

@@ -1,6 +1,7 @@
 """Who takes part in a benchmark, and what a worker does for one day."""
 
 import dataclasses
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from baselines.catalog import Catalog, register
 from baselines.scoring.entry import EnvMaker, enter
 from baselines.scoring.rollout import Played, Player
 from baselines.scoring.storage.optima import Optimum
-from baselines.solution import Solution, SolverOptions
+from baselines.solution import Settings, Solution, SolverOptions
 from bss_env.core.single import SingleEnv
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
@@ -55,13 +56,18 @@ class Task(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Contest:
-    """All that another process needs to play any of the days."""
+    """All that another process needs to play any of the days.
+
+    Attributes:
+        has_optima: Whether each day's optimum takes part.
+    """
 
     env: SingleEnv
     catalog: Catalog
     entrants: list[Entrant]
     solver_options: SolverOptions
     seed: int
+    has_optima: bool = True
 
     def play(self, task: Task) -> tuple[Optimum | None, dict[int, Attempt]]:
         register(self.env.simulator_type.problem, self.catalog)
@@ -84,24 +90,39 @@ def draw_days(env: SingleEnv, seed: int, count: int) -> list[object]:
 def entrants_of(
     policies: Policies, catalog: Catalog, make_env: EnvMaker, solver_options: Mapping[str, object]
 ) -> list[Entrant]:
-    entrants = []
-    for name, entry in _entries(policies, catalog).items():
-        runs = list(entry) if isinstance(entry, list | tuple) else [entry]
-        if not 1 <= len(runs) <= MAX_RUNS:
-            raise InputError(f'"{name}" is a list of {len(runs)} policies. Give 1 to {MAX_RUNS}.')
-        players = [enter(name, one, make_env, solver_options) for one in runs]
-        if len({player.hindsight for player in players}) > 1:
-            raise InputError(
-                f'"{name}" is a list of causal and hindsight policies. Give each kind a name.'
-            )
-        entrants += [
-            Entrant(name, run, player, one if isinstance(one, str) else None)
-            for run, (one, player) in enumerate(zip(runs, players, strict=True))
-        ]
-    return entrants
+    return [
+        entrant
+        for name, entry in entries_of(policies, catalog).items()
+        for entrant in entrants_named(name, entry, catalog, make_env, solver_options)
+    ]
 
 
-def _entries(policies: Policies, catalog: Catalog) -> dict[str, object]:
+def entrants_named(
+    name: str,
+    entry: object,
+    catalog: Catalog,
+    make_env: EnvMaker,
+    solver_options: Mapping[str, object],
+) -> list[Entrant]:
+    """One for each of a policy's training runs. The reference has none: its plans are stored."""
+    if name == catalog.reference:
+        return []
+    runs = list(entry) if isinstance(entry, list | tuple) else [entry]
+    if not 1 <= len(runs) <= MAX_RUNS:
+        raise InputError(f'"{name}" is a list of {len(runs)} policies. Give 1 to {MAX_RUNS}.')
+    players = [enter(name, one, make_env, solver_options) for one in runs]
+    if len({player.hindsight for player in players}) > 1:
+        raise InputError(
+            f'"{name}" is a list of causal and hindsight policies. Give each kind a name.'
+        )
+    return [
+        Entrant(name, run, player, one if isinstance(one, str) else None)
+        for run, (one, player) in enumerate(zip(runs, players, strict=True))
+    ]
+
+
+def entries_of(policies: Policies, catalog: Catalog) -> dict[str, object]:
+    """By name, with `greedy`. The reference is among them only if it was asked for."""
     if not isinstance(policies, Mapping):
         names = catalog.rules if policies is None else policies
         listed = (
@@ -114,7 +135,21 @@ def _entries(policies: Policies, catalog: Catalog) -> dict[str, object]:
     if "" in entries:
         raise InputError("A policy's name is empty. Give it one.")
     for name in ("greedy", catalog.reference):
-        if entries.setdefault(name, name) != name:
+        if entries.get(name, name) != name:
             raise InputError(f'"{name}" is the name of a baseline in every table. Choose another.')
-    del entries[catalog.reference]
-    return entries
+    return entries | {"greedy": "greedy"}
+
+
+def check_solver_options(options: SolverOptions, unused_because: str | None) -> None:
+    """`unused_because` says why nothing will be solved, if that is so."""
+    if options["solver"] is not None:
+        from baselines.milp import solver_name
+
+        solver_name(options["solver"])
+    usual = Settings()
+    given = [name for name, value in options.items() if value != getattr(usual, name)]
+    if given and unused_because:
+        warnings.warn(
+            f"Nothing is solved, so {' and '.join(given)} will have no effect: {unused_because}.",
+            stacklevel=3,
+        )

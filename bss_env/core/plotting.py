@@ -1,30 +1,48 @@
 """What the pictures of all problems share: a canvas, colours and a window."""
 
 import io
+import warnings
+from pathlib import Path
 from typing import cast
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+
+from bss_env.core import files, fonts
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 GREY = "#666666"
 
 
-class _NotebookFigure(Figure):
-    """A notebook shows a plain one only after pyplot has made a figure of its own."""
+class _Figure(Figure):
+    def draw(self, renderer: RendererBase) -> None:
+        """Letters that the usual font lacks are drawn in one that has them."""
+        if not (missing := fonts.add_fallbacks(self)):
+            return super().draw(renderer)
+        warnings.warn(
+            f'No installed font has "{missing[:20]}", so a chart shows boxes there. Install one, '
+            "such as Noto Sans CJK for Chinese, and draw it again.",
+            stacklevel=1,
+        )
+        with warnings.catch_warnings():  # Matplotlib would say it again for each letter.
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            return super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only after pyplot has made one of its own."""
         self.savefig(picture := io.BytesIO(), format="png")
         return picture.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
     """A figure that needs no display and leaves pyplot's state alone."""
-    figure = _NotebookFigure(figsize=(width, height), dpi=100, layout="constrained")
+    figure = _Figure(figsize=(width, height), dpi=100, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
@@ -38,6 +56,19 @@ def legend_above(axes: Axes, columns: int = 6) -> None:
         fontsize=8,
         borderaxespad=0,
     )
+
+
+def save_figure(figure: Figure, path: Path, dpi: int = 100) -> None:
+    """Write it whole or not at all, in the format of the suffix, and the same each time.
+
+    A PDF has TrueType fonts where it can, since publishers refuse Matplotlib's usual Type 3. An
+    SVG has the letters' outlines, so that it needs no font.
+    """
+    font_type = 42 if fonts.are_truetype(figure) else 3
+    settings = {"pdf.fonttype": font_type, "svg.fonttype": "path", "svg.hashsalt": "bss-env"}
+    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix)
+    with matplotlib.rc_context(settings), files.whole_file(path) as draft:
+        figure.savefig(draft, dpi=dpi, metadata=undated)
 
 
 def to_pixels(figure: Figure) -> np.ndarray:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import baselines
+from baselines.scoring.tasks import Contest
 from bss_env.station import StationScenario
 from scripts.listing import simulator_types
 from tests.bss_env.core.test_scenario_toml import TARIFF
@@ -83,3 +84,70 @@ def test_an_episode_is_the_benchmarks_day(bss):  # noqa: F811
     rows = results.table.set_index(["policy", "day"])
     assert frame["reward"].sum() == pytest.approx(rows["return"]["threshold", 1])
     assert frame["time"].tolist()[:2] == ["00:00", "02:00"] and "power_kw_3" in frame
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    monkeypatch.setattr("bss_env.core.plotting.save_figure", lambda *_: None)
+
+
+def test_a_sweep_reads_each_form_of_value_and_report_writes_its_table(bss, no_charts):  # noqa: F811
+    line = "sweep station --policy greedy --days 2 --set slot_minutes=120 --out run --json"
+    line += " --vary export_limit_kw=0,none --vary arrival_soc=[0.1,0.2],[0.5,0.6]"
+    rows = json.loads(bss(line))["summary"]
+    assert [(row["export_limit_kw"], row["arrival_soc"]) for row in rows][1:3] == [
+        ("0", "[0.5, 0.6]"),
+        ("none", "[0.1, 0.2]"),
+    ]
+    assert not list(Path("run").glob("*.journal")) and "--force" in bss(line, status=2)
+    assert bss("report run --format latex,markdown").split() == [
+        str(Path("run", name)) for name in ("table.tex", "table.md")
+    ]
+    assert f"{abs(rows[0]['return']):.2f}" in Path("run/table.tex").read_text()
+
+
+def test_a_set_key_may_rest_on_a_varied_one(bss, no_charts):  # noqa: F811
+    line = "sweep aggregator --policy greedy --days 1 --set full_at_start=70 --vary n_batteries="
+    assert "aggregator" in bss(f"{line}80,90").lower()
+    assert "No point with n_batteries=60" in bss(f"{line}60,90", status=2)
+
+
+def test_an_interrupted_sweep_goes_on(bss, no_charts, monkeypatch, caplog):  # noqa: F811
+    line = f"sweep station --policy greedy --days 2 --vary charger_kw=5,10 {SMALL}"
+    play = Contest.play
+
+    def stop_at_the_second_point(contest, task):
+        if contest.env.scenario.charger_kw == 10:
+            raise KeyboardInterrupt
+        return play(contest, task)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Contest, "play", stop_at_the_second_point)
+        bss(line, status=130)
+    bss(line)
+    assert "has 2 of the policies' 4 rows" in caplog.text
+    assert len(pd.read_csv("runs/station-sweep/days.csv")) == 4
+
+
+def test_report_takes_the_results_of_the_first_release(bss):  # noqa: F811
+    bss("report --format markdown --out paper", ROOT / "tests/stored/format-1/results")
+    assert "| **optimal** |" in Path("paper/table.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("sweep station --vary n_batteries", "KEY=VALUE"),
+        ("sweep station --vary n_batteries=1,,2", "empty value"),
+        ("sweep station --vary days=1 --vary days=2", "varied twice"),
+        ("sweep station --vary days=1,2 --set days=3", "both set and varied"),
+        ("sweep station --vary scenario=paper,urban", "no key of a scenario"),
+        ("sweep station --vary prices=a.csv,b.csv", "a.csv: no such file"),
+        ("sweep station --vary days=1,2 --set n_batteries=0", "n_batteries is 0"),
+        ("scenario station --out .", "is a folder"),
+        ("scenario station --set control=full", "no key"),
+        ("report absent", "neither a benchmark nor a sweep"),
+    ],
+)
+def test_a_mistake_gets_a_plain_line(bss, line, message):  # noqa: F811
+    assert message in bss(line, status=2)

@@ -19,9 +19,15 @@ _MOST_DOTS = 500
 _LEDGERS_IN_A_ROW = 3
 
 
+def as_label(text: str) -> str:
+    """Matplotlib reads $…$ as a formula, and an SVG file cannot hold a control character."""
+    return "".join(one if one.isprintable() else " " for one in text).replace("$", r"\$")
+
+
 def short_name(name: str) -> str:
-    """Matplotlib reads $…$ as a formula, and leaves a label that starts with _ out of a legend."""
-    return (name if len(name) <= 28 else f"{name[:27]}…").replace("$", r"\$").lstrip("_")
+    """Matplotlib leaves a label that starts with _ out of a legend, so a space comes first."""
+    label = as_label(name if len(name) <= 28 else f"{name[:27]}…")
+    return " " * label.startswith("_") + label
 
 
 def _gap_scale(axes: Axes, along: Literal["x", "y"]) -> None:
@@ -141,7 +147,7 @@ def ledger_losses(changes: pd.DataFrame, reference: str) -> Figure:
         axes.bar_label(bars, [f"{one:+,.2f}" if one else "" for one in amounts], padding=3, size=8)
         axes.axvline(0, color="k", lw=0.8)
         axes.use_sticky_edges = False
-        axes.margins(x=0.3)
+        axes.margins(x=0.45)
         axes.locator_params(axis="x", nbins=5)
         axes.set_title(short_name(str(name)), fontsize=10)
     for axes in panels[len(changes) :]:

@@ -38,6 +38,24 @@ def report(results: Scores, picture: Picture | None) -> str:
     summary = results.summary[results.summary["days"] > 0]
     board, ranking = leaderboard(results), order(results)
     changes = _changes(done, about)
+    return template.render(
+        about=about,
+        board=board,
+        broken=[caveat.sentence for caveat in results.caveats if caveat.is_broken],
+        order=ranking,
+        pairs=_pairs(results),
+        ledger=_ledger(done, changes, list(summary.index), about),
+        charts={name: _embedded(figure) for name, figure in summary_charts(results).items()},
+        days=_days(done, about["reference"], picture) if picture else [],
+        scenario={
+            key: json.dumps(value, ensure_ascii=False) for key, value in about["scenario"].items()
+        },
+    )
+
+
+def summary_charts(results: Scores) -> dict[str, Figure]:
+    about, done = results.about, judged(results.table)
+    summary, changes = results.summary[results.summary["days"] > 0], _changes(done, about)
     named = changes.loc[[name for name in done["policy"].unique() if name in changes.index]]
     drawn = {
         "gaps": charts.mean_gaps(summary, done),
@@ -48,19 +66,7 @@ def report(results: Scores, picture: Picture | None) -> str:
         if len(named)
         else None,
     }
-    return template.render(
-        about=about,
-        board=board,
-        broken=[caveat.sentence for caveat in results.caveats if caveat.is_broken],
-        order=ranking,
-        pairs=_pairs(results),
-        ledger=_ledger(done, changes, list(summary.index), about),
-        charts={name: _embedded(figure) for name, figure in drawn.items() if figure},
-        days=_days(done, about["reference"], picture) if picture else [],
-        scenario={
-            key: json.dumps(value, ensure_ascii=False) for key, value in about["scenario"].items()
-        },
-    )
+    return {name: figure for name, figure in drawn.items() if figure}
 
 
 def _embedded(figure: Figure) -> str:

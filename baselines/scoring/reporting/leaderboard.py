@@ -1,13 +1,18 @@
 """A benchmark's summary as text for people, for the terminal and the report alike."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 
 import pandas as pd
 
 from baselines.exhibits import Table
 from baselines.scoring.causal_gaps import CausalAbout
+from baselines.scoring.reporting.markup import Row, Sheet
 from baselines.scoring.scores import About, Scores
-from baselines.scoring.statistics import Comparison, yardstick
+from baselines.scoring.statistics import Comparison, is_best, yardstick
+
+INTERVALS = "In brackets are 95% bootstrap intervals."
+_HEADINGS = {"causal": "Causal", "hindsight": "With hindsight"}
 
 
 def percent(share: float | None, digits: int = 2) -> str:
@@ -25,9 +30,17 @@ def _duration(seconds: float | None) -> str:
     return f"{scale * seconds:,.{int(scale * seconds < 10)}f} {unit}"
 
 
-def _interval(row: pd.Series, name: str) -> str:
-    low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
-    return "" if pd.isna(low) else f"{percent(low)[:-1]} to {percent(high)}"
+def interval(row: pd.Series, name: str, shown: Callable[[float], str] = percent) -> str:
+    low, high = row.get(f"{name}_low", math.nan), row.get(f"{name}_high", math.nan)
+    return "" if pd.isna(low) else f"{shown(low).removesuffix('%')} to {shown(high)}"
+
+
+def estimate(row: pd.Series, name: str, shown: Callable[[float], str]) -> str:
+    """A figure with its interval in brackets, for a paper."""
+    if not row["days"]:
+        return "failed" * (name == "return")
+    ends = interval(row, name, shown)
+    return shown(row.get(name, math.nan)) + f" ({ends})" * bool(ends)
 
 
 def lead_interval(lead: Comparison) -> str:
@@ -51,11 +64,11 @@ def leaderboard(results: Scores) -> Table:
             "knows": row["knows"],
             "return": money(row["return"]) if row["days"] else "failed",
             "gap": percent(row.get("gap")),
-            "95% interval": _interval(row, "gap"),
+            "95% interval": interval(row, "gap"),
         }
         if "causal_gap" in row:
             line["causal gap"] = percent(row["causal_gap"])
-            line["its 95% interval"] = _interval(row, "causal_gap")
+            line["its 95% interval"] = interval(row, "causal_gap")
         line["gain"] = percent(row.get("gain_share"), 0)
         if "service_level" in row:
             line["served"] = percent(row["service_level"], 1)
@@ -68,6 +81,36 @@ def leaderboard(results: Scores) -> Table:
             )
         lines.append(line)
     return Table("leaderboard", title(results.about), pd.DataFrame(lines), _note(results))
+
+
+def sheet(results: Scores) -> Sheet:
+    """The leaderboard for a paper."""
+    summary = results.summary
+    shown = {
+        "Return": ("return", money),
+        "Gap": ("gap", percent),
+        "Causal gap": ("causal_gap", percent),
+        "Gain": ("gain_share", lambda share: percent(share, 0)),
+        "Served": ("service_level", lambda share: percent(share, 1)),
+    }
+    shown = {heading: how for heading, how in shown.items() if how[0] in summary}
+    best = is_best(summary, results.about["days"])
+    rows = (
+        (row["knows"], Row([str(name)], [estimate(row, *how) for how in shown.values()], marked))
+        for (name, row), marked in zip(summary.iterrows(), best, strict=True)
+    )
+    note = f"Return is the mean of a day. {INTERVALS} {_note(results)}"
+    if suite := results.about["suite"]:
+        note += f" The suite's checksum is {suite['checksum']}."
+    return Sheet(title(results.about), ["Policy", *shown], by_knowledge(rows), note)
+
+
+def by_knowledge(rows: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
+    """Causal rows and hindsight rows, under their headings."""
+    groups: dict[str, list[Row]] = {heading: [] for heading in _HEADINGS.values()}
+    for knows, row in rows:
+        groups[_HEADINGS[knows]].append(row)
+    return {heading: rows for heading, rows in groups.items() if rows}
 
 
 def _note(results: Scores) -> str:
@@ -112,7 +155,7 @@ def order(results: Scores) -> Table:
             {
                 "policy": name,
                 "IQM gap": percent(row["iqm_gap"]),
-                "95% interval": _interval(row, "iqm_gap"),
+                "95% interval": interval(row, "iqm_gap"),
                 "worst 5%": percent(row["worst_gap"]),
                 "lead": money(lead["lead"]) if lead else "",
                 "its 95% interval": lead_interval(lead) if lead else "",

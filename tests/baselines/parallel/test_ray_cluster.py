@@ -83,6 +83,14 @@ def test_seeds_trained_on_a_cluster_are_those_trained_here(cluster, tmp_path):  
     assert [*map(weights, there)] == [*map(weights, saved)] == [*map(weights, here)]
 
 
+def test_a_sweep_on_a_cluster_gives_the_same_rows(cluster):  # noqa: F811
+    def run(**where):
+        swept = baselines.sweep(ID, {"charger_kw": [5, 10]}, ["greedy"], days=2, **SMALL, **where)
+        return swept.table.drop(columns="seconds")
+
+    pd.testing.assert_frame_equal(run(ray=cluster.address), run(), check_exact=True)
+
+
 def test_a_cluster_that_loses_a_node_gives_the_same_rows(cluster, tmp_path, monkeypatch):  # noqa: F811
     """The policy's own files are gone by then, and the prices are read from a copy."""
     hours = pd.date_range("2024-01-01", periods=24 * 20, freq="h")
