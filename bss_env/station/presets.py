@@ -43,7 +43,7 @@ _OPERATING = {
     "one_meter": True,
     "export_discount": 0.0305,
     "swap_price": 0.13,
-    "shortfall_price": 0.15,
+    "shortfall_price": 0.2,  # Much dearer, and it would pay to turn the last customers away.
     "wear_price": 40,
     "cycles_at_start": 100,
     "mean_price": 0.045,
