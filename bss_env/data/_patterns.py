@@ -65,7 +65,7 @@ SHEET_MIDNIGHT = r"^(1900-01-01|1899-12-31) 00:00:00(\.0+)?$|^1 day, 0:00:00$"
 CURRENCY = (
     r"r\$|[$€£¥₹₩₽₺元円원]|euros?|eur|usd|cad|gbp|aud|nzd|sgd|chf|pln|dkk|nok|sek|czk|huf|ron|bgn|uah"
     r"|rub|try|zar|brl|mxn|clp|cop|cny|rmb|yuan|hkd|twd|jpy|yen|krw|inr|idr|thb|vnd|php|myr"
-    r"|ils|isk|tl|ft|lei|грн|[₴₪฿₫]"
+    r"|\b(?:ils|isk|tl|ft|lei)|грн|[₴₪฿₫]"
     r"|zł|kč|руб\.?|kr\.?|rs\.?"
 )
 NUMBER = (

@@ -8,14 +8,14 @@ import pandas as pd
 
 from bss_env.data import _limits
 from bss_env.data._columns.counts import Counts, find_counts, read_counts
-from bss_env.data._columns.numbers import read_numbers
+from bss_env.data._columns.numbers import read_numbers, report_running_total
 from bss_env.data._columns.soc import read_soc
 from bss_env.data._columns.time import TimeColumns, arrival_columns
 from bss_env.data._columns.units import PRICE
 from bss_env.data._loading import load
 from bss_env.data._messages import Repairs, check_limit
 from bss_env.data._publishers import recognise
-from bss_env.data._table import Table, as_numpy
+from bss_env.data._table import Table, as_numpy, first_true
 from bss_env.data._time import zones
 from bss_env.data._time.clocks import TIMEZONE_OPTION, Timeline
 from bss_env.data._time.intervals import spread_out
@@ -24,6 +24,9 @@ from bss_env.data._time.stamps import DAY_SECONDS
 from bss_env.data._time.timeline import TimeOptions, read_timelines
 from bss_env.data.files import Source
 from bss_env.errors import InputError
+
+_DAWN_SECONDS = 5 * 3600
+_MANY_CUSTOMERS = 10
 
 Named = str | Literal[False] | None
 """A column's name or a part of it, False for no column, or None to let the reader find it."""
@@ -170,14 +173,31 @@ def _customers(
     elif time.hour is not None and time.minute is None:
         rows["within_minutes"] = 60.0
     if found is None:
+        _report_doubts(table, time, timeline.times, repairs)
         return rows
     rows["within_minutes"] = float(found.minutes)
     counts = read_counts(table, found.column, repairs) * ~timeline.strays
+    report_running_total(table, found.column, counts, timeline.times, repairs)
     days = timeline.times // DAY_SECONDS
     if len(empty := np.setdiff1d(days, days[counts > 0])):
         first = f"{zones.as_datetime(empty[0] * DAY_SECONDS):%Y-%m-%d} in {table.name}"
         repairs.add(len(empty), "day", "without customers left out", first)
     return rows.loc[rows.index.repeat(counts)]
+
+
+def _report_doubts(table: Table, time: TimeColumns, times: np.ndarray, repairs: Repairs) -> None:
+    apart = time.hour if time.clock is None else time.clock
+    is_early = times % DAY_SECONDS < _DAWN_SECONDS
+    if apart is not None and len(times) >= _MANY_CUSTOMERS and is_early.mean() > 0.9:
+        what = "read as times of day, though nearly all are before 05:00, as durations would be"
+        repairs.add(1, "column", what, f"{table.name}, {table.names([apart])}")
+    # Two customers may share a minute, but hardly a second and all else that a log says of them.
+    rows = np.flatnonzero(pd.Series(times).duplicated(keep=False) & (times % 60 > 0))
+    if len(rows) and len(table.header) - len(time.used()) > 1 and not _is_result(table):
+        cells = pd.DataFrame({at: as_numpy(x.take(rows)) for at, x in enumerate(table.columns)})
+        copies = cells.duplicated().to_numpy()
+        what = "equal to an earlier one read as another customer; remove any that is a copy"
+        repairs.add(copies.sum(), "row", what, table.place(rows[first_true(copies)]))
 
 
 def _in_order(parts: list[pd.DataFrame], tables: list[Table], repairs: Repairs) -> pd.DataFrame:

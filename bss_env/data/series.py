@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bss_env.data._columns.by_name import short_name
-from bss_env.data._columns.numbers import read_numbers
+from bss_env.data._columns.numbers import read_numbers, report_running_total
 from bss_env.data._columns.stated_units import is_guessed, pick_unit
 from bss_env.data._columns.time import interval_columns
 from bss_env.data._columns.units import LOAD, PRICE, Quantity, Unit
@@ -139,6 +139,8 @@ def read_series(
             what = f"read from a column with another name than {quoted(picks[0][2])}"
             repairs.add(1, "file", what, f"{table.name}, {quoted(name)}")
         starts = timeline.times[rows]
+        if units[-1].is_energy:
+            report_running_total(table, index, values[rows], starts, repairs)
         values = _converted(values[rows], starts, units[-1], quantity)
         if not quantity.needs_unit:
             values /= units[0].size

@@ -7,9 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bss_env.data._messages import Repairs
 from bss_env.data._patterns import CURRENCY, NUMBER, STAMP
 from bss_env.data._table import Table, as_numpy, first_true, is_among, matches
 
+_MANY_RISES = 24
 _LARGEST = 1e15  # beyond any price or load, and far from overflow in a sum
 
 
@@ -46,6 +48,16 @@ def read_numbers(
     if (huge := np.abs(values) > _LARGEST).any():
         raise table.refusal(first_true(huge), column, f"is too large for a {noun}", way_out)
     return np.where(as_numpy(absent), np.nan, values)
+
+
+def report_running_total(
+    table: Table, column: int, values: np.ndarray, times: np.ndarray, repairs: Repairs
+) -> None:
+    """Amounts by interval fall at some time, and a meter's readings never do."""
+    steps = np.diff(values[np.argsort(times, kind="stable")])
+    if (steps > 0).sum() >= _MANY_RISES and (steps >= 0).all():
+        what = "that only rises read as each interval's own; if it is a total, save its differences"
+        repairs.add(1, "column", what, f"{table.name}, {table.names([column])}")
 
 
 def _undecorated(text: pa.Array, signs: str) -> pa.Array:

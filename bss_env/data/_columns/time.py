@@ -25,10 +25,11 @@ _STARTING = (
     r"start|begin|initial|\bconnect|plug ?in|entry|before|\b(in|old|from|von)\b|anfang|debut"
     r"|demarrage|inici|inizi|начал|开始|起始|初始|充电前|開始|시작"
 )
+_OTHER_STARTS = r"contract|member|subscri|billing|valid|vertrag"
 LEAVING = (
     r"\b(end|ended?|out|new|to|bis|done|stop|stopped|exit|fin|fine|fim|slut|eind\w*)\b|final|finish"
     r"|depart|leav|disconnect|target|after|duration|wait|конец|оконч|结束|终止|换上|满电|换电?后"
-    r"|充电后|終了|종료"
+    r"|充电后|終了|종료|requested|desired|目标"
 )
 HOUR = r"(?:he? ?)?(\d{1,3}(?:[.,]0+)?|\d(?:\.\d+)?e\+?0?[01])(?: ?[-–] ?(\d\d?))?$"
 TIME_NAMES = r"time|date|stamp|datum|zeit|epoch|unix|utc|arriv|start|\b(t|ts|day|mtu)\b|时间|日期"
@@ -131,7 +132,8 @@ def on_arrival(table: Table, columns: list[int]) -> list[int]:
     """Those of the columns whose names speak most clearly of the moment of arrival."""
     leaving = table.named(LEAVING, columns)
     rest = [column for column in columns if column not in leaving]
-    return table.named(ARRIVING, rest) or table.named(_STARTING, rest) or rest
+    own = [column for column in rest if column not in table.named(_OTHER_STARTS, rest)]
+    return table.named(ARRIVING, rest) or table.named(_STARTING, own) or rest
 
 
 def arrival_columns(

@@ -12,7 +12,7 @@ _SPELT_OUT = {
     r"(k)ilo-?watt[- ]?hours?|(m)ega-?watt[- ]?hours?": r"\1\2wh",
     r"(k)ilo-?watts?|(m)ega-?watts?": r"\1\2w",
     r"(?<=/[km]) wh\b": "wh",
-    r"w[ ·.*-]h\b": "wh",
+    r"w[ ·・.*-]h\b": "wh",
     "厘/(千瓦时|度|kwh)": "元/mwh",
     "兆瓦时": "mwh",
     "千瓦时|(?<=/)度|квт[ ·*.]?ч": "kwh",

@@ -8,12 +8,14 @@ from bss_env.data._columns.by_name import choose, fitting, offered
 from bss_env.data._columns.labels import area_columns, label_columns, labels_of, with_named_label
 from bss_env.data._columns.time import TimeColumns
 from bss_env.data._columns.units import Quantity
-from bss_env.data._patterns import NUMBER, STAMP, TIME_OF_DAY, words
+from bss_env.data._patterns import ID_NAMES, NUMBER, STAMP, TIME_OF_DAY, words
 from bss_env.data._publishers import recognise
 from bss_env.data._table import Table
 from bss_env.errors import InputError
 
 _COUNTER_NAMES = r"^(id|index|no|nr|row|unnamed 0|column 1)$"
+# "price area" and "power factor" have the quantity's word, and hold something else.
+_LABEL_NAMES = rf"{ID_NAMES}|\b(area|type|class|band|tier|version|flag|factor)$"
 _EXTRA_NAMES = r"\b(fees?|tax|vat|levy|surcharge|cap|forecast)\b"
 
 
@@ -75,6 +77,7 @@ def _likely(table: Table, numeric: list[int], others: list[int], quantity: Quant
     if custom and (found := table.named(f"^({custom})$", others)):
         return found
     by_name, extras = table.named(quantity.words, others), table.named(_EXTRA_NAMES, others)
+    by_name = sorted(set(by_name) - set(table.named(_LABEL_NAMES, numeric)))
     hinted = [c for c in others if c in by_name or quantity.unit_in(table.header[c], False)]
     if set(hinted) <= set(extras):
         hinted = []

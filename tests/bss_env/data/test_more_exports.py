@@ -232,3 +232,46 @@ def test_even_stamps_are_never_customers_in_silence(tmp_path, name, cell):
     rows = [f"2024-05-14 {hour:02}:00,{cell.format(hour % 3)}" for hour in range(24)]
     with pytest.warns(DataWarning, match="read as a customer a row; if it has counts"):
         read_arrivals(save(tmp_path, [f"time,{name}", *rows]))
+
+
+@pytest.mark.parametrize(
+    ("read", "name"),
+    [(read_prices, "price area"), (read_prices, "tariff_id"), (read_load, "power factor")],
+)
+def test_a_label_with_the_quantitys_word_is_not_taken_for_it(tmp_path, read, name):
+    path, _ = day(tmp_path, f"time,{name},value", "{start" + ISO + ",1,{value}")
+    with pytest.raises(InputError, match="could be any of"):
+        read(path, unit="kWh")
+
+
+@pytest.mark.parametrize(("read", "name"), [(read_load, "meter (kWh)"), (read_arrivals, "swaps")])
+def test_a_running_total_gets_a_warning(tmp_path, read, name):
+    path, _ = day(tmp_path, f"time,{name}", "{start" + ISO + ",{value}", 30)
+    with pytest.warns(DataWarning) as said:
+        read(path)
+    assert any("if it is a total" in str(one.message) for one in said)
+
+
+@pytest.mark.parametrize(("name", "cell"), [("Charging Time", "0:2{}:00"), ("Hours", "{}")])
+def test_durations_are_not_times_of_day_in_silence(tmp_path, name, cell):
+    rows = [f"2024-05-{13 + n},{cell.format(n % 4)}" for n in range(12)]
+    with pytest.warns(DataWarning, match="as durations would be"):
+        read_arrivals(save(tmp_path, [f"Date,{name}", *rows]))
+
+
+def test_a_row_that_a_log_holds_twice_gets_a_warning(tmp_path):
+    rows = ["id,start,left kWh", f"a,{TIMES[0]},120", f"b,{TIMES[0]},120"]
+    assert len(read_arrivals(save(tmp_path, rows))) == 2
+    with pytest.warns(DataWarning, match=r"1 row equal to an earlier one.*line 4"):
+        read_arrivals(save(tmp_path, [*rows, rows[1]]))
+
+
+def test_the_charge_that_a_customer_asks_for_is_not_the_one_on_arrival(tmp_path):
+    with pytest.warns(DataWarning, match="not read that may be the state of charge"):
+        log = read_arrivals(save(tmp_path, ["time,Requested SOC", f"{TIMES[0]},80"]))
+    assert log["soc"].isna().all()
+
+
+def test_the_start_of_a_contract_is_not_taken_for_an_arrival(tmp_path):
+    with pytest.raises(InputError, match="the time of arrival could be any of"):
+        read_arrivals(save(tmp_path, ["Contract start,Swap time", f"2023-01-15 10:11,{TIMES[0]}"]))
