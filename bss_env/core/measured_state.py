@@ -156,11 +156,13 @@ def _read(path: Path) -> dict[str, object]:
     if not path.is_file():
         raise MissingFileError(f'The state "{path}" is not a file.')
     text = read_text(path)
-    is_json = text.lstrip().startswith("{")
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        keys: dict[str, object] = json.loads(text) if is_json else tomllib.loads(text)
+        keys = json.loads(text) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
+    if not isinstance(keys, dict):
+        raise InputError(f'{path} must hold one table of keys, such as {{"time": "10:15", …}}.')
     if (version := keys.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{path} has format {version!r}, not {FORMAT}. Upgrade bss-env.")
     if not keys:
