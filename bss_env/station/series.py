@@ -83,7 +83,7 @@ def _recorded(
 def _check_forecast(prices: _Dated, forecast: _Dated) -> None:
     """A forecast that is the prices gives foresight, and one far from them has other money."""
     days = [np.array(dates, "datetime64[D]") for dates, _ in (prices, forecast)]
-    _, own, other = np.intersect1d(*days, return_indices=True)
+    _, own, other = np.intersect1d(days[0], days[1], return_indices=True)
     paid, foreseen = (prices[1][own], forecast[1][other]) if len(own) else (prices[1], forecast[1])
     low, high = sorted(levels := (np.abs(paid).mean(), np.abs(foreseen).mean()))
     if np.array_equal(paid, foreseen):
