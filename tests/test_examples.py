@@ -73,6 +73,7 @@ def test_plain_stable_baselines_trains_and_is_scored(capsys):
     assert re.search(r"ppo +causal", capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_your_own_policy_is_scored_from_python_and_from_the_command(capsys, bss):
     example("own_policy").main(days=2)
     assert re.search(r"mine +causal", capsys.readouterr().out)
@@ -128,6 +129,7 @@ def test_the_command_solves_the_depot_and_tries_its_laws(bss):
     assert "The laws held." in bss(f"laws {DEPOT} --scenarios 20")
 
 
+@pytest.mark.slow
 def test_the_command_trains_on_the_depot_and_benchmarks_the_agent(bss):
     bss(f"train {DEPOT} --algo es --steps 2000 --set hours=4 --out es")
     line = f"benchmark {DEPOT} --policy es --days 3 --set hours=4 --json --out scores"
@@ -136,6 +138,7 @@ def test_the_command_trains_on_the_depot_and_benchmarks_the_agent(bss):
     assert scored["es"]["gap"] >= 0 and Path("scores/report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_depot_runs_as_a_program():
     program = (
         f"import runpy; runpy.run_path({str(ROOT / 'examples/depot.py')!r}, run_name='__main__')"

@@ -59,6 +59,7 @@ def python(folder, *arguments):
     )
 
 
+@pytest.mark.slow
 def test_every_environment_solver_rule_and_saved_agent_works_and_imports_no_extra(tmp_path):
     done = python(tmp_path, "-c", USE_EVERYTHING, ROOT / "tests/stored/format-1/agent.npz")
     assert done.returncode == 0, done.stderr

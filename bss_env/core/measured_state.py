@@ -15,6 +15,7 @@ import pydantic
 from bss_env.core.files import claim, write_text
 from bss_env.core.keys import key, keys_section
 from bss_env.core.scenario import Strict, explain_faults
+from bss_env.core.scenario_toml import toml_hint
 from bss_env.data.files import read_text
 from bss_env.errors import InputError, MissingFileError
 
@@ -160,7 +161,8 @@ def _read(path: Path) -> dict[str, object]:
     try:
         keys = json.loads(text) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
+        kind, hint = ("JSON", "") if is_json else ("TOML", toml_hint(text, error))
+        raise InputError(f"{path} is not valid {kind}: {error}.{hint}") from None
     if not isinstance(keys, dict):
         raise InputError(f'{path} must hold one table of keys, such as {{"time": "10:15", …}}.')
     if (version := keys.pop("format", FORMAT)) != FORMAT:

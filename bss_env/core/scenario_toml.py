@@ -31,7 +31,7 @@ def read_entries(path: Path) -> dict[str, Any]:
     try:
         entries = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.{_hint(text, error)}") from None
+        raise InputError(f"{path} is not valid TOML: {error}.{toml_hint(text, error)}") from None
     if not entries:
         raise InputError(f'{path} sets no key. For the defaults, use the preset "paper".')
     if (version := entries.pop("format", FORMAT)) != FORMAT:
@@ -39,7 +39,7 @@ def read_entries(path: Path) -> dict[str, Any]:
     return entries
 
 
-def _hint(text: str, error: Exception) -> str:
+def toml_hint(text: str, error: Exception) -> str:
     if "\xa0" in text:
         return " Type its no-break spaces again as plain ones."
     place, lines = re.search(r"at line (\d+)", str(error)), text.rstrip().split("\n")

@@ -35,6 +35,7 @@ def quick_reports(monkeypatch):
     monkeypatch.setattr("baselines.scoring.reporting.html_report.report", lambda *_: "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="There os.kill sends no Ctrl-C.")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_the_same_command_resumes_even_after_another(bss, monkeypatch, stop):  # noqa: F811
@@ -72,6 +73,7 @@ def test_a_folder_of_seeds_is_one_row_and_shipped_agents_say_what_they_know(
     assert knows == ("causal", "hindsight")
 
 
+@pytest.mark.slow
 def test_a_users_own_model_is_opened_only_with_its_prefix_and_resumes(bss, caplog):  # noqa: F811
     ppo = pytest.importorskip("stable_baselines3").PPO
     ppo("MlpPolicy", gym.make(small.ID, **small.SMALL), seed=0).save("model.zip")

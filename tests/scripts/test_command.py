@@ -53,6 +53,7 @@ def test_solve_prints_json_and_writes_the_plan(bss):
     assert "optimal" in bss(f"solve station --out day --force {SMALL}")
 
 
+@pytest.mark.slow
 def test_the_demo_scores_ppo_the_heuristics_and_the_optimum_on_the_same_days(bss):
     pytest.importorskip("stable_baselines3")
     printed = bss(f"demo --steps 100 --days 2 {SMALL}")
@@ -66,6 +67,7 @@ def test_the_demo_scores_ppo_the_heuristics_and_the_optimum_on_the_same_days(bss
     assert again["policies"]["mine"]["return"] == pytest.approx(table["return"][::5].mean())
 
 
+@pytest.mark.slow
 def test_an_agent_trained_on_files_is_scored_on_other_files(bss):
     pytest.importorskip("stable_baselines3")
     for year in (2021, 2022):
@@ -81,6 +83,7 @@ def test_an_agent_trained_on_files_is_scored_on_other_files(bss):
     assert (table["return"] <= table["bound"] + 1e-6).all()
 
 
+@pytest.mark.slow
 def test_a_users_function_is_a_policy_and_a_second_run_keeps_the_first(bss):
     Path("my_rules.py").write_text(
         "def idle(env):\n    return lambda observation: [-1, -1, -1, 1]\n"
@@ -91,6 +94,7 @@ def test_a_users_function_is_a_policy_and_a_second_run_keeps_the_first(bss):
     assert len(list(Path("runs").glob("*/report.html"))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Its peer is a shell script.")
 def test_speed_times_each_size_and_control_and_a_peer_in_its_interpreter(bss):
     peer = Path("python")
@@ -106,6 +110,7 @@ def test_speed_times_each_size_and_control_and_a_peer_in_its_interpreter(bss):
     assert "has none of the peers" in bss("speed station --peer", sys.executable, status=2)
 
 
+@pytest.mark.slow
 def test_memory_grows_with_the_environments_and_not_with_the_steps(bss):
     line = f"speed station --seconds 0 --grow num_envs --long-run 2000000 --json {SMALL}"
     tables = json.loads(bss(line))["tables"]
@@ -115,6 +120,7 @@ def test_memory_grows_with_the_environments_and_not_with_the_steps(bss):
     assert 'no number "bays"' in bss("speed station --grow bays", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "file"), [("solve", "solution.json"), ("benchmark --days 1", "report.html")]
 )

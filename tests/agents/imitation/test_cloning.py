@@ -44,6 +44,7 @@ def test_which_of_equal_batteries_a_plan_uses_changes_no_compact_action():
     np.testing.assert_array_equal(one, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["es", "ppo", "td3"])
 def test_a_clone_acts_as_a_teacher_that_it_can_express(algo):
     def teacher(observations):
@@ -63,6 +64,7 @@ def test_a_clone_acts_as_a_teacher_that_it_can_express(algo):
     assert error < 0.2 * np.abs(teacher(observations)).mean()
 
 
+@pytest.mark.slow
 def test_imitating_the_optimum_starts_ahead_of_an_untrained_agent():
     def train(**arguments):
         still = {"pairs": 1, "days": 1, "learning_rate": 0}

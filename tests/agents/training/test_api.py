@@ -37,6 +37,7 @@ def _last_bias(agent):
     return agent._arrays[f"bias_{agent.about['network']['layers'] - 1}"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "steps", "settings"),
     [

@@ -21,6 +21,7 @@ def stop_after(steps):
     return progress
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["es", "ppo", "sac"])
 def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, algo):
     with pytest.raises(KeyboardInterrupt):
@@ -59,6 +60,7 @@ def test_a_checkpoint_holds_the_networks_the_optimisers_and_the_replay_buffer(tm
             np.testing.assert_array_equal(getattr(kept, name), getattr(whole, name))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGKILL.")
 def test_a_killed_evolution_ends_as_if_it_had_run_through_and_needs_no_torch(tmp_path):
     arguments = small_run("es", 3840, out=str(tmp_path))

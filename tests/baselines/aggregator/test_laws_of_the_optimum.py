@@ -47,6 +47,7 @@ def test_the_optimum_replays_and_nothing_beats_its_bound(hours, seed):
     check_bound(env, solution, random)
 
 
+@pytest.mark.slow
 @every_charge_time
 @pytest.mark.parametrize("seed", range(4))
 def test_the_penalties_are_high_enough_to_act_as_constraints(hours, seed):

@@ -48,6 +48,7 @@ def test_the_optimum_of_a_tiny_day_is_that_of_enumeration():
     assert releasing and discharging
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_each_of_the_papers_methods_costs_no_more_than_the_one_before(seed):
     modes = [{"battery_to_battery": False, "ev_release": False}, {"ev_release": False}, {}]

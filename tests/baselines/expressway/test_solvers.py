@@ -137,6 +137,7 @@ def test_rewards_are_their_share_of_what_release_saved():
     assert tables["stations"].total.sum() == pytest.approx(-solution.value)
 
 
+@pytest.mark.slow
 def test_the_causal_policies_that_look_ahead_beat_greedy():
     env = ExpresswayEnv(control="full", n_batteries=10, evs_per_day=80, power_step_kw=4)
     env.reset(seed=0)
@@ -145,6 +146,7 @@ def test_the_causal_policies_that_look_ahead_beat_greedy():
     assert min(earned["mpc"], earned["steady"]) > earned["greedy"]
 
 
+@pytest.mark.slow
 def test_mpc_improves_on_the_steady_action_that_it_starts_from():
     keys = {"n_batteries": 10, "evs_per_day": 100, "power_step_kw": 4}
     env, gains = ExpresswayEnv(control="full", **keys), []

@@ -188,6 +188,7 @@ def test_the_command_counts_the_same_in_one_process_and_in_two(capsys):
     assert [tried["optimal"][check] for check in ("replay", "enumeration", "broken")] == [4, 2, 0]
 
 
+@pytest.mark.slow
 def test_with_no_name_every_problem_with_a_proof_is_tried(capsys):
     status, printed = bss("laws --scenarios 1 --seed 1", capsys)
     assert status == 0 and printed.count("The laws held.") >= 3

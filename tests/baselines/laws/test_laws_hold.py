@@ -24,7 +24,7 @@ def drawn(problem, seed, tiny=False):
 
 
 @every_problem
-@pytest.mark.parametrize("first", [0, 24])
+@pytest.mark.parametrize("first", [0, pytest.param(24, marks=pytest.mark.slow)])
 def test_the_laws_hold_and_every_gap_is_closed(problem, first, monkeypatch):
     monkeypatch.setattr(runner, "_SECONDS", 600)
     found = runner.try_laws(environment_ids()[problem], 24, first)

@@ -27,6 +27,7 @@ def play(name, env):
     return sum(env.ledger.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["cno", "cartel", "dso"])
 def test_each_plan_earns_its_value_and_best_known_earns_the_most(role):
     two = [{"node": node, "operator": k, "bus": 4} for k, node in enumerate((7, 10))]
@@ -69,6 +70,7 @@ def test_aem_is_within_half_a_percent_of_best_known_against_rivals_who_answer():
     assert 0.995 * best < aem < best
 
 
+@pytest.mark.slow
 def test_as_the_dso_aem_converges_within_the_cap_and_beats_algorithm_1():
     env = drawn(role="dso", demand_profile=(0.7, 1.0, 0.8), rounds=1)
     aem, paper = (baselines.solve(env, method) for method in ("aem", "algorithm-1"))

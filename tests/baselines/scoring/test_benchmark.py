@@ -75,6 +75,7 @@ def test_processes_change_no_result_even_of_policies_that_draw_numbers():
     assert np.random.random() == np.random.RandomState(5).random()
 
 
+@pytest.mark.slow
 def test_several_seeds_are_one_row_with_their_spread_and_curves(tmp_path):
     seeds = [Steady(level) for level in (0.2, 0.6, 1)]
     optimum = {"kind": "bound", "mean": 5.0, "greedy": 3.0, "curve": [[10, 1.0], [20, 4.0]]}

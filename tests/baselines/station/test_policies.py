@@ -10,6 +10,7 @@ from bss_env.station import StationEnv
 from bss_env.station.generator import forecast
 
 
+@pytest.mark.slow
 def test_mpc_beats_threshold_which_beats_greedy():
     gaps = baselines.benchmark(
         "station", ["mpc", "threshold"], days=6, slot_minutes=30, scenario="highway"
@@ -64,6 +65,7 @@ def test_the_charging_station_serves_the_first_to_come_first():
     assert charging_station(env, limit_kw=15).ledger["demand_charge"] == 0
 
 
+@pytest.mark.slow
 def test_the_papers_profits_and_the_pattern_of_table_4_are_reproduced():
     exhibits = reproduce(lambda line: None)
     cases, table_4, _ = (table.frame for table in exhibits.tables)

@@ -55,6 +55,7 @@ def test_every_day_is_as_it_was_and_is_proven(name):
         assert min(gaps) > -1e-5 and max(gaps) < 1e-3 + 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PARTS)
 def test_a_day_solved_again_agrees_with_the_suite(name):
     env, days, stored = opened(name)
@@ -66,6 +67,7 @@ def test_a_day_solved_again_agrees_with_the_suite(name):
         assert now.replayed <= then.bound + slack and then.value <= now.bound + slack
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PARTS)
 def test_no_days_hash_depends_on_its_last_bits(name):
     for day in opened(name)[1]:
