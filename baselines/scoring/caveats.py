@@ -1,12 +1,13 @@
 """What a reader must know before trusting a policy's row: a timeout, a guess or a broken law."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from baselines.solution import tolerance
+from baselines.solution import ResultWarning, tolerance
 
 ASSUMED = "assumed"
 """The column of what was guessed about how a policy acts, and its caveat's label."""
@@ -28,6 +29,12 @@ class Caveat(NamedTuple):
     days: int
     sentence: str
     is_broken: bool
+
+
+def warn_of(failures: Sequence[str], caveats: Sequence[Caveat]) -> None:
+    """A guess has had its warning before the first day."""
+    for sentence in (*failures, *(one.sentence for one in caveats if one.label != ASSUMED)):
+        warnings.warn(sentence, ResultWarning, stacklevel=4)
 
 
 def find_failures(table: pd.DataFrame, days: int) -> list[str]:

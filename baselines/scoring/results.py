@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from baselines.exhibits import Table
-from baselines.scoring.caveats import ASSUMED
+from baselines.scoring.caveats import ASSUMED, warn_of
 from baselines.scoring.reporting import leaderboard
 from baselines.scoring.reporting.export import Printable
 from baselines.scoring.reporting.markup import Sheet
@@ -69,10 +69,7 @@ class Results(Printable, Scores):
 
     def warn(self) -> None:
         """Give a `ResultWarning` for each of `failures` and `caveats`."""
-        # A guess has had its warning before the first day.
-        caveats = (caveat.sentence for caveat in self.caveats if caveat.label != ASSUMED)
-        for sentence in (*self.failures, *caveats):
-            warnings.warn(sentence, ResultWarning, stacklevel=3)
+        warn_of(self.failures, self.caveats)
 
     def describe(self) -> dict[str, object]:
         """What summary.json holds, but for its checksum."""

@@ -3,19 +3,17 @@
 import dataclasses
 import json
 import os
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from baselines.exhibits import Table
-from baselines.scoring.caveats import ASSUMED
+from baselines.scoring.caveats import warn_of
 from baselines.scoring.reporting import sweep_tables
 from baselines.scoring.reporting.export import Printable
 from baselines.scoring.reporting.markup import Sheet
 from baselines.scoring.results import TEXT_COLUMNS, table_of
 from baselines.scoring.storage.summaries import check_checksum, read_summary, reading, with_checksum
 from baselines.scoring.sweep_scores import RENAMED, SweepAbout, SweepScores
-from baselines.solution import ResultWarning
 from bss_env.core import files
 
 if TYPE_CHECKING:
@@ -57,9 +55,7 @@ class Sweep(Printable, SweepScores):
 
     def warn(self) -> None:
         """Give a `ResultWarning` for each of `failures` and `caveats`."""
-        caveats = (caveat.sentence for caveat in self.caveats if caveat.label != ASSUMED)
-        for sentence in (*self.failures, *caveats):
-            warnings.warn(sentence, ResultWarning, stacklevel=3)
+        warn_of(self.failures, self.caveats)
 
     def describe(self) -> dict[str, object]:
         """What sweep.json holds, but for its checksum."""

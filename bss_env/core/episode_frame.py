@@ -50,7 +50,7 @@ def episode_frame(env: "Env", state: bool = False) -> "pd.DataFrame":
     import pandas as pd
 
     inner = getattr(env, "unwrapped", None)
-    if not hasattr(inner, "trace"):
+    if inner is None or not hasattr(inner, "trace"):
         raise InputError(
             f"An episode's table needs one environment of bss_env, not a {type(env).__name__}."
         )

@@ -35,7 +35,8 @@ def read_entries(path: Path) -> dict[str, Any]:
     if not entries:
         raise InputError(f'{path} sets no key. For the defaults, use the preset "paper".')
     if (version := entries.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"{path} has format {version!r}, not {FORMAT}. Upgrade bss-env.")
+        way_out = "Upgrade bss-env." if isinstance(version, int) else "Write it as a whole number."
+        raise InputError(f"{path} has format {version!r}, not {FORMAT}. {way_out}")
     return entries
 
 
@@ -45,6 +46,7 @@ def toml_hint(text: str, error: Exception) -> str:
     place, lines = re.search(r"at line (\d+)", str(error)), text.rstrip().split("\n")
     line = lines[min(int(place[1]), len(lines)) - 1 if place else -1].strip()
     ways_out = {
+        r"^```": "Remove the lines of backticks.",
         r"=\s*$": "Give it a value, or put a # before it.",
         r"(?i)=\s*(none|null)\b": f'To leave a key without a value, list it in {UNSET} = ["…"].',
         r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",

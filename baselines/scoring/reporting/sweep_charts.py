@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,9 @@ def _draw_row(figure: SubFigure, sweep: SweepScores, at: int) -> None:
         look |= dict(zip(("ls", "marker"), styles[name], strict=True))
         for column, panel in panels.items():
             _draw_line(panel, x, changes if column == "change" else rows, column, look)
+    if served := panels.get("service_level"):
+        low, high = served.get_ylim()
+        served.set_ylim(top=min(high, 100 + 0.05 * (100 - low)))
     entries = {
         f"{short_name(name)} ({knows})": Line2D(
             [],
@@ -66,7 +70,7 @@ def _draw_row(figure: SubFigure, sweep: SweepScores, at: int) -> None:
         for name, knows in policies.items()
     }
     for rest in lines if others else ():
-        entries[as_label(setting(others, rest))] = Line2D(
+        entries[as_label("at " * (not by_line) + setting(others, rest))] = Line2D(
             [], [], color=colours.get(rest, "w"), lw=4
         )
     columns = max(1, min(len(entries), 100 // (max(map(len, entries)) + 6)))
@@ -119,7 +123,7 @@ def _panels(
 
 
 def _draw_line(
-    panel: Axes, x: np.ndarray, rows: pd.DataFrame, column: str, look: dict[str, object]
+    panel: Axes, x: np.ndarray, rows: pd.DataFrame, column: str, look: dict[str, Any]
 ) -> None:
     scale = 100 if column == "service_level" else 1
     mean, low, high = (scale * rows[column + end].to_numpy() for end in ("", "_low", "_high"))

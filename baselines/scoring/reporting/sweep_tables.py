@@ -1,6 +1,6 @@
 """A sweep's summary as text for people: in the terminal, and in a paper."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
@@ -41,6 +41,7 @@ def overview(sweep: SweepScores) -> Table:
 
 
 def sheet(sweep: SweepScores) -> Sheet:
+    shown: dict[str, tuple[str, Callable[[float], str]]]
     shown = {"Return": ("return", money), "Change": ("change", money)}
     if "service_level" in sweep.means:
         shown["Served"] = "service_level", lambda share: percent(share, 1)
@@ -78,6 +79,7 @@ def _note(sweep: SweepScores) -> str:
     sentences = [
         "Return is the mean profit of a day.",
         "Change is from the policy's first point, paired by day.",
+        "Best is by the mean alone, and may lead by less than its interval.",
     ]
     if "best_known" in sweep.rows:
         sentences.append("Gap is to the best return known, which is not proven.")

@@ -135,6 +135,8 @@ def test_saving_overwrites_nothing_and_refuses_a_table():
         ("currency = CNY", "in quotes"),
         ("currency = “CNY”", "plain ones"),
         ('prices = "C:\\Users\\me\\p.csv"', "with /"),
+        ('format = "1"', "as a whole number"),
+        ("format = 2", "Upgrade"),
         ("days = 1\ndays = 2", "set twice"),
         ('prices = "absent.csv"', "typed.toml: prices: absent.csv: no such file"),
     ],
