@@ -43,6 +43,7 @@ def test_one_command_writes_a_users_station_whose_folder_of_logs_can_grow(bss): 
     bss("scenario station --scenario my/a.toml --set swaps_per_slot=none --out b.toml")
     write_log(7)
     keys = {"n_batteries": 20, "export_limit_kw": 0, "currency": "CNY", "swaps_per_slot": None}
+    keys["energy_surcharge"] = 0  # A tariff is all that its user pays.
     wanted = StationScenario.load("urban", prices="tariff.csv", arrivals="logs", **keys)
     assert StationScenario.load("b.toml") == wanted and len(wanted.arrivals) == 7
     said = bss("inspect my/a.toml")
