@@ -64,10 +64,10 @@ def save_figure(figure: Figure, path: Path, dpi: int = 100) -> None:
     A PDF has TrueType fonts where it can, since publishers refuse Matplotlib's usual Type 3. An
     SVG has the letters' outlines, so that it needs no font.
     """
-    font_type = 42 if fonts.are_truetype(figure) else 3
-    settings = {"pdf.fonttype": font_type, "svg.fonttype": "path", "svg.hashsalt": "bss-env"}
     undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix)
-    with matplotlib.rc_context(settings), files.whole_file(path) as draft:
+    with matplotlib.rc_context(), files.whole_file(path) as draft:
+        matplotlib.rc("pdf", fonttype=42 if fonts.are_truetype(figure) else 3)
+        matplotlib.rc("svg", fonttype="path", hashsalt="bss-env")
         figure.savefig(draft, dpi=dpi, metadata=undated)
 
 

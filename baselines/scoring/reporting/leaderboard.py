@@ -86,7 +86,7 @@ def leaderboard(results: Scores) -> Table:
 def sheet(results: Scores) -> Sheet:
     """The leaderboard for a paper."""
     summary = results.summary
-    shown = {
+    shown: dict[str, tuple[str, Callable[[float], str]]] = {
         "Return": ("return", money),
         "Gap": ("gap", percent),
         "Causal gap": ("causal_gap", percent),
