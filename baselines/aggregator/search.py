@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,10 @@ class Search:
         self._start = Known.at_start(self._params, day)
         self._income, self._settings = income, settings
 
+    def write(self, path: Path) -> None:
+        """The whole MILP, without the second objective."""
+        self._build(self._params.n_slots).model.write(path)
+
     def run(self, break_ties: bool = False) -> Found:
         """Search the slots' modes with divisible batteries, then make the batteries whole.
 
@@ -52,8 +57,6 @@ class Search:
         does not, the whole MILP is solved.
         """
         settings, slots = self._settings, self._params.n_slots
-        if settings.write_model:
-            self._build(slots).model.write(settings.write_model)
         best, bound = self._attempt(0, break_ties)
         if not (best and settings.closes(best.value, bound)) and settings.seconds_left > 0:
             whole, tighter = self._attempt(slots, break_ties=False)

@@ -2,7 +2,7 @@
 
 import numbers
 
-from baselines.aggregator.day_ahead import plan_day_ahead, usual_margin
+from baselines.aggregator.day_ahead import plan_day_ahead
 from baselines.aggregator.income import earn_served
 from baselines.aggregator.search import Search
 from baselines.solution import Answer, Settings
@@ -18,7 +18,10 @@ _MOST_MARGIN = 5
 
 def optimal(scenario: AggregatorScenario, day: AggregatorDay, settings: Settings) -> Answer:
     """The most that the day can earn."""
-    found = Search(scenario, day, day.demand, earn_served, settings).run()
+    search = Search(scenario, day, day.demand, earn_served, settings)
+    if settings.write_model:
+        search.write(settings.write_model)
+    found = search.run()
     return Answer(found.plan, found.value, found.bound)
 
 
@@ -59,8 +62,9 @@ def dro(
         settings: When to stop. With a `gap` above 0.001, ties are not broken, which is quicker.
         box: The most by which each level's probability may be wrong.
         n_scenarios: The most levels of demand in a slot.
-        margin: The plan's stock advances on (1 + `margin`) × the mean demand. By default that is
-            as busy as the 99th percentile of the training days. `bss reproduce` uses 0.
+        margin: The plan's stock advances on (1 + `margin`) × the mean demand. By default three
+            margins are solved, and the plan that fares best on training days is kept. If time runs
+            out before that is done, it has no bound. `bss reproduce` uses 0.
 
     Returns:
         The plan, its worst-case income, and a bound on that of any plan with this margin.
@@ -68,14 +72,13 @@ def dro(
     if not _is_within(box, 1):
         raise InputError(f"box is {box!r}, but it must be from 0 to 1: 0.05 means ±5 points.")
     check_whole("n_scenarios", n_scenarios, 1, _MOST_SCENARIOS)
-    if margin is None:
-        margin = usual_margin(scenario)
-    elif not _is_within(margin, _MOST_MARGIN):
+    if margin is not None and not _is_within(margin, _MOST_MARGIN):
         raise InputError(
             f"margin is {margin!r}, but it must be from 0 to {_MOST_MARGIN}: 0.1 plans for 10% "
             "more than the mean demand."
         )
-    return plan_day_ahead(scenario, day, settings, float(margin), (float(box), int(n_scenarios)))
+    margin = None if margin is None else float(margin)
+    return plan_day_ahead(scenario, day, settings, margin, (float(box), int(n_scenarios)))
 
 
 def _is_within(value: object, most: float) -> bool:

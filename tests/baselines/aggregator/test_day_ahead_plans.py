@@ -54,7 +54,9 @@ def worst_case_income(scenario, day, plan, box, n_scenarios=5):
 def test_the_dro_value_is_its_plans_worst_case_and_never_rises_with_the_box(pile_kw, n_scenarios):
     env, values = short_day(pile_kw=pile_kw), []
     for box in (0, 0.01, 0.05, 0.3, 1):
-        solution = baselines.solve(env, "dro", box=box, n_scenarios=n_scenarios, gap=1e-7)
+        solution = baselines.solve(
+            env, "dro", box=box, n_scenarios=n_scenarios, margin=0.2, gap=1e-7
+        )
         direct = worst_case_income(env.scenario, env.day, solution.plan, box, n_scenarios)
         assert solution.status == "optimal" and solution.value == pytest.approx(direct, rel=1e-6)
         values.append(solution.value)
