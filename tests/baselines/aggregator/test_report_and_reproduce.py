@@ -93,7 +93,9 @@ def test_the_hours_below_the_markets_minimum_are_named():
 
 
 def test_the_command_writes_what_an_aggregator_hands_in(tmp_path, capsys):
-    arguments = "solve aggregator --method dro --scenario non-working --option box=0.1 --json --out"
+    arguments = (
+        "solve aggregator --method dro --scenario non-working --option margin=0 --json --out"
+    )
     with pytest.raises(SystemExit, match="0"):
         main([*arguments.split(), str(tmp_path)])
     said, schedule = json.loads(capsys.readouterr().out), pd.read_csv(tmp_path / "schedule.csv")
