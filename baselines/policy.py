@@ -45,11 +45,12 @@ class Baseline(ABC):
         self.env = env
         self._episode, self._scenario = 0, getattr(env, "scenario", None)
 
-    @functools.wraps(__init__, assigned=())  # So that a class shows the arguments of `__init__`
     def __new__(cls, *arguments: object, **options: object) -> Self:
         made = super().__new__(cls)
         made._arguments = arguments, options
         return made
+
+    functools.update_wrapper(__new__, __init__, assigned=())  # So a class shows its own arguments
 
     def made_for(self, env: SingleEnv) -> Self:
         """Return a new policy of this class and these options, for another `env`."""

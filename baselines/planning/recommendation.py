@@ -104,7 +104,11 @@ class Recommendation:
         for name, one in (("planned", self._sampled()), ("greedy", self.greedy)):
             counts = {key: one.by_slot[key].sum(axis=1).mean() for key in self.model.counts}
             money = one.ledgers.mean()
-            columns[name] = {**money.to_dict(), "return": money.sum(), **counts}
+            columns[name] = {
+                **dict(zip(one.ledgers.columns, money, strict=True)),
+                "return": money.sum(),
+                **counts,
+            }
         return pd.DataFrame(columns).round(6).rename_axis("line").reset_index()
 
     def figure(self) -> "Figure":

@@ -202,7 +202,7 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         self._gone[mask] = 0
 
     def measure(self, index: int) -> ExpresswayState:
-        return ExpresswayState(**vars(self.known(index)) | {"soc": self._soc(index).clip(0, 1)})
+        return ExpresswayState.load(vars(self.known(index)) | {"soc": self._soc(index).clip(0, 1)})
 
     def put_state(self, index: int, state: ExpresswayState) -> None:
         hour, tally = state.slot_of(self._params.n_hours, 60), self._state.tally[index]

@@ -76,15 +76,12 @@ class StationState(MeasuredState):
         if len(known.solar):
             series |= {"solar_forecast": known.solar_forecast, "solar_now": known.solar[known.slot]}
         queue = zip(known.queue_soc.tolist(), known.queue_waited.tolist(), strict=True)
-        return cls(
-            slot=known.slot,
-            energy_kwh=known.energy_kwh.clip(0),
-            order=order,
-            peak_kw=known.peak_kw,
-            queue=[{"soc": soc, "waited_minutes": slots * slot_minutes} for soc, slots in queue],
-            arrived=known.arrived_today,
-            **series,
-        )
+        stock = {"energy_kwh": known.energy_kwh.clip(0), "order": order, "peak_kw": known.peak_kw}
+        customers = {
+            "queue": [{"soc": soc, "waited_minutes": slots * slot_minutes} for soc, slots in queue],
+            "arrived": known.arrived_today,
+        }
+        return cls.load({"slot": known.slot, **stock, **customers, **series})
 
 
 class Start(NamedTuple):
