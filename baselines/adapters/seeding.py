@@ -2,12 +2,13 @@
 
 import collections
 import contextlib
+import functools
 import gc
 import inspect
 import random
 import sys
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import gymnasium as gym
 import numpy as np
@@ -26,6 +27,8 @@ def seeded(seed: int, *holders: object) -> Iterator[None]:
         stack.callback(np.random.set_state, np.random.get_state())
         for number, generator in enumerate(generators_in(holders)):
             _seed(generator, [seed, number], stack)
+        if jax := sys.modules.get("jax"):
+            _fold_into_keys(jax, seed, holders, stack)
         random.seed(seed)
         np.random.seed(seed % 2**32)
         # A generator that is made without a seed, as by `default_rng()`, draws one from here.
@@ -62,21 +65,63 @@ def _seed(generator: object, entropy: list[int], stack: contextlib.ExitStack) ->
         generator.manual_seed(mixed(generator.initial_seed()))
 
 
+def _fold_into_keys(
+    jax: types.ModuleType, seed: int, holders: Iterable[object], stack: contextlib.ExitStack
+) -> None:
+    """A JAX key is a value, so it is replaced where it is kept."""
+
+    def is_key(value: object) -> bool:
+        if not isinstance(value, jax.Array) or value.is_deleted():
+            return False
+        is_typed = jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+        return value.shape == () if is_typed else (value.shape, value.dtype) == ((2,), np.uint32)
+
+    places = [place for one in _reachable(holders) for place in _places(one) if is_key(place[0])]
+    for key, write in places:
+        stack.callback(write, key)
+        write(jax.random.fold_in(key, seed % 2**31))
+
+
+def _places(holder: object) -> Iterator[tuple[object, Callable[[object], None]]]:
+    """What `holder` keeps, each with a function that puts another value in its place."""
+    if isinstance(holder, types.CellType):
+        for value in gc.get_referents(holder):
+            yield value, functools.partial(setattr, holder, "cell_contents")
+    elif isinstance(holder, list):
+        for at, value in enumerate(holder):
+            yield value, functools.partial(holder.__setitem__, at)
+    else:
+        table = holder if isinstance(holder, dict) else getattr(holder, "__dict__", None)
+        if isinstance(holder, types.FunctionType) and is_users(holder.__module__):
+            table = holder.__globals__
+        if isinstance(table, dict) and not inspect.ismodule(holder):
+            for name, value in table.items():
+                yield value, functools.partial(table.__setitem__, name)
+
+
 def generators_in(holders: Iterable[object]) -> Iterator[object]:
     """Those in attributes, closures and the globals that the user's code names, nearest first."""
+    kinds = _generator_types()
+    return (value for value in _reachable(holders) if isinstance(value, kinds))
+
+
+def _generator_types() -> tuple[type, ...]:
     kinds: tuple[type, ...] = (np.random.Generator, np.random.RandomState, random.Random)
     if torch := sys.modules.get("torch"):
         kinds += (torch.Generator,)
-    queue = collections.deque(holders)
+    return kinds
+
+
+def _reachable(holders: Iterable[object]) -> Iterator[object]:
+    kinds, queue = _generator_types(), collections.deque(holders)
     visited: dict[int, object] = {}
     while queue and len(visited) < _MAX_OBJECTS:
         value = queue.popleft()
         if id(value) in visited or isinstance(value, (*_PLAIN, random.SystemRandom)):
             continue
         visited[id(value)] = value
-        if isinstance(value, kinds):
-            yield value
-        else:
+        yield value
+        if not isinstance(value, kinds):
             queue.extend(_parts(value))
 
 

@@ -28,7 +28,8 @@ Slots = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(max_length=MAX_
 # Table 1
 _WORKING_TARIFF = (0.05,) * 7 + (0.113,) * 4 + (0.085,) * 5 + (0.127,) * 4 + (0.085,) * 4
 _NON_WORKING_TARIFF = (0.05,) * 16 + (0.127,) * 4 + (0.05,) * 4
-# Swaps by hour on the training dates of the urban logs of LH0605/BSS-Simulation-System (MIT, Hao).
+# Swaps by hour on the training dates of the urban logs of LH0605/BSS-Simulation-System and
+# Ghiara/PSS_Simulation_Platform.
 _URBAN_PROFILE = (
     26, 9, 7, 2, 2, 8, 21, 59, 80, 83, 85, 77, 72, 80, 93, 73, 100, 80, 71, 86, 93, 88, 56, 43,
 )  # fmt: skip

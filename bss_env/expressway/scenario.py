@@ -37,8 +37,8 @@ Exponent = Annotated[float, Field(gt=0, le=10)]
 Distance = Annotated[float, Field(ge=0, le=10_000)]
 Count = Annotated[int, Field(ge=1, le=MAX_STATION_BATTERIES)]
 
-# Swaps by hour on the training dates of the highway logs of LH0605/BSS-Simulation-System (MIT,
-# Hao), each averaged with its neighbours at weights 1, 2, 1.
+# Swaps by hour on the training dates of the highway logs of LH0605/BSS-Simulation-System and
+# Ghiara/PSS_Simulation_Platform, each averaged with its neighbours at weights 1, 2, 1.
 _PROFILE = (6, 4, 2, 1, 1, 2, 5, 11, 20, 25, 26, 27, 26, 25, 24, 24, 24, 23, 20, 19, 19, 16, 12, 9)
 _FORMS = {
     "leg_km": "a distance from 0 to 10,000, or a list with one for each station",

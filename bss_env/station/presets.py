@@ -5,7 +5,8 @@ from collections.abc import Mapping
 PAPER_PROFILE = (
     12, 12, 12, 12, 12, 13, 15, 17, 17, 16, 14, 14, 14, 13, 13, 13, 12, 11, 9, 7, 5, 3, 2, 1,
 )  # fmt: skip
-# Swaps by hour on the training dates of the logs of LH0605/BSS-Simulation-System (MIT, Hao).
+# Swaps by hour on the training dates of the logs of LH0605/BSS-Simulation-System and
+# Ghiara/PSS_Simulation_Platform.
 _URBAN_PROFILE = (
     26, 9, 7, 2, 2, 8, 21, 59, 80, 83, 85, 77, 72, 80, 93, 73, 100, 80, 71, 86, 93, 88, 56, 43,
 )  # fmt: skip
