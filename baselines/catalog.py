@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from baselines.causal_model import CausalModel
+from baselines.constant import Constant
 from baselines.exhibits import Exhibits
 from baselines.planning_model import PlanningModel
 from baselines.policy import Baseline
@@ -26,6 +27,7 @@ class Catalog:
     Attributes:
         methods: The solvers. Each is also a policy that follows its plan.
         policies: Makers of the other policies, from an environment. One is named `greedy`.
+            `constant` is added, unless one has that name.
         rules: The policies that a benchmark runs when none is named.
         reference: The method that the benchmark measures against: by its bound, or if it proves
             none, by the best return known.
@@ -61,6 +63,8 @@ class Catalog:
             raise InputError(
                 f'A catalog\'s reference is "{self.reference}", but its methods have no such name.'
             )
+        if "constant" not in self.names:
+            object.__setattr__(self, "policies", {**self.policies, "constant": Constant})
 
     @property
     def names(self) -> list[str]:

@@ -145,3 +145,11 @@ def test_the_depot_runs_as_a_program():
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
     assert re.search(r"optimal +hindsight", done.stdout), done.stderr
+
+
+@pytest.mark.parametrize(("fee", "chargers"), [(100, 3), (0, 0)])
+def test_constant_finds_the_depots_one_best_action(fee, chargers):
+    """A charge costs 5.5 on average, and vans take every battery that there is."""
+    env = gym.make(DEPOT, fee=fee, vans_per_hour=20)
+    action = baselines.make_policy("constant", env, steps=24_000).action
+    assert np.rint((action[0] + 1) / 2 * 3) == chargers

@@ -4,7 +4,7 @@ from baselines.catalog import Catalog
 from baselines.exhibits import Exhibits
 from baselines.policy import Random
 from baselines.pricing import solvers
-from baselines.pricing.heuristics import Greedy
+from baselines.pricing.heuristics import Constant, Greedy
 from baselines.pricing.plan import PricingPlan
 from baselines.solution import Solution
 from bss_env.core.single import SingleEnv
@@ -26,7 +26,7 @@ CATALOG = Catalog(
         "best-response": solvers.best_response,
         "algorithm-1": solvers.algorithm_1,
     },
-    policies={"greedy": Greedy, "random": Random},
+    policies={"greedy": Greedy, "random": Random, "constant": Constant},
     rules=("aem", "greedy", "random"),
     reference="best-known",
     causal=("aem", "ga", "best-response", "algorithm-1"),

@@ -1,10 +1,14 @@
-"""The game's heuristic. It is causal."""
+"""The game's heuristics. Both are causal."""
 
 import numpy as np
 
+from baselines import constant
 from baselines.policy import Baseline
+from bss_env.core.single import SingleEnv
 from bss_env.pricing import PricingDay, PricingScenario
 from bss_env.pricing.control import Player
+
+_CNO_STEPS, _DSO_STEPS = 24_000, 400
 
 
 def greedy_action(scenario: PricingScenario, day: PricingDay) -> np.ndarray:
@@ -18,3 +22,11 @@ class Greedy(Baseline):
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         return greedy_action(self.env.scenario, self.env.known.day)
+
+
+class Constant(constant.Constant):
+    """A step solves equilibria, and the DSO's a whole game, so the search plays far fewer."""
+
+    def __init__(self, env: SingleEnv, steps: int | None = None, seed: int = 0) -> None:
+        usual = _DSO_STEPS if env.scenario.role == "dso" else _CNO_STEPS
+        super().__init__(env, usual if steps is None else steps, seed)
