@@ -86,7 +86,9 @@ def choose(env: SingleEnv, algo: str, own: Mapping[str, Any]) -> dict[str, Any]:
     """
     if not isinstance(own.get("policy_kwargs", {}), Mapping):
         raise InputError("policy_kwargs must be a table, such as {net_arch=[128,128]}.")
-    layers: list[Mapping[str, Any]] = [DEFAULTS[algo], catalog_of(env).training.get(algo, {}), own]
+    catalog = catalog_of(env)
+    suited = catalog.training_by_control.get(env.control, catalog.training)
+    layers: list[Mapping[str, Any]] = [DEFAULTS[algo], suited.get(algo, {}), own]
     chosen = {**layers[0], **layers[1], **own}
     if algo == "es":
         return _for_evolution(env, chosen, own)

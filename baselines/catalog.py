@@ -39,6 +39,7 @@ class Catalog:
         exhibit: What `bss solve` shows beyond the plan, from the environment that played it.
         figures: More metrics for the benchmark, from an environment whose day has ended.
         training: By algorithm, the arguments that suit this problem better than the defaults.
+        training_by_control: For a control that learns otherwise, what takes `training`'s place.
         causal_bound: How to bound the expected return of causal policies, or its `module:name`.
         planning: What `baselines.plan` shows, or its `module:name`.
     """
@@ -55,6 +56,9 @@ class Catalog:
     training: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
     causal_bound: CausalModel | str | None = None
     planning: PlanningModel | str | None = None
+    training_by_control: Mapping[Control, Mapping[str, Mapping[str, Any]]] = dataclasses.field(
+        default_factory=dict
+    )
 
     def __post_init__(self) -> None:
         if "greedy" not in self.policies:

@@ -26,8 +26,8 @@ class Baseline(ABC):
 
     Attributes:
         env: That environment. A causal policy may read its `known`, but not its `day`.
-        control: The control that `act` answers in. A compact baseline also suits a full
-            environment, for which its actions are translated.
+        control: The control that `act` answers in. A compact or ranked baseline also suits a
+            full environment, for which its actions are translated.
         hindsight: Whether it knows the day's future.
         timed_out: Whether a time limit has stopped its solver today. A benchmark marks such days.
     """
@@ -51,6 +51,11 @@ class Baseline(ABC):
         return made
 
     functools.update_wrapper(__new__, __init__, assigned=())  # So a class shows its own arguments
+
+    @property
+    def suits_its_environment(self) -> bool:
+        """Whether its actions are in the environment's control, or can be translated to that."""
+        return self.env.control in (self.control, "full")
 
     def made_for(self, env: SingleEnv) -> Self:
         """Return a new policy of this class and these options, for another `env`."""
@@ -123,9 +128,10 @@ class Baseline(ABC):
             InputError: If the observation is of another environment, and the action would depend
                 on the state of its own.
         """
-        if self.control == "full" != self.env.control:
+        if not self.suits_its_environment:
             raise InputError(
-                'This policy acts in full control. Make the environment with control="full".'
+                f"This policy acts in {self.control} control. Make the environment with "
+                f'control="{self.control}", or give a benchmark the policy\'s name.'
             )
         observation = np.asarray(observation)
         features = len(self.env.observation_names)
@@ -142,7 +148,8 @@ class Baseline(ABC):
         try:
             action = np.asarray(self.act(observation.reshape(features)), dtype=np.float32)
             if self.control != env.control:
-                action = self.env.to_full(action)
+                ranked = {"control": self.control} if self.control == "ranked" else {}
+                action = self.env.to_full(action, **ranked)  # A subclass's may take no `control`.
         finally:
             self.env = env
         return action.reshape(*observation.shape[:-1], -1), None

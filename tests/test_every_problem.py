@@ -26,7 +26,16 @@ IDS = list(environment_ids().values())
 TYPES = {one: load_env_creator(gym.spec(one).entry_point).simulator_type for one in IDS}
 PRESETS = [(one, preset) for one in IDS for preset in TYPES[one].scenario_type.presets]
 every_problem = pytest.mark.parametrize("env_id", IDS)
-every_control = pytest.mark.parametrize("control", ["compact", "full"])
+CONTROLLED = [(one, control) for one in IDS for control in TYPES[one].controls]
+every_control = pytest.mark.parametrize(("env_id", "control"), CONTROLLED)
+every_preset_and_control = pytest.mark.parametrize(
+    ("env_id", "preset", "control"),
+    [(one, preset, control) for one, preset in PRESETS for control in TYPES[one].controls],
+)
+HINTS = {
+    "bss_env/Station-v0": lambda name: "_level" in name or "_slack" in name,
+    "bss_env/Expressway-v0": lambda name: name in ("premium", "price_over_closing"),
+}
 
 
 def random_actions(env, seed=0):
@@ -40,8 +49,7 @@ def n_steps(env_id):
     return len(play(env, random_actions(env), env.day)[1])
 
 
-@pytest.mark.parametrize(("env_id", "preset"), PRESETS)
-@every_control
+@every_preset_and_control
 def test_gymnasiums_checker_has_nothing_to_say(env_id, preset, control):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -51,8 +59,7 @@ def test_gymnasiums_checker_has_nothing_to_say(env_id, preset, control):
         )
 
 
-@pytest.mark.parametrize(("env_id", "preset"), PRESETS)
-@every_control
+@every_preset_and_control
 def test_stable_baselines_checker_has_nothing_to_say(env_id, preset, control):
     checker = pytest.importorskip("stable_baselines3.common.env_checker")
     with warnings.catch_warnings():
@@ -142,7 +149,6 @@ def test_the_vector_environment_refuses_what_gymnasiums_own_do():
         gym.make_vec(dataclasses.replace(gym.spec(IDS[0]), max_episode_steps=5), 2)
 
 
-@every_problem
 @every_control
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 @pytest.mark.parametrize("threads", [1, 2, 5])
@@ -166,7 +172,9 @@ def test_the_vector_environment_is_its_single_ones_step_for_step(env_id, control
         assert_alike(returned, as_it_was)
 
 
-@pytest.mark.parametrize("keys", [{}, {"control": "full", "foresight": True, "n_batteries": 7}])
+@pytest.mark.parametrize(
+    "keys", [{}, {"hints": False}, {"control": "full", "foresight": True, "n_batteries": 7}]
+)
 def test_a_large_batch_of_stations_agrees_with_small_ones(keys):
     """It runs other compiled code, in which the scenario's sizes are constants."""
     large, small = (gym.make_vec("bss_env/Station-v0", 1024, threads=n, **keys) for n in (1, 2))
@@ -176,7 +184,6 @@ def test_a_large_batch_of_stations_agrees_with_small_ones(keys):
         assert_alike(large.step(actions), small.step(actions))
 
 
-@every_problem
 @every_control
 def test_actions_may_lie_in_memory_in_any_way_and_are_left_as_they_were(env_id, control):
     envs = gym.make_vec(env_id, 3, control=control)
@@ -221,14 +228,43 @@ def assert_alike(ours, theirs):
         np.testing.assert_array_equal(ours, theirs)
 
 
-@every_problem
-def test_a_compact_action_means_its_full_translation(env_id):
-    compact, full = gym.make(env_id), gym.make(env_id, control="full")
-    compact.reset(seed=2)
-    _, actions, earned = play(compact, random_actions(compact), compact.day)
+@pytest.mark.parametrize(("env_id", "control"), [one for one in CONTROLLED if one[1] != "full"])
+def test_an_action_means_its_full_translation(env_id, control):
+    own, full = gym.make(env_id, control=control), gym.make(env_id, control="full")
+    own.reset(seed=2)
+    first = own.to_full(np.ones(own.action_space.shape))
+    _, actions, earned = play(own, random_actions(own), own.day)
     steps = iter(actions)
-    translated = play(full, lambda _: full.to_full(next(steps)), compact.day)[2]
+    translated = play(full, lambda _: full.to_full(next(steps), control), own.day)[2]
     assert translated == pytest.approx(earned, rel=1e-4)
+    full.reset(seed=2)
+    np.testing.assert_array_equal(full.to_full(np.ones(own.action_space.shape), control), first)
+
+
+@pytest.mark.parametrize("env_id", [one for one in IDS if "ranked" not in TYPES[one].controls])
+def test_a_problem_without_ranked_control_refuses_it_by_name(env_id):
+    message = f'{TYPES[env_id].problem} problem has no control "ranked". .*compact, full'
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    for attempt in (
+        lambda: gym.make(env_id, control="ranked"),
+        lambda: gym.make_vec(env_id, 2, control="ranked"),
+        lambda: env.to_full(env.action_space.sample(), "ranked"),
+    ):
+        with pytest.raises(InputError, match=message):
+            attempt()
+
+
+@pytest.mark.parametrize(("env_id", "control"), [one for one in CONTROLLED if one[0] in HINTS])
+def test_without_hints_the_other_features_and_the_rewards_are_as_they_were(env_id, control):
+    whole, plain = (gym.make_vec(env_id, 2, control=control, hints=on) for on in (True, False))
+    kept = [at for at, name in enumerate(whole.observation_names) if not HINTS[env_id](name)]
+    assert plain.observation_names == tuple(whole.observation_names[at] for at in kept)
+    assert len(kept) < len(whole.observation_names)
+    np.testing.assert_array_equal(whole.reset(seed=0)[0][:, kept], plain.reset(seed=0)[0])
+    for actions in map(random_actions(whole), range(n_steps(env_id) + 2)):
+        observations, *rest = whole.step(actions)
+        assert_alike((observations[:, kept], *rest), plain.step(actions))
 
 
 @every_problem

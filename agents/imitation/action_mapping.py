@@ -1,4 +1,4 @@
-"""Maps a day of full actions to the compact ones that come nearest in their effect.
+"""Maps a day of full actions to the compact (or ranked) ones that come nearest in their effect.
 
 Two actions may charge different batteries and still do the same, so it is not the actions that are
 compared, but where they lead: the features that both controls show, which name no single battery,
@@ -24,7 +24,7 @@ _CLOSE_ENOUGH = 1e-4  # Of the day's return
 
 
 def nearest_compact(env: SingleEnv, make_envs: EnvsMaker, actions: np.ndarray) -> np.ndarray:
-    """For the present day of `env`, which is under compact control and is left as it is."""
+    """For the present day of `env`, which is not under full control and is left as it is."""
     full = clone(env, "full")
     full.reset(options={"day": env.day})
     observations, rewards, *_ = zip(*map(full.step, actions), strict=True)

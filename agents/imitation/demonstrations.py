@@ -1,4 +1,4 @@
-"""Records a policy's days, under either control."""
+"""Records a policy's days, under any control."""
 
 import dataclasses
 import time
@@ -8,9 +8,9 @@ import numpy as np
 
 from agents.env_factory import EnvsMaker, maker_of
 from agents.imitation.action_mapping import nearest_compact
-from baselines.catalog import Catalog, catalog_of, register, unwrapped
+from baselines.catalog import Catalog, catalog_of, clone, register, unwrapped
 from baselines.scoring.entry import EnvMaker, enter
-from baselines.scoring.rollout import Player
+from baselines.scoring.rollout import Played, Player
 from bss_env.core.single import SingleEnv
 
 
@@ -32,7 +32,7 @@ class Recorder:
 
     player: Player
     env: SingleEnv
-    make_envs: EnvsMaker | None  # Needed only to map full actions to compact ones
+    make_envs: EnvsMaker | None  # Needed only to map full actions to compact or ranked ones
     catalog: Catalog
 
     @classmethod
@@ -48,7 +48,7 @@ class Recorder:
         player = enter(name, policy, make_env, solver_options)
         own = unwrapped(player.env).control
         env = make_env(control=control or own)
-        is_mapped = (own, control) == ("full", "compact")
+        is_mapped = control not in (None, own, "full")
         return cls(player, unwrapped(env), maker_of(env) if is_mapped else None, catalog_of(env))
 
     def record(self, seed: int) -> Episode:
@@ -58,12 +58,12 @@ class Recorder:
         observations, rewards, infos = [observation], [], [info]
         played = self.player.play(seed, env.day)
         actions = played.actions
-        is_translated = (played.control, env.control) == ("compact", "full")
+        if played.control not in (env.control, "full"):
+            actions = _as_full(env, played)
         if self.make_envs:
             actions = nearest_compact(env, self.make_envs, actions)
         for action in actions:
-            taken = env.to_full(action) if is_translated else action
-            observation, reward, ended, _, info = env.step(taken)
+            observation, reward, ended, _, info = env.step(action)
             infos.append(info)
             observations.append(observation)
             rewards.append(reward)
@@ -78,3 +78,12 @@ class Recorder:
             played.metrics["return"],
             time.process_time() - began,
         )
+
+
+def _as_full(env: SingleEnv, played: Played) -> np.ndarray:
+    full = clone(env, "full")
+    full.reset(options={"day": env.day})
+    for action in played.actions:
+        if full.step(full.to_full(action, played.control))[2]:
+            break
+    return full.actions

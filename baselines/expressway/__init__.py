@@ -49,4 +49,10 @@ CATALOG = Catalog(
             "ignore": ["price_in_[1-7]h", "sparing_*", "over_quarter_*", "over_*_at_2"],
         },
     },
+    training_by_control={
+        "ranked": {
+            "ppo": {"n_steps": 48, "learning_rate": 1e-3, "policy_kwargs": {"log_std_init": -1.2}},
+            "es": {"pairs": 96, "days": 2, "sigma": 0.04, "learning_rate": 0.02},
+        }
+    },
 )

@@ -37,7 +37,7 @@ def _hold(knobs: CompactAction, observations: np.ndarray) -> np.ndarray:
 
 def tuned(scenario: ExpresswayScenario) -> CompactAction:
     """The best action to hold all day, on training days."""
-    return _tuned(scenario.for_training().replace(foresight=False))
+    return _tuned(scenario.for_training().replace(foresight=False, hints=True))
 
 
 @functools.lru_cache(maxsize=16)

@@ -103,7 +103,7 @@ class _Futures(ExpresswaySimulator):
         params, state = self._params, self._state
         state.tally["hour"], state.level[0] = self._hour, self._level
         state.ledger[:] = state.station_ledger[:] = 0.0
-        self._play(action[None], self._everyone[:1], self._outcome)
+        self._play("full", action[None], self._everyone[:1], self._outcome)
         now, stock = self._outcome.reward[0], state.level[0].tobytes()
         if stock not in self._returns:
             state.tally["hour"], state.level[:] = self._hour + 1, state.level[0]
@@ -112,7 +112,7 @@ class _Futures(ExpresswaySimulator):
                 min(self._hour + 1 + self._horizon, params.n_hours),
             )
             for _ in range(self._hour + 1, end):
-                self._play(self._later_actions, self._everyone, self._outcome)
+                self._play("compact", self._later_actions, self._everyone, self._outcome)
                 later += self._outcome.reward
             if end < params.n_hours:
                 lacking_kwh = (

@@ -13,7 +13,7 @@ from baselines.solution import Solution
 from baselines.solving import make_policy
 from bss_env.core.batch import Batch
 from bss_env.core.single import SingleEnv
-from bss_env.core.types import CONTROLS, Env
+from bss_env.core.types import Env
 
 Act = Callable[[np.ndarray], np.ndarray]
 ValuedOn = Callable[[SingleEnv], object] | None
@@ -87,12 +87,12 @@ def check_bound(
     rivals: Iterable[Solution] = (),
     valued_on: ValuedOn = None,
 ) -> None:
-    """Nothing beats the bound: no other solver's plan, and no search under either control.
+    """Nothing beats the bound: no other solver's plan, and no search under any control.
 
     The search starts from random actions and from the plan, and keeps changing the best so far.
     """
     _check_below(solution, solution.value, "the plan")
-    players = {control: clone(env, control) for control in CONTROLS}
+    players = {control: clone(env, control) for control in env.simulator_type.controls}
     plan, full = solution.plan.actions, players["full"]
     for rival in rivals:
         value = _value(full, rival.plan.actions, env.day, valued_on)

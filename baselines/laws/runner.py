@@ -20,7 +20,6 @@ from baselines.solution import DEFAULT_GAP, ResultWarning, Solution
 from baselines.solving import make_policy, solve
 from baselines.trials import Trials, one_of
 from bss_env.core.single import SingleEnv
-from bss_env.core.types import CONTROLS
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError, UnsupportedError
 
@@ -160,7 +159,7 @@ class _Trial:
             idle = np.zeros(len(env.action_names))
             step = int(self._random.integers(len(checks.play(env, lambda _: idle, day).actions)))
             days = day, self._trials.other_future(day, step, self._random)
-            for control in CONTROLS:
+            for control in env.simulator_type.controls:
                 checks.check_no_peeking(clone(env, control), None, *days, step)
         # If the observations peek, so may any baseline.
         peeks = any(fault.subject == OBSERVATIONS for fault in self.findings.faults)

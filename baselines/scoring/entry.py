@@ -43,9 +43,7 @@ def enter(
         env = make_env(**arguments)
         policy = _made(maker, env) if maker else policy
     if isinstance(policy, Baseline):
-        if policy.env.scenario != unwrapped(env).scenario or (
-            policy.control == "full" != policy.env.control
-        ):
+        if policy.env.scenario != unwrapped(env).scenario or not policy.suits_its_environment:
             raise InputError(
                 f'The policy "{name}" belongs to an environment of another scenario or control. '
                 "Give its name, or a function that makes it from an environment."
@@ -134,8 +132,11 @@ def _control(policy: object, env: Env, make_env: EnvMaker, assumed: list[str]) -
     given, actions = unwrapped(env).control, getattr(policy, "action_space", None)
     if not isinstance(actions, Box):
         return given
-    other = make_env(control="full" if given == "compact" else "compact")
-    if actions.shape != other.action_space.shape:
+    # Ranked control comes last, so that a size which fits another too means that one.
+    controls = sorted(set(unwrapped(env).simulator_type.controls) - {given})
+    others = (make_env(control=control) for control in controls)
+    other = next((one for one in others if one.action_space.shape == actions.shape), None)
+    if other is None:
         return given
     if actions.shape != env.action_space.shape:
         chosen, reason = unwrapped(other).control, "the size of its actions fits that"

@@ -37,4 +37,10 @@ CATALOG = Catalog(
             "ignore": ["soc_of_*", "need_?", "price_in_[4-9]h", "price_in_??h", "*_slots"],
         },
     },
+    training_by_control={
+        "ranked": {
+            "ppo": {"envs": 64, "gae_lambda": 0.85},
+            "es": {"steps": 40_000_000, "pairs": 128, "days": 2, "net_arch": [24]},
+        }
+    },
 )

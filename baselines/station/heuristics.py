@@ -1,13 +1,15 @@
 """The station's heuristics. Both are causal."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from baselines.policy import Baseline
 from baselines.tuning import tune
 from bss_env.core.single import SingleEnv
+from bss_env.errors import InputError
 from bss_env.station import StationScenario, StationVectorEnv
 from bss_env.station.control import CHARGE_ALL
 from bss_env.station.generator import soc_quantiles
@@ -21,7 +23,13 @@ GREEDY_ACTION = (CHARGE_ALL, -1.0, 1.0, 1.0)
 class Greedy(Baseline):
     """Serves everyone, and charges at once, the fullest first, up to the historical peak."""
 
+    def __init__(self, env: SingleEnv) -> None:
+        super().__init__(env)
+        self.control = "ranked" if env.control == "ranked" else "compact"
+
     def act(self, observation: np.ndarray) -> np.ndarray:
+        if self.control == "ranked":
+            return np.where(np.array(self.env.action_names) == "peak", -1.0, 1.0)
         return np.array(GREEDY_ACTION)
 
 
@@ -120,10 +128,17 @@ class Threshold(Baseline):
     Its `knobs` are tuned on training days of the environment's own scenario when it is made.
     """
 
+    sees: ClassVar[Mapping[str, object]] = {"hints": True}
+
     def __init__(self, env: SingleEnv) -> None:
         super().__init__(env)
         self._heuristic = _Heuristic(env.scenario)
-        self.knobs = _tuned(env.scenario.for_training().replace(foresight=False))
+        self.knobs = _tuned(env.scenario.for_training().replace(foresight=False, hints=True))
 
     def act(self, observation: np.ndarray) -> np.ndarray:
+        if not self.env.scenario.hints:
+            raise InputError(
+                '"threshold" reads the slacks. Make the environment with hints=True, or give a '
+                "benchmark the policy's name."
+            )
         return self._heuristic(self.knobs, observation[None])[0]

@@ -32,6 +32,15 @@ def _all_finite(values: np.ndarray) -> bool:
 _call_all_finite = FixedCall(_all_finite)
 
 
+def check_control(simulator_type: type[Simulator], control: Control) -> None:
+    if control in CONTROLS and control not in simulator_type.controls:
+        raise UnsupportedError(
+            f'The {simulator_type.problem} problem has no control "{control}". '
+            f"Choose from: {', '.join(simulator_type.controls)}."
+        )
+    check_choice("control", control, simulator_type.controls)
+
+
 class Batch:
     """A simulator, and each of its environments' sequence of days."""
 
@@ -43,7 +52,7 @@ class Batch:
         control: Control,
         split: Split,
     ) -> None:
-        check_choice("control", control, CONTROLS)
+        check_control(simulator_type, control)
         check_choice("split", split, SPLITS)
         self.simulator = simulator_type(scenario, size, control, split)
         self.scenario, self._control = scenario, control

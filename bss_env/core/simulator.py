@@ -55,6 +55,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     Attributes:
         problem: The name under which `baselines.register` finds its baselines.
         scenario_type: The class of its scenarios.
+        controls: Those that it reads. With `ranked`, it overrides `ranked_to_full`.
         state_type: The class of its measured states, if it overrides `measure` and `put_state`.
         ledger_lines: The names of the ledger's columns. They may depend on the scenario.
         cut_names: The names, in `info`, of what a step cut from an action to keep the limits.
@@ -66,6 +67,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
 
     problem: ClassVar[str]
     scenario_type: ClassVar[type[Scenario]]
+    controls: ClassVar[tuple[Control, ...]] = ("compact", "full")
     state_type: ClassVar[type[MeasuredState] | None] = None
     ledger_lines: tuple[str, ...]
     cut_names: ClassVar[tuple[str, ...]] = ()
@@ -109,6 +111,10 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
         """The full action that a compact `action` means now. By default they are the same."""
         return action
+
+    def ranked_to_full(self, index: int, action: np.ndarray) -> np.ndarray:
+        """The full action that a ranked `action` means now."""
+        raise NotImplementedError
 
     def service(self) -> dict[str, np.ndarray]:
         """The service figures of each environment, as new arrays."""

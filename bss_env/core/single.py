@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
-from bss_env.core.batch import Batch, undone_if_refused
+from bss_env.core.batch import Batch, check_control, undone_if_refused
 from bss_env.core.episode_frame import episode_frame
 from bss_env.core.fixed import OPTIONS, FixedSettings, check_options
 from bss_env.core.info import Info
@@ -34,6 +34,7 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
     Args:
         scenario: A preset's name, the path of a TOML file, or a scenario object.
         control: How an action is read: `compact` is a few numbers, and `full` can express any plan.
+            Some problems also have `ranked`, which lies between them and holds no planner.
         split: Which days are drawn: `train`, `validation` or `test`.
         render_mode: `rgb_array`, `human` or None.
         **keys: Any keys of the scenario, to change them.
@@ -268,10 +269,20 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         amounts = self._simulator.ledger[0].tolist()
         return dict(zip(self._simulator.ledger_lines, amounts, strict=True))
 
-    def to_full(self, action: ArrayLike) -> np.ndarray:
-        """Return the full action that a compact `action` means in the present state."""
+    def to_full(self, action: ArrayLike, control: Control | None = None) -> np.ndarray:
+        """Return the full action that `action` means in the present state.
+
+        Args:
+            action: One of compact or ranked control.
+            control: Which of those. By default `ranked` under ranked control, else `compact`.
+        """
         self._require_day()
-        return self._simulator.to_full(0, np.asarray(action, dtype=np.float32))
+        control = control or ("ranked" if self.control == "ranked" else "compact")
+        check_choice("control", control, ("compact", "ranked"))
+        check_control(self.simulator_type, control)
+        simulator = self._simulator
+        translate = simulator.ranked_to_full if control == "ranked" else simulator.to_full
+        return translate(0, np.asarray(action, dtype=np.float32))
 
     def to_frame(self, state: bool = False) -> "pd.DataFrame":
         """Return the episode so far by step, with its `state` if asked: `bss_env.episode_frame`."""

@@ -5,8 +5,8 @@ from typing import Literal, TypeVar, get_args
 import gymnasium as gym
 import numpy as np
 
-Control = Literal["compact", "full"]
-"""How an action is read."""
+Control = Literal["compact", "ranked", "full"]
+"""How an action is read. A problem has those of its simulator's `controls`."""
 Split = Literal["train", "validation", "test"]
 """Which days an environment draws. No day is in two splits."""
 RenderMode = Literal["rgb_array", "human"]

@@ -37,7 +37,7 @@ class NativeVectorEnv(
     Args:
         num_envs: The number of environments, up to a million.
         scenario: A preset's name, the path of a TOML file, or a scenario object.
-        control: How an action is read: `compact` or `full`.
+        control: How an action is read: `compact`, `full`, or where the problem has it `ranked`.
         split: Which days are drawn: `train`, `validation` or `test`.
         autoreset_mode: Any of Gymnasium's three.
         threads: How many share the work, which changes no result. By default, a large batch gets

@@ -33,6 +33,14 @@ class ExpresswayEnv(SingleEnv[ExpresswayScenario, ExpresswayDay, Known]):
         haste: Charges as if each battery's turn came up to a quarter sooner.
         thrift: Charges as if this hour were dearer, by up to a third of the usual price.
 
+    Actions under `control="ranked"`, for each station `s`:
+        power_of_band_k_at_s: From `discharge_kw` out (-1) to `fast_charger_kw` in (1), for the
+            batteries in quarter `k` of a ready one's usable energy, from the fullest. No battery
+            charges beyond ready, and a ready one rests.
+        onward_at_s: From none (-1) to all (1) of the EVs that could swap here or further on drive
+            on. A needing EV then left without a battery takes the nearest ready one in its range.
+        release_at_s: From none (-1) to all (1) of the sparing EVs that come by release energy.
+
     Actions under `control="full"`, each for every bay `b`:
         power_b: Above 0, a share of `fast_charger_kw`; below, of `discharge_kw`.
         swap_b: At 0 or less, no swap. The kinds of needing EV divide (0, 1] evenly.
@@ -45,6 +53,7 @@ class ExpresswayEnv(SingleEnv[ExpresswayScenario, ExpresswayDay, Known]):
         day_left, closing: The share of the day left, and a ramp over its last four hours.
         price_in_0h to price_in_7h: The coming prices. Past the day's end, the closing price.
         premium, price_over_closing: This hour's price, less the next three, and the closing one.
+            `hints=False` leaves these two out.
         expected_in_1h, _2h, _4h, _8h: Needing EVs expected an hour, after this one.
         surprise: How much busier than expected the earlier hours were.
         needing_k, sparing_k: This hour's EVs of kind `k`. `foresight` adds those of later hours.

@@ -17,6 +17,8 @@ _CLOSING_HOURS = 4
 _RATE_HOURS = (1, 2, 4, 8)
 _STOCK = ("ready", "over_three_quarters", "over_half", "over_quarter", "stock")
 _PARTS = len(_STOCK) - 1
+HINTS = ("premium", "price_over_closing")
+"""What compact control's planner makes of the prices, which `hints=False` leaves out."""
 
 
 class Outlook(NamedTuple):

@@ -63,7 +63,7 @@ class ExpresswayScenario(SourcedScenario):
     """
 
     tariff_keys: ClassVar[Mapping[str, object]] = {"energy_surcharge": 0.0}
-    observation_keys: ClassVar[tuple[str, ...]] = ("foresight",)
+    observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "hints")
 
     n_stations: int | None = key(
         None,
@@ -219,6 +219,7 @@ class ExpresswayScenario(SourcedScenario):
     foresight: bool = key(
         False, "", "Whether the day's coming EVs are observed. A policy then has hindsight."
     )
+    hints: bool = key(True, "", "Whether `premium` and `price_over_closing` are observed.")
 
     @pydantic.field_validator(*_FORMS, mode="wrap")
     @classmethod

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bss_env.core.compiled import FixedCall, inner, kernel
+from bss_env.core.hints import Unhinted
 from bss_env.core.simulator import Outcome, Simulator, Trace
-from bss_env.core.types import Control, Split
+from bss_env.core.types import CONTROLS, Control, Split
 from bss_env.errors import InputError
 from bss_env.expressway.booking import Book
 from bss_env.expressway.compact import COMPACT_ACTIONS, read_compact
@@ -28,8 +29,9 @@ from bss_env.expressway.dynamics import (
 from bss_env.expressway.generator import draw_days, forecast, make_source
 from bss_env.expressway.lookup_tables import LookupTables, tables_for
 from bss_env.expressway.measured import ExpresswayState, day_with
-from bss_env.expressway.observation import Outlook, feature_names, observe
+from bss_env.expressway.observation import HINTS, Outlook, feature_names, observe
 from bss_env.expressway.params import Params, fill_levels
+from bss_env.expressway.ranked import ranked_action_names, read_ranked
 from bss_env.expressway.scenario import ExpresswayScenario
 
 if TYPE_CHECKING:
@@ -62,6 +64,28 @@ def _step_compact(
             state, now = state_of(batch, i), batch.tally[i].hour
             hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
             read_compact(params, tables, book, state, orders[0], hour, days.price[i], actions[i])
+            if len(outcome.done):
+                played = play_hour(params, state, orders[0], hour)
+                _write_outcome(outcome, i, now + 1 == params.n_hours, played)
+
+
+@kernel
+def _step_ranked(
+    params: Params,
+    book: Book,
+    days: Days,
+    batch: State,
+    orders: np.ndarray,
+    actions: np.ndarray,
+    mask: np.ndarray,
+    outcome: Outcome,
+) -> None:
+    """With an empty `outcome`, the orders are only written."""
+    for i in range(len(mask)):
+        if mask[i]:
+            state, now = state_of(batch, i), batch.tally[i].hour
+            hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
+            read_ranked(params, book, state, orders[0], hour, actions[i])
             if len(outcome.done):
                 played = play_hour(params, state, orders[0], hour)
                 _write_outcome(outcome, i, now + 1 == params.n_hours, played)
@@ -126,6 +150,7 @@ def _count_lost(tally: np.ndarray, lost: np.ndarray) -> None:
 _call_count_lost = FixedCall(_count_lost)
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
 _call_compact, _call_full = FixedCall(_step_compact), FixedCall(_step_full)
+_call_ranked = FixedCall(_step_ranked)
 _call_observe, _call_potential = FixedCall(_observe), FixedCall(_potential)
 _NO_OUTCOME = Outcome(
     np.empty((0, 0), dtype=np.float32), np.empty(0), np.empty(0, dtype=np.bool_), np.empty((0, 0))
@@ -158,6 +183,7 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
 
     problem = "expressway"
     scenario_type = ExpresswayScenario
+    controls = CONTROLS
     state_type = ExpresswayState
     ledger_lines = LEDGER_LINES
     cut_names = ("cut_kw", "cut_swaps", "cut_releases")
@@ -167,9 +193,10 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         self, scenario: ExpresswayScenario, size: int, control: Control, split: Split
     ) -> None:
         self._scenario, self._params = scenario, Params.of(scenario)
-        self.observation_names = feature_names(scenario, control)
-        full = control == "full"
-        self.action_names = full_action_names(self._params.n_bays) if full else COMPACT_ACTIONS
+        names, self._control = feature_names(scenario, control), control
+        self._unhinted = None if scenario.hints else Unhinted(names, HINTS, size)
+        self.observation_names = self._unhinted.names if self._unhinted else names
+        self.action_names = self._action_names(control)
         self._forecast = forecast(scenario)
         self._outlook = Outlook.of(scenario, self._params, self._forecast[0], control)
         self._source = make_source(scenario, split)
@@ -182,9 +209,14 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
             size, dtype=np.int64
         )  # Before a measured start. They count as served.
 
+    def _action_names(self, control: Control) -> tuple[str, ...]:
+        if control == "ranked":
+            return ranked_action_names(self._params.n_stations)
+        return full_action_names(self._params.n_bays) if control == "full" else COMPACT_ACTIONS
+
     @functools.cached_property
     def _tables(self) -> LookupTables:
-        """Full control needs none, unless it translates a compact action."""
+        """Only compact actions need them."""
         return tables_for(self._scenario, self._params, *self._forecast)
 
     def draw(self, keys: np.ndarray, mask: np.ndarray) -> None:
@@ -219,25 +251,39 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         return *self._days, self._gone
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
-        _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
+        features = self._unhinted.features if self._unhinted else observations
+        _call_observe(self._params, self._outlook, self._days, self._state, mask, features)
+        if self._unhinted:
+            self._unhinted.show(mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        self._play(actions, mask, outcome)
+        self._play(self._control, actions, mask, outcome)
         self.observe(mask, outcome.observation)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
-        if action.shape != (len(COMPACT_ACTIONS),) or not np.isfinite(action).all():
-            raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
+        return self._translated("compact", index, action)
+
+    def ranked_to_full(self, index: int, action: np.ndarray) -> np.ndarray:
+        return self._translated("ranked", index, action)
+
+    def _translated(self, control: Control, index: int, action: np.ndarray) -> np.ndarray:
+        size = len(self._action_names(control))
+        if action.shape != (size,) or not np.isfinite(action).all():
+            raise InputError(f"A {control} action is {size} finite numbers.")
         if self._state.tally["hour"][index] == self._params.n_hours:
             raise InputError("The day has ended, so no action is left to translate.")
         actions, mask = np.tile(action, (len(self.ledger), 1)), np.arange(len(self.ledger)) == index
-        self._play(actions, mask, _NO_OUTCOME)
+        self._play(control, actions, mask, _NO_OUTCOME)
         return write_full(self._params, Decisions.of(self._orders[0], self._params.n_bays))
 
-    def _play(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
+    def _play(
+        self, control: Control, actions: np.ndarray, mask: np.ndarray, outcome: Outcome
+    ) -> None:
         road = self._days, self._state, self._orders
-        if actions.shape[1] == len(COMPACT_ACTIONS):
+        if control == "compact":
             _call_compact(self._params, self._tables, self._book, *road, actions, mask, outcome)
+        elif control == "ranked":
+            _call_ranked(self._params, self._book, *road, actions, mask, outcome)
         else:
             _call_full(self._params, *road, actions, mask, outcome)
 

@@ -19,9 +19,13 @@ CHARGE_ALL = 0.5
 """Here compact `charge` takes in every battery. Beyond, it draws above the historical peak."""
 
 
-def action_names(control: Control, bays: int) -> tuple[str, ...]:
+def action_names(control: Control, params: Params) -> tuple[str, ...]:
+    bays = params.n_batteries
     if control == "compact":
         return COMPACT_ACTIONS
+    if control == "ranked":  # There is no `peak` where swaps could not repay one.
+        powers = (f"power_of_rank_{rank}" for rank in range(bays))
+        return (*powers, "accept", *("peak",) * (params.compact_limit_kw > params.free_kw))
     return tuple(f"{name}_{bay}" for name in ("power", "place") for bay in range(bays))
 
 

@@ -20,6 +20,13 @@ class StationEnv(SingleEnv[StationScenario, StationDay, Known]):
         sell: Above 0, the other batteries discharge by this share of their usable charge.
         accept: At 0 or more everyone is served, and at -1 nobody. The last to come go without.
         focus: The share of the batteries, from the fullest, that get power first and never sell.
+    Under `ranked` control, where all ones is `greedy` but for `peak`:
+        power_of_rank_k: That of the k-th fullest battery. It rests from -0.75 to -0.25. Its
+            charging rises to `charger_kw` at 0.25, and its discharging to that at -1. The fullest
+            go out, and the others draw up to the historical peak, fullest first.
+        accept: As above.
+        peak: Above 0, this share of the room above the historical peak may be drawn too. The
+            action is there only where an episode's swaps could repay a new peak.
     Under `full` control, for each bay b:
         power_b: Its power, as a share of `charger_kw`. Below 0 it discharges.
         place_b: At 0 or less, no swap. Else the queue divides (0, 1] evenly, and that customer
@@ -29,7 +36,8 @@ class StationEnv(SingleEnv[StationScenario, StationDay, Known]):
     Observation: the time left, the customers expected, 24 hours of prices, the stock levels at
     which buying and selling pay, each battery's charge, and the queue. Where the scenario has them,
     also waits, the error of the price forecast, solar output and the hour. `observation_names`
-    names each feature, and `known` has the same knowledge in kWh, kW and money.
+    names each feature, and `known` has the same knowledge in kWh, kW and money. `hints=False`
+    leaves out the features that plan ahead: those levels, and the slacks.
 
     Reward: the slot's income from swaps and sales, less its costs. `ledger` has them by line.
 

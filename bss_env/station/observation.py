@@ -24,6 +24,8 @@ from bss_env.station.state import State
 
 _CLOCK_FEATURES = 3 + len(RATE_HOURS)
 _MOST_BUSY = 3.0
+HINTS = (*LEVELS, "refill_slack", "bay_slack", "refill_slack_if_served", "bay_slack_if_served")
+"""The features that plan ahead, which `hints=False` leaves out."""
 
 
 def feature_names(scenario: StationScenario, control: Control) -> tuple[str, ...]:

@@ -59,7 +59,7 @@ class StationScenario(OperatingKeys):
     presets: ClassVar[Mapping[str, Mapping[str, object]]] = PRESETS
     fee_key: ClassVar[str | None] = "swap_price"
     tariff_keys: ClassVar[Mapping[str, object]] = {"energy_surcharge": 0.0, "price_forecast": None}
-    observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "queue_shown")
+    observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "queue_shown", "hints")
 
     n_batteries: int = key(13, "", "Batteries, each in its own bay. Up to 2,000.", ge=1, le=2000)
     capacity_kwh: Size = key(50.0, "kWh", "Each battery's capacity.")
@@ -141,6 +141,7 @@ class StationScenario(OperatingKeys):
 
     foresight: bool = key(False, "", "Show the coming customers, which gives a policy hindsight.")
     queue_shown: int = key(5, "", "How many of the queue the observation lists.", ge=1, le=1000)
+    hints: bool = key(True, "", "Show the features that plan ahead: the levels and the slacks.")
 
     @pydantic.field_validator("shortfall_price", mode="wrap")
     @classmethod

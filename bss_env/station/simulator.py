@@ -8,25 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.hints import Unhinted
 from bss_env.core.simulator import Outcome, Simulator, Trace
-from bss_env.core.types import Control, Split
+from bss_env.core.types import CONTROLS, Control, Split
 from bss_env.errors import InputError
-from bss_env.station.control import (
-    COMPACT_ACTIONS,
-    action_names,
-    read_compact,
-    read_full,
-    write_full,
-)
+from bss_env.station.control import action_names, read_compact, read_full, write_full
 from bss_env.station.day import Days, StationDay
 from bss_env.station.dynamics import play_slot, start_day
 from bss_env.station.generator import draw_days, make_source, most_customers
 from bss_env.station.known import Known
 from bss_env.station.measured import StationState, start_of
-from bss_env.station.observation import feature_names, observe
+from bss_env.station.observation import HINTS, feature_names, observe
 from bss_env.station.outlook import Outlook, find_levels, show_prices
 from bss_env.station.params import Params
 from bss_env.station.potential import potentials
+from bss_env.station.ranked import read_ranked
 from bss_env.station.scenario import StationScenario
 from bss_env.station.state import LEDGER_LINES, State, ledger_lines, rank_bays
 
@@ -77,6 +73,32 @@ def _step(
             observe(params, outlook, days, state, i, outcome.observation[i])
 
 
+@kernel
+def _step_ranked(
+    params: Params,
+    outlook: Outlook,
+    days: Days,
+    state: State,
+    actions: np.ndarray,
+    mask: np.ndarray,
+    outcome: Outcome,
+) -> None:
+    for i in range(len(mask)):
+        if mask[i]:
+            read_ranked(params, days, state, i, actions[i])
+            reward, cut_kw, cut_swaps = play_slot(params, days, state, i)
+            rank_bays(state, i)
+            outcome.reward[i], outcome.done[i] = reward, state.slot[i] == params.n_slots
+            outcome.cut[i, 0], outcome.cut[i, 1] = cut_kw, cut_swaps
+            observe(params, outlook, days, state, i, outcome.observation[i])
+
+
+@kernel
+def _translate_ranked(params: Params, days: Days, state: State, i: int, action: np.ndarray) -> None:
+    rank_bays(state, i)
+    read_ranked(params, days, state, i, action)
+
+
 @functools.cache
 def _sized_step(
     bays: int, operating: bool, queue_shown: int, by_bay: bool, foresight: bool
@@ -125,11 +147,13 @@ _call_count_lost = FixedCall(_count_lost)
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
 _call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
 _call_translate, _call_potentials = FixedCall(_translate), FixedCall(potentials)
+_call_step_ranked, _call_translate_ranked = FixedCall(_step_ranked), FixedCall(_translate_ranked)
 
 
 class StationSimulator(Simulator[StationDay, Known]):
     problem = "station"
     scenario_type = StationScenario
+    controls = CONTROLS
     state_type = StationState
     ledger_lines: tuple[str, ...] = LEDGER_LINES
     cut_names = ("cut_kw", "cut_swaps")
@@ -137,9 +161,11 @@ class StationSimulator(Simulator[StationDay, Known]):
     def __init__(
         self, scenario: StationScenario, size: int, control: Control, split: Split
     ) -> None:
-        self.observation_names = feature_names(scenario, control)
-        self.action_names = action_names(control, scenario.n_batteries)
         self._scenario, self._params = scenario, Params.of(scenario)
+        names, self._is_ranked = feature_names(scenario, control), control == "ranked"
+        self._unhinted = None if scenario.hints else Unhinted(names, HINTS, size)
+        self.observation_names = self._unhinted.names if self._unhinted else names
+        self.action_names = action_names(control, self._params)
         self._outlook = Outlook.of(scenario, size, control)
         self._source = make_source(scenario, split)
         self._streams = np.zeros((size, 1), dtype=np.uint64)
@@ -223,11 +249,16 @@ class StationSimulator(Simulator[StationDay, Known]):
         self._make_room(day[_SOC].shape[1])
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
-        _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
+        features = self._unhinted.features if self._unhinted else observations
+        _call_observe(self._params, self._outlook, self._days, self._state, mask, features)
+        if self._unhinted:
+            self._unhinted.show(mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
         params, outlook, step = self._params, self._outlook, _call_step
-        if len(mask) >= _SIZED_FROM:
+        if self._is_ranked:
+            step = _call_step_ranked
+        elif len(mask) >= _SIZED_FROM:
             step = _sized_step(
                 params.n_batteries,
                 params.operating,
@@ -235,15 +266,27 @@ class StationSimulator(Simulator[StationDay, Known]):
                 outlook.by_bay,
                 outlook.foresight,
             )
-        step(params, outlook, self._days, self._state, actions, mask, outcome)
+        unhinted = self._unhinted
+        written = Outcome(unhinted.features, *outcome[1:]) if unhinted else outcome
+        step(params, outlook, self._days, self._state, actions, mask, written)
+        if unhinted:
+            unhinted.show(mask, outcome.observation)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
-        state = self._state
-        if action.shape != (len(COMPACT_ACTIONS),) or not np.isfinite(action).all():
-            raise InputError(f"A compact action is {len(COMPACT_ACTIONS)} finite numbers.")
+        return self._translated("compact", _call_translate, index, action)
+
+    def ranked_to_full(self, index: int, action: np.ndarray) -> np.ndarray:
+        return self._translated("ranked", _call_translate_ranked, index, action)
+
+    def _translated(
+        self, control: Control, read: FixedCall[None], index: int, action: np.ndarray
+    ) -> np.ndarray:
+        state, size = self._state, len(action_names(control, self._params))
+        if action.shape != (size,) or not np.isfinite(action).all():
+            raise InputError(f"A {control} action is {size} finite numbers.")
         if state.slot[index] == self._params.n_slots:
             raise InputError("The day has ended, so no action is left to translate.")
-        _call_translate(self._params, self._days, state, int(index), np.array(action, np.float32))
+        read(self._params, self._days, state, int(index), np.array(action, np.float32))
         power_kw, customer = state.power_kw[index], state.customer[index]
         return write_full(self._params, power_kw, customer, self._queue(index))
 

@@ -18,6 +18,8 @@ CASES = [
     ("bss_env/Aggregator-v0", {"pile_kw": 20}, 14),
     ("bss_env/Expressway-v0", {}, 13),
     ("bss_env/Expressway-v0", {"control": "full"}, 0),
+    ("bss_env/Station-v0", {"scenario": "motorway", "control": "ranked", "hints": False}, 50),
+    ("bss_env/Expressway-v0", {"control": "ranked", "hints": False}, 13),
 ]
 HOURLY = {"n_batteries": 3, "slot_minutes": 60, "prices": [0.1] * 24, "arrivals": []}
 

@@ -15,6 +15,8 @@ CASES = [
     ("bss_env/Station-v0", {"scenario": "paper"}),
     ("bss_env/Station-v0", {"scenario": "city", "control": "full"}),
     ("bss_env/Station-v0", {"scenario": "motorway"}),
+    ("bss_env/Station-v0", {"scenario": "city", "control": "ranked", "hints": False}),
+    ("bss_env/Expressway-v0", {"control": "ranked", "hints": False}),
     ("bss_env/Aggregator-v0", {"pile_kw": 20}),
     ("bss_env/Expressway-v0", {}),
     ("bss_env/Expressway-v0", {"control": "full"}),

@@ -1,0 +1,58 @@
+"""Ranked control: a power for each battery, from the fullest to the emptiest, and whom to serve."""
+
+import numpy as np
+
+from bss_env.core.actions import clip
+from bss_env.core.compiled import inner
+from bss_env.station.control import serve
+from bss_env.station.day import Days
+from bss_env.station.params import Params
+from bss_env.station.power import most_charging_kw, most_selling_kw, room_kw, solar_now_kw
+from bss_env.station.queue import queue_length
+from bss_env.station.state import State
+
+
+@inner
+def read_ranked(params: Params, days: Days, state: State, i: int, action: np.ndarray) -> None:
+    """Where a shared limit binds, the fullest charge first and the emptiest discharge first."""
+    bays, queue = params.n_batteries, queue_length(params, days, state, i)
+    swaps = serve(params, days, state, i, int(min(clip(action[bays]) + 1, 1.0) * queue + 0.5))
+    limit_kw, wanted_kw = params.free_kw, 0.0
+    if len(action) > bays + 1:
+        limit_kw += max(clip(action[bays + 1]), 0.0) * (params.compact_limit_kw - params.free_kw)
+    power_kw, fullest = state.power_kw[i], state.fullest[i]
+    for rank in range(bays):
+        bay = fullest[rank]
+        own_kw = _within_reach(params, state.energy_kwh[i, bay], _share(clip(action[rank])))
+        power_kw[bay] = own_kw if rank >= swaps else 0.0
+        wanted_kw += max(power_kw[bay], 0.0)
+    solar_kw = solar_now_kw(params, days, i, state.slot[i])
+    in_kw = min(wanted_kw, most_charging_kw(params, limit_kw, solar_kw))
+    most_out_kw, out_kw = most_selling_kw(params, in_kw, solar_kw), 0.0
+    for rank in range(bays - 1, -1, -1):
+        bay = fullest[np.uint64(rank)]
+        if power_kw[bay] < 0:
+            power_kw[bay] = max(power_kw[bay], min(out_kw - most_out_kw, 0.0))
+            out_kw -= power_kw[bay]
+    if params.one_meter:  # Then what batteries give, others can take beyond the limit.
+        in_kw = min(in_kw + out_kw * params.efficiency**2, max(params.chargers_kw - out_kw, in_kw))
+    for rank in range(bays):
+        bay = fullest[rank]
+        if power_kw[bay] > 0:
+            power_kw[bay] = min(power_kw[bay], in_kw)
+            in_kw -= power_kw[bay]
+
+
+@inner
+def _share(action: float) -> float:
+    """Of the charger's power: -1 at -1, 0 from -0.75 to -0.25, a half at 0, and 1 from 0.25 on.
+
+    So an untrained policy keeps a station going, and a noisy one can let a battery rest.
+    """
+    return min(max(0.5 + 2 * action, 0.0), 1.0) + min(3 + 4 * action, 0.0)
+
+
+@inner
+def _within_reach(params: Params, energy_kwh: float, share: float) -> float:
+    least_kw = min(params.floor_kwh - energy_kwh, 0.0) / params.slot_hours
+    return min(max(share * params.charger_kw, least_kw), room_kw(params, energy_kwh))
