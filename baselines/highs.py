@@ -14,8 +14,11 @@ import threading
 
 import highspy
 
+from baselines.limits import OutOfTimeError, check_time, seconds_to_deadline
+
 _POLL_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a lock.
 _STOP_SECONDS = 0.5
+_ENDING_SECONDS, _LEAST_SECONDS = 0.4, 0.01  # Before a deadline
 
 
 def new_highs(**options: bool | float | str) -> highspy.Highs:
@@ -29,11 +32,18 @@ def new_highs(**options: bool | float | str) -> highspy.Highs:
 
 
 def run_highs(highs: highspy.Highs, *, quick: bool = False) -> highspy.HighsModelStatus:
-    """Solve the instance's model. After a `KeyboardInterrupt`, do not use the instance again.
+    """Solve the instance's model. After an exception, do not use the instance again.
+
+    HiGHS can go for long without a look at its clock, as in presolving a large model. If it passes
+    the deadline of `within_limits`, it is left to end in the background, as it is on Ctrl-C.
 
     A `quick` run, of an LP that takes milliseconds, saves the tenth of one that changing threads
     costs. Ctrl-C waits for it.
     """
+    check_time()
+    most = highs.getRunTime() + max(seconds_to_deadline() - _ENDING_SECONDS, _LEAST_SECONDS)
+    if most < highs.getOptionValue("time_limit")[1]:
+        highs.setOptionValue("time_limit", most)
     if quick:
         highs.run()
         return highs.getModelStatus()
@@ -41,13 +51,13 @@ def run_highs(highs: highspy.Highs, *, quick: bool = False) -> highspy.HighsMode
     _idle_thread().put(run)
     try:
         while not run.ended.wait(_POLL_SECONDS):
-            pass
-    except BaseException:
+            check_time()
+    except BaseException as error:
         # A callback could stop it too, but would take Python's lock at every simplex iteration.
         # A MILP's inner LPs and heuristics heed neither, and are left to end in the background.
         highs.setOptionValue("time_limit", 0.0)
         _ABANDONED.append(run.ended)
-        run.ended.wait(_STOP_SECONDS)
+        run.ended.wait(0 if isinstance(error, OutOfTimeError) else _STOP_SECONDS)
         raise
     if run.error:
         raise run.error
@@ -55,7 +65,7 @@ def run_highs(highs: highspy.Highs, *, quick: bool = False) -> highspy.HighsMode
 
 
 def is_winding_down() -> bool:
-    """Whether a run that Ctrl-C interrupted is still going in the background."""
+    """Whether a run that Ctrl-C or a deadline interrupted is still going in the background."""
     return not all(ended.is_set() for ended in _ABANDONED)
 
 

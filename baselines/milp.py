@@ -10,10 +10,18 @@ import highspy
 import pulp
 
 from baselines.highs import run_highs
+from baselines.limits import check_memory, check_time, seconds_to_deadline
 from baselines.solution import NEGLIGIBLE, Settings, ran_out
+from bss_env.core.compiled import clock
 from bss_env.core.files import whole_file
 from bss_env.errors import InputError
 
+BYTES_A_PART = 3000
+"""What a variable or a constraint takes, mostly in HiGHS while it searches."""
+
+_PARTS_BETWEEN_CHECKS = 1024
+# Handing a model to a solver, and reading the answer back, cannot be interrupted.
+_HANDING_OVER = 1.5  # Of the time that building it took
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _SOUND = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
 _SORTS_VARIABLES = pulp.__version__.startswith("3.")
@@ -60,9 +68,12 @@ class _Highs(pulp.HiGHS):
     Their order decides which of many nearly equal plans it finds first.
     """
 
+    deadline = math.inf
+
     def callSolver(self, lp: pulp.LpProblem, **_: object) -> None:
         if not _SORTS_VARIABLES:
             _reorder_columns(lp.solverModel, [variable.id for variable in _by_name(lp)])
+        lp.solverModel.setOptionValue("time_limit", max(self.deadline - clock(), _LEAST_SECONDS))
         run_highs(lp.solverModel)
 
     def solve_in_order(self, lp: pulp.LpProblem) -> None:
@@ -95,6 +106,8 @@ def _reorder_columns(highs: highspy.Highs, order: list[int]) -> None:
 class Model:
     """A MILP that maximises the sum of `earn`ings, stored as minimising its negative.
 
+    In `within_limits`, building it stops as soon as there is no time or memory left to solve it.
+
     Attributes:
         timed_out: Whether its last solve met the time limit.
     """
@@ -105,20 +118,30 @@ class Model:
         self._highs_options = highs_options
         self.problem = pulp.LpProblem(name, pulp.LpMinimize)
         self._earnings: list[Term] = []
+        self._parts, self._started = 0, clock()
         self._one = self.amount("one", 1, 1)
 
     def amount(self, name: str, least: float | None = 0.0, most: float | None = None) -> Expression:
+        self._grow()
         return self.problem.add_variable(name, least, most)
 
     def whole(self, name: str, least: float = 0, most: float | None = 1) -> Expression:
+        self._grow()
         return self.problem.add_variable(name, least, most, cat=pulp.LpInteger)
 
     def require(self, constraint: Constraint | bool) -> None:
         """To a type checker, `==` of expressions is a `bool`."""
+        self._grow()
         self.problem += constraint
 
     def earn(self, amount: Term) -> None:
         self._earnings.append(amount)
+
+    def _grow(self) -> None:
+        self._parts += 1
+        if self._parts % _PARTS_BETWEEN_CHECKS == 0:
+            check_time(_HANDING_OVER * (clock() - self._started))
+            check_memory(_PARTS_BETWEEN_CHECKS * BYTES_A_PART, self._parts * BYTES_A_PART * 0.75)
 
     def write(self, path: Path) -> None:
         writers = {".lp": self.problem.writeLP, ".mps": self.problem.writeMPS}
@@ -129,13 +152,15 @@ class Model:
             writers[path.suffix.lower()](str(draft))
 
     def solve(self, gap: float, seconds: float, solver: str | None = None) -> Result:
+        """The `seconds` include handing the model to HiGHS."""
+        deadline = clock() + seconds
         self._set_objective()
-        # Solvers divide by the plan's value, and we by the bound.
-        gap, seconds = gap / (1 + gap), max(seconds, _LEAST_SECONDS)
-        name = solver_name(solver)
-        return (
-            self._by_highs(gap, seconds) if name == "HiGHS" else self._by_other(name, gap, seconds)
-        )
+        gap /= 1 + gap  # Solvers divide by the plan's value, and we by the bound.
+        if (name := solver_name(solver)) == "HiGHS":
+            return self._by_highs(gap, deadline)
+        # The model goes to the solver and back in files, in about the time that it took to build.
+        seconds = min(deadline - clock(), seconds_to_deadline() - (clock() - self._started))
+        return self._by_other(name, gap, max(seconds, _LEAST_SECONDS))
 
     def _set_objective(self) -> None:
         # The constant rides on a fixed variable, since PuLP 3 drops it on the way to the solver,
@@ -144,10 +169,11 @@ class Model:
         constant = profit.constant
         self.problem.setObjective(constant - profit - (constant or 1e-300) * self._one)
 
-    def _by_highs(self, gap: float, seconds: float) -> Result:
+    def _by_highs(self, gap: float, deadline: float) -> Result:
         tolerances = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
         options = tolerances | self._highs_options
-        solver = _Highs(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, timeLimit=seconds, **options)
+        solver = _Highs(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, **options)
+        solver.deadline = deadline
         solver.solve_in_order(self.problem)
         highs = self.problem.solverModel
         info, status = highs.getInfo(), highs.getModelStatus()
@@ -207,7 +233,10 @@ def solver_name(solver: str | None) -> str:
 
 def run(model: Model, settings: Settings) -> Result:
     """Solve with what is left of the settings. A little of the gap is kept for rounding."""
-    return model.solve(0.9 * settings.gap, settings.seconds_left, settings.solver)
+    result = model.solve(0.9 * settings.gap, settings.seconds_left, settings.solver)
+    if model.timed_out:
+        settings.stopped_by.add("time")
+    return result
 
 
 def value_of(term: Term) -> float:

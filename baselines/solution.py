@@ -20,6 +20,7 @@ NEGLIGIBLE = 1e-6
 """An amount of money that counts as no gap, on a day whose bound is about zero."""
 NO_BOUND = math.nan
 """What a heuristic answers in place of a bound."""
+_UNNOTICED_SECONDS = 0.5
 
 Status = Literal["optimal", "time_limit", "feasible", "heuristic", "mismatch"]
 
@@ -38,6 +39,7 @@ class Settings:
         solver: The name of a PuLP solver, or None for HiGHS.
         write_model: The `.lp` or `.mps` file to write the MILP to, or None.
         started: When the solve began, on a clock that stops while kernels compile.
+        stopped_by: Which of `time` and `memory` have cut a step short. Copies share it.
     """
 
     gap: float = DEFAULT_GAP
@@ -45,6 +47,7 @@ class Settings:
     solver: str | None = None
     write_model: Path | None = None
     started: float = dataclasses.field(default_factory=clock, compare=False)
+    stopped_by: set[str] = dataclasses.field(default_factory=set, compare=False)
 
     def __post_init__(self) -> None:
         if not 0 <= self.gap < 1:
@@ -56,6 +59,11 @@ class Settings:
     def seconds_left(self) -> float:
         """What is left of the time limit. It is negative once that has passed."""
         return self.time_limit - (clock() - self.started)
+
+    def leaving(self, seconds: float) -> "Settings":
+        """Return these settings with less time, so that work of `seconds` can follow the search."""
+        limit = self.time_limit - max(seconds - _UNNOTICED_SECONDS, 0.0)
+        return dataclasses.replace(self, time_limit=max(limit, min(self.time_limit, 1e-3)))
 
     def closes(self, value: float, bound: float) -> bool:
         """Return whether `bound` proves a plan of this `value` to be within the gap."""

@@ -75,7 +75,13 @@ def solve(
     played = replay(inner, plan)
     proves = not math.isnan(bound)
     is_proven = proves and settings.closes(value, bound)
-    timed_out = not is_proven and ran_out(seconds, time_limit)
+    timed_out = not is_proven and ("time" in settings.stopped_by or ran_out(seconds, time_limit))
+    if "memory" in settings.stopped_by and not is_proven:
+        warnings.warn(
+            f'"{method}" ran out of memory, and gives the best plan and bound that it had by then.',
+            ResultWarning,
+            stacklevel=2,
+        )
     status: Status = "optimal" if is_proven else "time_limit" if timed_out else "feasible"
     earned = _mismatch(method, played, plan, value, bound)
     return Solution(

@@ -110,9 +110,9 @@ def _leaving_highs_behind() -> Iterator[None]:
         yield
     except SystemExit as stop:
         highs = sys.modules.get("baselines.highs")
-        if stop.code == 130 and highs and highs.is_winding_down():
+        if isinstance(stop.code, int) and highs and highs.is_winding_down():
             sys.stdout.flush()
-            os._exit(130)
+            os._exit(stop.code)
         raise
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.aggregator.income import demand_spaces, earn_served, earn_worst_case
+from baselines.aggregator.income import demand_spaces, earn_served, earn_worst_case, worst_case_fees
 from baselines.aggregator.plan import AggregatorPlan
 from baselines.aggregator.search import Found, Search
 from baselines.aggregator.training_days import TrainingDays
@@ -61,7 +61,8 @@ def plan_day_ahead(
             return Search(scenario, day, demand, earn_served, settings)
         spaces = demand_spaces(expected, box[1])
         income = functools.partial(earn_worst_case, spaces=spaces, box=box[0])
-        return Search(scenario, day, demand, income, settings)
+        fees = functools.partial(worst_case_fees, spaces=spaces, box=box[0])
+        return Search(scenario, day, demand, income, settings, fees)
 
     def solve(margin: float) -> _Solved:
         return _Solved(margin, search(margin).run(break_ties=settings.gap <= DEFAULT_GAP))
@@ -96,7 +97,8 @@ def _best_on(
         return solve(margins[0])
     for margin in margins:
         tried.append(solve(margin))
-        if is_late := ran_out(settings.time_limit - settings.seconds_left, settings.time_limit):
+        seconds = settings.time_limit - settings.seconds_left
+        if is_late := bool(settings.stopped_by) or ran_out(seconds, settings.time_limit):
             break
     scores = list(training.scores(day, [one.found.plan for one in tried]))
     margin, found = tried[scores.index(max(scores))]

@@ -6,7 +6,7 @@ import numpy as np
 import pulp
 
 from baselines.aggregator.program import Program
-from baselines.milp import Term
+from baselines.milp import Term, value_of
 from bss_env.aggregator.generator import Forecast
 
 _NEGLIGIBLE = 1e-9
@@ -50,6 +50,11 @@ def earn_served(program: Program) -> None:
     program.earn(program.params.swap_fee * pulp.lpSum(program.served.values()))
 
 
+def served_fees(program: Program) -> float:
+    """What `earn_served` counts for a solved program."""
+    return program.params.swap_fee * sum(map(value_of, program.served.values()))
+
+
 def earn_worst_case(program: Program, spaces: list[DemandSpace], box: float) -> None:
     """The least expected fees over the box of probabilities, by its dual (eqs. 10–15)."""
     model, fee = program.model, program.params.swap_fee
@@ -62,6 +67,21 @@ def earn_worst_case(program: Program, spaces: list[DemandSpace], box: float) -> 
             model.require(level + at_top + at_bottom == fee * served)
             rise, fall = min(box, 1 - probability), min(box, probability)
             program.earn(probability * fee * served + rise * at_top - fall * at_bottom)
+
+
+def worst_case_fees(program: Program, spaces: list[DemandSpace], box: float) -> float:
+    """What `earn_worst_case` would count for a solved program's stock, without its model.
+
+    Each level keeps the least probability that the box allows, and the rest goes to the lowest.
+    """
+    served = 0.0
+    for slot in program.slots:
+        swaps, probabilities = spaces[slot]
+        least = np.maximum(probabilities - box, 0)
+        room = np.minimum(probabilities + box, 1) - least
+        more = np.clip(1 - least.sum() - (np.cumsum(room) - room), 0, room)
+        served += (least + more) @ np.minimum(swaps, value_of(program.available[slot]))
+    return program.params.swap_fee * served
 
 
 def _served_if(program: Program, slot: int, number: int, swaps: float) -> Term:

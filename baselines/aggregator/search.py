@@ -8,16 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines import milp
+from baselines.aggregator.income import earn_served, served_fees
 from baselines.aggregator.plan import AggregatorPlan
 from baselines.aggregator.program import MODES, Program
 from baselines.aggregator.store_balance import balanced
+from baselines.limits import within_limits
 from baselines.solution import Settings
 from bss_env.aggregator import AggregatorDay, AggregatorScenario, Known
 from bss_env.aggregator.state import Params
+from bss_env.core.compiled import clock
 from bss_env.errors import InputError
 
 _PINNED_SECONDS = 10.0  # With the modes given, it takes some hundredths.
+_BUILDS_TO_COMPLETE = 4  # The time to make a plan of the modes, in that of building the model
 _SHARE_OF_TIME_FOR_TIES = 0.25
+_FALLBACK_GAP = 0.01
 _NO_TIE = 1e-3  # Of a battery in stock
 
 _Switches = Mapping[tuple[str, int], int]
@@ -31,7 +36,10 @@ class Found(NamedTuple):
 
 
 class Search:
-    """For the day's tariff and the given demand. `income` adds the swaps' fees to a program."""
+    """For the day's tariff and the given demand.
+
+    `income` adds the swaps' fees to a program, and `fees` counts the same for a solved one.
+    """
 
     def __init__(
         self,
@@ -40,11 +48,12 @@ class Search:
         demand: np.ndarray,
         income: Callable[[Program], None],
         settings: Settings,
+        fees: Callable[[Program], float] = served_fees,
     ) -> None:
         self._scenario, self._day, self._demand = scenario, day, demand
         self._params = Params.of(scenario)
         self._start = Known.at_start(self._params, day)
-        self._income, self._settings = income, settings
+        self._income, self._fees, self._settings = income, fees, settings
 
     def write(self, path: Path) -> None:
         """The whole MILP, without the second objective."""
@@ -58,14 +67,13 @@ class Search:
         """
         settings, slots = self._settings, self._params.n_slots
         best, bound = self._attempt(0, break_ties)
-        if not (best and settings.closes(best.value, bound)) and settings.seconds_left > 0:
+        if not (best and settings.closes(best.value, bound)) and not settings.stopped_by:
             whole, tighter = self._attempt(slots, break_ties=False)
             bound = min(bound, tighter)
             stays = best and best.ties_broken and settings.closes(best.value, bound)
             if whole and not stays and (best is None or whole.value > best.value):
                 best = whole
-        idle = {(name, slot): 0 for name in MODES for slot in range(slots)}
-        best = best or self._complete(idle, break_ties=False)
+        best = best or self._without_modes()
         if best is None:
             name = milp.solver_name(settings.solver)
             raise InputError(f"{name} found no plan. Try another solver.")
@@ -82,25 +90,40 @@ class Search:
 
     def _attempt(self, whole_slots: int, break_ties: bool) -> tuple[Found | None, float]:
         """A plan, if one is found, and a bound. Ties show only once no gap is left."""
-        settings, program = self._settings, self._build(whole_slots, None, break_ties)
-        if break_ties:
-            seconds = _SHARE_OF_TIME_FOR_TIES * settings.seconds_left
-            value, bound = program.model.solve(0.0, seconds, settings.solver)
-        else:
-            value, bound = milp.run(program.model, settings)
-        if value is None:
-            return None, bound * program.unit
-        found = self._complete(program.switches(), break_ties)
-        if found and bound - value > _NO_TIE:
-            found = found._replace(ties_broken=False)
-        return found, bound * program.unit
+        found, proven, started = None, math.inf, clock()
+        with within_limits(self._settings):
+            program = self._build(whole_slots, None, break_ties)
+            settings = self._settings.leaving(_BUILDS_TO_COMPLETE * (clock() - started))
+            if break_ties:
+                seconds = _SHARE_OF_TIME_FOR_TIES * settings.seconds_left
+                value, bound = program.model.solve(0.0, seconds, settings.solver)
+            else:
+                value, bound = milp.run(program.model, settings)
+            proven = bound * program.unit
+            if value is not None:
+                found = self._complete(program.switches(), break_ties)
+                if found and bound - value > _NO_TIE:
+                    found = found._replace(ties_broken=False)
+        return found, proven
 
     def _complete(self, pinned: _Switches, break_ties: bool) -> Found | None:
         program = self._build(self._params.n_slots, pinned, break_ties)
         value, bound = program.model.solve(0.0, _PINNED_SECONDS, self._settings.solver)
         if value is None:
             return None
-        ties_broken = break_ties and bound - value <= _NO_TIE
+        return self._found(program, program.income(), break_ties and bound - value <= _NO_TIE)
+
+    def _without_modes(self) -> Found | None:
+        """What is returned if time runs out at once. Its model is small whatever the `income`."""
+        params = self._params
+        idle = {(name, slot): 0 for name in MODES for slot in range(params.n_slots)}
+        earn_served(program := Program(params, self._start, self._demand, params.n_slots, idle))
+        if program.model.solve(_FALLBACK_GAP, _PINNED_SECONDS, self._settings.solver).value is None:
+            return None
+        other_fees = params.n_stations * (self._fees(program) - served_fees(program))
+        return self._found(program, program.income() + other_fees, ties_broken=False)
+
+    def _found(self, program: Program, income: float, ties_broken: bool) -> Found:
         plan = AggregatorPlan(self._params, self._demand, program.decisions())
         plan, cost = balanced(self._scenario, self._day, plan)
-        return Found(plan, program.income() - cost, math.inf, ties_broken)
+        return Found(plan, income - cost, math.inf, ties_broken)

@@ -7,6 +7,7 @@ import numpy as np
 from baselines.expressway.heuristics import tuned
 from baselines.expressway.plan import levels_of
 from baselines.policy import Baseline
+from bss_env.core.memory import require_memory
 from bss_env.core.simulator import Outcome
 from bss_env.core.single import SingleEnv
 from bss_env.core.validation import check_whole
@@ -44,6 +45,9 @@ class Mpc(Baseline):
         check_whole("futures", futures, 2, 10_000)
         check_whole("horizon", horizon, 1, MAX_HOURS)
         check_whole("seed", seed, 0, 2**63 - 1)
+        one = _Futures(env, 1, horizon, np.zeros(0))
+        each = sum(array.nbytes for array in (*one.state_arrays(), *one.day_arrays()))
+        require_memory(2 * futures * each, "mpc", env.scenario, futures=futures)  # Sampling copies.
         self._steady, self._seed = np.array(tuned(env.scenario), dtype=np.float32), seed
         self._futures = _Futures(env, futures, horizon, self._steady)
 

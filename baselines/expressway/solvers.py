@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from baselines import milp
+from baselines.expressway.exact.lives import search_bytes
 from baselines.expressway.exact.search import search, whole_flow
 from baselines.expressway.heuristics import CompactAction
 from baselines.expressway.plan import ExpresswayPlan, Instance
-from baselines.expressway.swarm.hierarchy import GUIDED, PAPER, Hierarchy, Variant
+from baselines.expressway.swarm.hierarchy import GUIDED, PAPER, Hierarchy, Variant, swarm_bytes
 from baselines.solution import NO_BOUND, Answer, Settings
+from bss_env.core.memory import require_memory
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv, ExpresswayScenario
@@ -16,13 +19,16 @@ from bss_env.expressway.control import Decisions
 def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings) -> Answer:
     """The least that the day can cost: an integer flow of batteries, with a proven bound."""
     instance = Instance.of(scenario, day)
+    require_memory(search_bytes(instance), "Solving this day", scenario)
     if settings.write_model:
-        whole_flow(instance).model()[0].write(settings.write_model)
+        flow = whole_flow(instance)
+        needed = milp.BYTES_A_PART * (len(flow.costs) + len(flow.rows))
+        require_memory(needed, "The whole MILP of this day", scenario)
+        flow.model()[0].write(settings.write_model)
+    simple, earned = _by_heuristic(scenario, day, instance.params.step_kwh)
     decisions, value, bound = search(instance, settings)
-    if decisions is None or not settings.closes(value, bound):
-        simple, earned = _by_heuristic(scenario, day, instance.params.step_kwh)
-        if decisions is None or earned > value:
-            decisions, value = simple, earned
+    if decisions is None or (earned > value and not settings.closes(value, bound)):
+        decisions, value = simple, earned
     return Answer(ExpresswayPlan(instance.params, decisions), value, bound)
 
 
@@ -40,9 +46,7 @@ def pso(
 
     It is stronger than the paper's method, which is `pso-paper`. The options are the same.
     """
-    return _by_swarms(
-        Instance.of(scenario, day), GUIDED, settings, seed, particles, iterations, rounds
-    )
+    return _by_swarms(scenario, day, GUIDED, settings, seed, particles, iterations, rounds)
 
 
 def pso_paper(
@@ -69,13 +73,12 @@ def pso_paper(
     Returns:
         The best plan found, with no bound.
     """
-    return _by_swarms(
-        Instance.of(scenario, day), PAPER, settings, seed, particles, iterations, rounds
-    )
+    return _by_swarms(scenario, day, PAPER, settings, seed, particles, iterations, rounds)
 
 
 def _by_swarms(
-    instance: Instance,
+    scenario: ExpresswayScenario,
+    day: ExpresswayDay,
     variant: Variant,
     settings: Settings,
     seed: int,
@@ -89,6 +92,8 @@ def _by_swarms(
     check_whole("rounds", rounds, 1, 100)
     if settings.write_model or settings.solver:
         raise InputError('A swarm has no model to write and no solver to choose. Use "optimal".')
+    instance = Instance.of(scenario, day)
+    require_memory(swarm_bytes(instance, particles), "The swarm", scenario, particles=particles)
     plan, cost = Hierarchy(instance, variant, settings, seed, particles, iterations).run(rounds)
     return Answer(plan, -cost, NO_BOUND)
 

@@ -1,6 +1,7 @@
 """`baselines.plan`."""
 
 import datetime as dt
+import pickle
 import pkgutil
 import warnings
 from collections.abc import Callable, Sequence
@@ -18,6 +19,7 @@ from baselines.scoring.entry import enter
 from baselines.scoring.rollout import Player
 from bss_env.core.episode_frame import slot_minutes
 from bss_env.core.measured_state import MeasuredState, StateSource
+from bss_env.core.memory import require_memory
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Env
 from bss_env.core.validation import check_whole
@@ -26,6 +28,7 @@ from bss_env.errors import InputError, UnsupportedError
 WITHOUT_SPLITS = ".*(too few to keep|do not hold three runs)"
 """Warnings that a plan can do without: it tests on no day, and a file may have only tomorrow."""
 _MOST_FUTURES = 10_000
+_COPIES_OF_A_DAY = 6  # For a future: as drawn and as sampled, and two policies' schedules
 
 
 def plan(
@@ -74,6 +77,8 @@ def plan(
         player.act_out(seed, {"day": now.day, "state": start}, steps=1)
         action = unwrapped(player.env).actions[0]
         decision = pd.DataFrame(model.decision(unwrapped(player.env)))
+        needed = futures * _COPIES_OF_A_DAY * len(pickle.dumps(now.day))
+        require_memory(needed, "The plan", now.scenario, futures=futures)
         days = _sample_days(model, now, start, futures, seed)
         greedy = _player("greedy", make_env)[1]
         played = [

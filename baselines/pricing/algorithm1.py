@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.limits import within_limits
 from baselines.pricing.cno_aem import ITERATIONS, TOLERANCE
 from baselines.solution import Settings
 from bss_env.pricing.control import cap_tariffs
@@ -61,6 +62,7 @@ def algorithm_1(
 
     scenario, random = game.scenario, np.random.default_rng(seed)
     history: list[Iterate] = []
+    opening, converged = Iterate.posted(game), False
 
     def play(tariff: np.ndarray, turns: DampedResponses) -> None:
         game.tariff[0] = cap_tariffs(scenario, tariff)
@@ -68,18 +70,19 @@ def algorithm_1(
         history.append(Iterate.posted(game))
 
     low, high = scenario.tariff_range
-    for _ in range(trials):
-        trial = random.uniform(low, min(high, scenario.mean_tariff_cap), game.tariff[0].shape)
-        play(trial, DampedResponses(game, scenario.players))
-    converged, turns = False, DampedResponses(game, scenario.players)
-    for _ in range(iterations):
-        if converged or settings.seconds_left <= 0:
-            break
-        tariffs, _, loads_kwh = np.array(history).swapaxes(0, 1)
-        demand = fit_demand(scenario, tariffs, loads_kwh)
-        play(best_tariffs(game, demand, penalty), turns)
-        tariff_change, price_change, _ = relative_change(
-            np.array(history[-1]), np.array(history[-2])
-        )
-        converged = bool(max(tariff_change, price_change) < tolerance)
-    return Course(history[trials - 1 :], converged, tolerance)
+    with within_limits(settings):
+        for _ in range(trials):
+            trial = random.uniform(low, min(high, scenario.mean_tariff_cap), game.tariff[0].shape)
+            play(trial, DampedResponses(game, scenario.players))
+        turns = DampedResponses(game, scenario.players)
+        for _ in range(iterations):
+            if converged or settings.seconds_left <= 0:
+                break
+            tariffs, _, loads_kwh = np.array(history).swapaxes(0, 1)
+            demand = fit_demand(scenario, tariffs, loads_kwh)
+            play(best_tariffs(game, demand, penalty), turns)
+            tariff_change, price_change, _ = relative_change(
+                np.array(history[-1]), np.array(history[-2])
+            )
+            converged = bool(max(tariff_change, price_change) < tolerance)
+    return Course(history[trials - 1 :] or history[-1:] or [opening], converged, tolerance)

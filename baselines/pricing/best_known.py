@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.limits import within_limits
 from baselines.pricing import genetic, local_search
 from baselines.pricing.objectives import GridProfit, OperatorProfit, game_on
 from baselines.pricing.plan import play, repeat
@@ -28,9 +29,11 @@ def search_tariffs(
     flat = np.linspace(-1, 1, 9)[:, None] * np.ones_like(known_starts[0])
     trials = np.vstack([flat, local_search.random_starts(objective, starts, seed)])
     *chosen, greedy = known_starts
-    chosen.append(local_search.best_of(objective, np.vstack([greedy, trials])).levels)
-    best = local_search.multi_start(objective, chosen, settings, _TARIFF_PROBE)
-    return *repeat(scenario, day, best.levels), objective.solves
+    best = greedy
+    with within_limits(settings):
+        best = local_search.best_of(objective, np.vstack([greedy, trials])).levels
+        best = local_search.multi_start(objective, [*chosen, best], settings, _TARIFF_PROBE).levels
+    return *repeat(scenario, day, best), objective.solves
 
 
 def search_prices(
@@ -55,6 +58,8 @@ def search_prices(
         objective.face(known.tariff, game.price[0].copy())
         now = local_search.multi_start(objective, tried, settings).levels
         tried[:] = [now]
+        if settings.seconds_left <= 0:
+            return now
         if not rivals or known.round == scenario.rounds - 1:
             # Mutations follow a ridge, where neither a gradient nor one price alone can.
             return genetic.evolve(objective, now, _POLISHING_GENERATIONS, random, settings).levels
@@ -63,4 +68,4 @@ def search_prices(
         start = local_search.best_of(objective, np.array([now, last])).levels
         return local_search.multi_start(objective, [start], settings).levels
 
-    return *play(scenario, day, reply), objective.solves + game.traffic.solves
+    return *play(scenario, day, reply, settings), objective.solves + game.traffic.solves

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.limits import within_limits
 from baselines.solution import Settings
 from bss_env.pricing.control import cap_tariffs
 from bss_env.pricing.dynamics import Game
@@ -23,18 +24,19 @@ def optimise_tariffs(
 
     scenario, penalty = game.scenario, _FIRST_PENALTY
     best = cap_tariffs(scenario, np.full_like(game.tariff[0], scenario.tariff_range[1]))
-    most, demand = _profit(game, best), Demand(*_tangent(game))
-    for _ in range(iterations):
-        if settings.seconds_left <= 0:
-            break
-        game.tariff[0] = best
-        trial = cap_tariffs(scenario, best_tariffs(game, demand, penalty))
-        if relative_change(trial, best) < tolerance:
-            return best, True
-        if (profit := _profit(game, trial)) > most:
-            best, most, demand, penalty = trial, profit, Demand(*_tangent(game)), penalty / 2
-        else:
-            penalty *= 4
+    with within_limits(settings):
+        most, demand = _profit(game, best), Demand(*_tangent(game))
+        for _ in range(iterations):
+            if settings.seconds_left <= 0:
+                break
+            game.tariff[0] = best
+            trial = cap_tariffs(scenario, best_tariffs(game, demand, penalty))
+            if relative_change(trial, best) < tolerance:
+                return best, True
+            if (profit := _profit(game, trial)) > most:
+                best, most, demand, penalty = trial, profit, Demand(*_tangent(game)), penalty / 2
+            else:
+                penalty *= 4
     return best, False
 
 

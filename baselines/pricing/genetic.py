@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.limits import within_limits
 from baselines.pricing.local_search import Best
 from baselines.pricing.objectives import Objective
 from baselines.solution import Settings
@@ -26,15 +27,18 @@ def evolve(
         np.vstack([start, random.uniform(-1, 1, (POPULATION - 1, shape[1]))])
     )
     fitness = objective(population)
-    for generation in range(generations):
-        if settings.seconds_left <= 0:
-            break
-        ranks = np.argsort(-fitness, kind="stable")
-        population, fitness = population[ranks], fitness[ranks]
-        mother, father = population[random.integers(POPULATION, size=(2, shape[0], 3)).min(axis=2)]
-        children = mother + random.uniform(-_BLEND, 1 + _BLEND, shape) * (father - mother)
-        sigma = _MUTATION * (1 - generation / generations)
-        children += (random.random(shape) < 1.5 / shape[1]) * random.normal(0, sigma, shape)
-        population[ELITE:] = objective.allowed(children)
-        fitness[ELITE:] = objective(population[ELITE:])
+    with within_limits(settings):
+        for generation in range(generations):
+            if settings.seconds_left <= 0:
+                break
+            ranks = np.argsort(-fitness, kind="stable")
+            population, fitness = population[ranks], fitness[ranks]
+            mother, father = population[
+                random.integers(POPULATION, size=(2, shape[0], 3)).min(axis=2)
+            ]
+            children = mother + random.uniform(-_BLEND, 1 + _BLEND, shape) * (father - mother)
+            sigma = _MUTATION * (1 - generation / generations)
+            children += (random.random(shape) < 1.5 / shape[1]) * random.normal(0, sigma, shape)
+            children = objective.allowed(children)
+            population[ELITE:], fitness[ELITE:] = children, objective(children)
     return Best(population[fitness.argmax()], float(fitness.max()))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.limits import within_limits
 from baselines.pricing.objectives import Objective
 from baselines.solution import Settings
 
@@ -55,37 +56,41 @@ def gradient_ascent(
 ) -> Best:
     """Projected gradient ascent, with Barzilai and Borwein's step and a few others around it."""
     here, last = evaluate(objective, start), None
-    for _ in range(_MOST_ASCENT_STEPS):
-        steps = np.where(here.levels + probe > 1, -probe, probe)
-        gradient = _neighbours(objective, here, steps, settings) / steps
-        if not gradient.any():
-            break
-        length = 0.2 / np.abs(gradient).max()
-        if last is not None:
-            moved, gradient_change = here.levels - last[0], last[1] - gradient
-            length = (
-                moved @ moved / (moved @ gradient_change) if moved @ gradient_change > 0 else length
-            )
-        found = _improved(objective, here, here.levels + length * np.outer(_LENGTHS, gradient))
-        if found is None:
-            break
-        here, last = found, (here.levels, gradient)
+    with within_limits(settings):
+        for _ in range(_MOST_ASCENT_STEPS):
+            steps = np.where(here.levels + probe > 1, -probe, probe)
+            gradient = _neighbours(objective, here, steps, settings) / steps
+            if not gradient.any():
+                break
+            length = 0.2 / np.abs(gradient).max()
+            if last is not None:
+                moved, gradient_change = here.levels - last[0], last[1] - gradient
+                length = (
+                    moved @ moved / (moved @ gradient_change)
+                    if moved @ gradient_change > 0
+                    else length
+                )
+            found = _improved(objective, here, here.levels + length * np.outer(_LENGTHS, gradient))
+            if found is None:
+                break
+            here, last = found, (here.levels, gradient)
     return here
 
 
 def compass_search(objective: Objective, here: Best, settings: Settings) -> Best:
     """Compass search. Its long steps cross the kinks at which a gradient stops."""
-    for size in _COMPASS_STEPS:
-        for sign in (1, -1):
-            steps = np.clip(here.levels + sign * size, -1, 1) - here.levels
-            gains = _neighbours(objective, here, steps, settings)
-            if len(gaining := np.argsort(-gains)[: np.count_nonzero(gains > 0)]):
-                trials = np.tile(here.levels, (min(len(gaining), 8), 1))
-                for trial, count in zip(
-                    trials, np.linspace(1, len(gaining), len(trials)), strict=True
-                ):
-                    trial[gaining[: int(count)]] += steps[gaining[: int(count)]]
-                here = _improved(objective, here, trials) or here
+    with within_limits(settings):
+        for size in _COMPASS_STEPS:
+            for sign in (1, -1):
+                steps = np.clip(here.levels + sign * size, -1, 1) - here.levels
+                gains = _neighbours(objective, here, steps, settings)
+                if len(gaining := np.argsort(-gains)[: np.count_nonzero(gains > 0)]):
+                    trials = np.tile(here.levels, (min(len(gaining), 8), 1))
+                    for trial, count in zip(
+                        trials, np.linspace(1, len(gaining), len(trials)), strict=True
+                    ):
+                        trial[gaining[: int(count)]] += steps[gaining[: int(count)]]
+                    here = _improved(objective, here, trials) or here
     return here
 
 
@@ -108,14 +113,17 @@ def multi_start(
     objective: Objective, starts: Iterable[np.ndarray], settings: Settings, probe: float = 1e-3
 ) -> Best:
     """Ascend from each start, join the best periods of the results, and polish."""
-    found: list[Best] = []
-    for start in starts:
-        if not found or settings.seconds_left > 0:
-            found.append(gradient_ascent(objective, start, settings, probe))
+    first, *later = starts
+    found = [gradient_ascent(objective, first, settings, probe)]
+    with within_limits(settings):
+        for start in later:
+            if settings.seconds_left > 0:
+                found.append(gradient_ascent(objective, start, settings, probe))
     best, *others = sorted(found, key=lambda one: -one.value)
-    for other in others:
-        if settings.seconds_left > 0:
-            best = _mix_periods(objective, best, other)
-    return gradient_ascent(
-        objective, compass_search(objective, best, settings).levels, settings, probe
-    )
+    with within_limits(settings):
+        for other in others:
+            if settings.seconds_left > 0:
+                best = _mix_periods(objective, best, other)
+        best = compass_search(objective, best, settings)
+        return gradient_ascent(objective, best.levels, settings, probe)
+    return best

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from baselines.limits import check_time
 from bss_env.pricing.control import Player, cap_tariffs
 from bss_env.pricing.day import PricingDay
 from bss_env.pricing.dynamics import Game
@@ -15,9 +16,17 @@ _MOST_GROUPS = 100_000
 """Trials are solved side by side, each warm from its last, as far as this many groups in all."""
 
 
+class _TrialGame(Game):
+    """A solver's own, which stops at its deadline."""
+
+    def loads_at(self, price: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        check_time()
+        return super().loads_at(price, mask)
+
+
 def game_on(scenario: PricingScenario, day: PricingDay, size: int = 1) -> Game:
     """A game of one day, with the scenario's tariff and the opening prices posted."""
-    game = Game(scenario, size)
+    game = _TrialGame(scenario, size)
     game.days.put(slice(None), day)
     game.quote_tariffs(game.everyone)
     game.open(game.everyone)
@@ -30,7 +39,7 @@ class Objective(ABC):
     def __init__(self, player: Player, day: PricingDay) -> None:
         self.player = player
         groups = len(Game(player.scenario, 1).traffic.network.groups.trips)
-        self.game = Game(player.scenario, min(max(_MOST_GROUPS // groups, 1), _MOST_TRIALS))
+        self.game = _TrialGame(player.scenario, min(max(_MOST_GROUPS // groups, 1), _MOST_TRIALS))
         self.game.days.put(slice(None), day)
 
     @property

@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from baselines.limits import check_time, within_limits
 from baselines.pricing.algorithm1 import Course
+from baselines.pricing.heuristics import greedy_action
+from baselines.solution import Settings
+from bss_env.core.compiled import clock
 from bss_env.pricing import Known, PricingDay, PricingEnv, PricingScenario
 from bss_env.pricing.control import Player
 
@@ -48,20 +52,50 @@ class PricingPlan:
 
 
 def play(
-    scenario: PricingScenario, day: PricingDay, reply: Callable[[Known], np.ndarray]
+    scenario: PricingScenario,
+    day: PricingDay,
+    reply: Callable[[Known], np.ndarray],
+    settings: Settings,
 ) -> tuple[np.ndarray, float]:
-    """Post `reply`'s full actions, and add up what they earn. Unmoved rivals need no new reply."""
-    env = PricingEnv(scenario, control="full")
-    env.reset(options={"day": day})
-    actions: list[np.ndarray] = []
-    for _ in range(scenario.rounds):
-        anew = not actions or scenario.answering_rivals
-        actions.append(reply(env.known).astype(np.float32) if anew else actions[-1])
-        env.step(actions[-1])
-    return np.array(actions), sum(env.ledger.values())
+    """Post `reply`'s full actions, and add up what they earn. Unmoved rivals need no new reply.
+
+    Without time for a reply, the last one stands, or at first `greedy`'s.
+    """
+    env = _started(scenario, day)
+    action = env.to_full(greedy_action(scenario, day))
+    for turn in range(scenario.rounds):
+        if not turn or scenario.answering_rivals:
+            with within_limits(settings):
+                check_time()
+                action = reply(env.known).astype(np.float32)
+        env.step(action)
+    return env.actions, sum(env.ledger.values())
 
 
 def repeat(
     scenario: PricingScenario, day: PricingDay, action: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    return play(scenario, day, lambda _: action)
+    env = _started(scenario, day)
+    for _ in range(scenario.rounds):
+        env.step(action)
+    return env.actions, sum(env.ledger.values())
+
+
+def leaving_time_to_play(
+    scenario: PricingScenario, day: PricingDay, settings: Settings
+) -> Settings:
+    """A plan is played to value it and again as a check, which on a large network is slow.
+
+    A search that is under way may also have to set up the grid's program, as a play does.
+    """
+    started = clock()
+    env = _started(scenario, day)
+    opened = clock()
+    env.step(env.to_full(greedy_action(scenario, day)))
+    return settings.leaving(3 * (opened - started) + 2 * scenario.rounds * (clock() - opened))
+
+
+def _started(scenario: PricingScenario, day: PricingDay) -> PricingEnv:
+    env = PricingEnv(scenario, control="full")
+    env.reset(options={"day": day})
+    return env

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from baselines.limits import within_limits
 from baselines.pricing import algorithm1, cno_aem, genetic
 from baselines.pricing.algorithm1 import Course, Iterate
 from baselines.pricing.best_known import search_prices, search_tariffs
@@ -12,7 +13,7 @@ from baselines.pricing.cno_aem import optimise_prices
 from baselines.pricing.dso_aem import optimise_tariffs
 from baselines.pricing.heuristics import greedy_action
 from baselines.pricing.objectives import GridProfit, OperatorProfit, game_on
-from baselines.pricing.plan import PricingPlan, play, repeat
+from baselines.pricing.plan import PricingPlan, leaving_time_to_play, play, repeat
 from baselines.solution import NO_BOUND, Answer, Settings
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
@@ -33,6 +34,16 @@ def aem(
 ) -> Answer:
     """Each round, the best answer to the last one by elasticity matrices (eqs. 29–34)."""
     _check_stop(settings, tolerance, iterations)
+    return _aem(scenario, day, leaving_time_to_play(scenario, day, settings), tolerance, iterations)
+
+
+def _aem(
+    scenario: PricingScenario,
+    day: PricingDay,
+    settings: Settings,
+    tolerance: float,
+    iterations: int,
+) -> Answer:
     player, game, converged = Player.of_agent(scenario), game_on(scenario, day), []
 
     def reply(known: Known) -> np.ndarray:
@@ -48,10 +59,11 @@ def aem(
         converged.append(stopped)
         return player.write_full(price)
 
-    actions, value = play(scenario, day, reply)
-    return _answer(
-        "aem", PricingPlan(scenario, actions, game.traffic.solves, all(converged)), value
+    actions, value = play(scenario, day, reply, settings)
+    has_converged = all(converged) and len(converged) == (
+        scenario.rounds if scenario.answering_rivals else 1
     )
+    return _answer("aem", PricingPlan(scenario, actions, game.traffic.solves, has_converged), value)
 
 
 def ga(
@@ -66,6 +78,7 @@ def ga(
     _refuse_milp_options(settings)
     check_whole("generations", generations, 1, 10**6)
     check_whole("seed", seed, 0, 2**63)
+    settings = leaving_time_to_play(scenario, day, settings)
     player, random = Player.of_agent(scenario), np.random.default_rng(seed)
     objective = GridProfit(player, day) if player.is_dso else OperatorProfit(player, day)
 
@@ -75,7 +88,7 @@ def ga(
         start = player.write_full(known.tariff if player.is_dso else known.price[player.stations])
         return genetic.evolve(objective, start, generations, random, settings).levels
 
-    actions, value = play(scenario, day, reply)
+    actions, value = play(scenario, day, reply, settings)
     return _answer("ga", PricingPlan(scenario, actions, objective.solves), value)
 
 
@@ -91,14 +104,17 @@ def best_response(
     if scenario.role == "dso":
         raise InputError('"best-response" is for CNOs, but role is "dso". Use "algorithm-1".')
     _check_stop(settings, tolerance, iterations)
+    settings = leaving_time_to_play(scenario, day, settings)
     player, game = Player.of_agent(scenario), game_on(scenario, day)
     iterates = [Iterate.posted(game)]
+    course = Course(iterates, False, tolerance)
     turns = best_response_dynamics(game, scenario.players, game.everyone, tolerance, iterations)
-    for moving in turns:
-        iterates.append(Iterate.posted(game))
-        course = Course(iterates, not moving[0], tolerance)
-        if settings.seconds_left <= 0:
-            break
+    with within_limits(settings):
+        for moving in turns:
+            iterates.append(Iterate.posted(game))
+            course = Course(iterates, not moving[0], tolerance)
+            if settings.seconds_left <= 0:
+                break
     actions, value = repeat(scenario, day, player.write_full(course.last.price[player.stations]))
     plan = PricingPlan(scenario, actions, game.traffic.solves, course.converged, course)
     return _answer("best-response", plan, value)
@@ -125,6 +141,7 @@ def algorithm_1(
     check_whole("trials", trials, 2, 1000)
     check_whole("seed", seed, 0, 2**63)
     _check_number("penalty", penalty, 0, 1e6)
+    settings = leaving_time_to_play(scenario, day, settings)
     game = game_on(scenario, day)
     course = algorithm1.algorithm_1(
         game,
@@ -151,12 +168,17 @@ def best_known(
     """A search from `aem`, `greedy` and random starts, which knows how the rivals will answer."""
     check_whole("starts", starts, 0, 10_000)
     check_whole("seed", seed, 0, 2**63)
+    _refuse_milp_options(settings)
+    settings = leaving_time_to_play(scenario, day, settings)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", '"(aem|algorithm-1)"', NotConvergedWarning)
-        others = [aem(scenario, day, settings)]
-        if scenario.role == "dso":
+        others = [_aem(scenario, day, settings, cno_aem.TOLERANCE, cno_aem.ITERATIONS)]
+        if scenario.role == "dso" and settings.seconds_left > 0:
             others.append(algorithm_1(scenario, day, settings))
     plans = [cast(PricingPlan, other.plan) for other in others]
+    if settings.seconds_left <= 0:
+        settings.stopped_by.add("time")
+        return max(others, key=lambda other: other.value)
     env = PricingEnv(scenario)
     env.reset(options={"day": day})
     greedy = env.to_full(greedy_action(scenario, day))

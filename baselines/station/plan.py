@@ -88,7 +88,7 @@ class StationPlan:
 
 def chances_to_serve(params: Params, day: StationDay) -> tuple[np.ndarray, np.ndarray]:
     """Each customer with each slot in which they can be served, in order of the slots."""
-    chances = _slots_to_wait(params, day) + 1
+    chances = slots_to_wait(params, day) + 1
     customer = np.repeat(np.arange(len(chances)), chances)
     waited = np.arange(len(customer)) - (np.cumsum(chances) - chances)[customer]
     slot = day.arrival_slot[customer] + waited
@@ -98,10 +98,10 @@ def chances_to_serve(params: Params, day: StationDay) -> tuple[np.ndarray, np.nd
 
 def unserved_costs(params: Params, day: StationDay) -> np.ndarray:
     """[customer], what each costs who waits in vain."""
-    return params.lost_price + params.wait_price_per_slot * _slots_to_wait(params, day)
+    return params.lost_price + params.wait_price_per_slot * slots_to_wait(params, day)
 
 
-def _slots_to_wait(params: Params, day: StationDay) -> np.ndarray:
+def slots_to_wait(params: Params, day: StationDay) -> np.ndarray:
     return np.minimum(params.patience_slots, params.n_slots - 1 - day.arrival_slot)
 
 

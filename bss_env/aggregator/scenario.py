@@ -57,6 +57,7 @@ class AggregatorScenario(SourcedScenario):
     }
     path_keys: ClassVar[tuple[str, ...]] = (*SourcedScenario.path_keys, "grid_load")
     observation_keys: ClassVar[tuple[str, ...]] = ("foresight",)
+    size_keys: ClassVar[tuple[str, ...]] = ("prices",)
 
     n_stations: int = key(
         10, "", "Alike stations, up to 10,000. Money is multiplied by it.", ge=1, le=10_000

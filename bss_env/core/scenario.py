@@ -43,6 +43,8 @@ class Scenario(Strict):
     """The keys that may name files. In a TOML file they are relative to it."""
     observation_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that change what is observed, and nothing else."""
+    size_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that memory grows with. A refusal for lack of it names them."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **arguments: object) -> None:

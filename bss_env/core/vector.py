@@ -1,6 +1,7 @@
 """The native vector environment of any problem."""
 
 import contextlib
+import functools
 from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, cast
 
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from bss_env.core.batch import Batch, undone_if_refused
 from bss_env.core.fixed import OPTIONS, FixedSettings, check_options
+from bss_env.core.footprint import require_room
 from bss_env.core.saved_state import SavedState, StateChecker
 from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.shards import Shards
@@ -87,11 +89,12 @@ class NativeVectorEnv(
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.scenario = cast(ScenarioT, self.simulator_type.scenario_type.load(scenario, **keys))
         self.num_envs, self.control, self.split = int(num_envs), control, split
-        self._shards = Shards(
-            lambda size: Batch(self.simulator_type, self.scenario, size, control, split),
-            self.num_envs,
-            threads,
-        )
+
+        def make_batch(size: int) -> Batch:
+            return Batch(self.simulator_type, self.scenario, size, control, split)
+
+        require_room(lambda: make_batch(1), self.num_envs)
+        self._shards = Shards(make_batch, self.num_envs, threads)
         self._batch = self._shards.first  # For what all the batches have in common
         self._simulator = self._batch.simulator
         self.observation_names = self._simulator.observation_names
@@ -141,6 +144,8 @@ class NativeVectorEnv(
                     "All the environments have one scenario, so reset them all to change it. For "
                     'one each, pass vectorization_mode="sync".'
                 )
+            one = functools.partial(Batch, self.simulator_type, self.scenario, 1)
+            require_room(lambda: one(self.control, self.split).changed(change), self.num_envs)
             shards = shards.replaced(lambda batch: batch.changed(change))
         if self._np_random_seed == -1 and self._np_random is not self._seeded_by:  # The user's own
             self._seeded_by = self.np_random

@@ -64,6 +64,7 @@ class ExpresswayScenario(SourcedScenario):
 
     tariff_keys: ClassVar[Mapping[str, object]] = {"energy_surcharge": 0.0}
     observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "hints")
+    size_keys: ClassVar[tuple[str, ...]] = ("n_stations", "n_batteries", "power_step_kw", "prices")
 
     n_stations: int | None = key(
         None,

@@ -38,6 +38,7 @@ class PricingKeys(SourcedScenario):
 
     path_keys: ClassVar[tuple[str, ...]] = ("prices", "roads", "trips", "feeders")
     fee_key: ClassVar[str | None] = "price_range"
+    size_keys: ClassVar[tuple[str, ...]] = ("stations", "demand_profile", "roads", "trips")
 
     role: Literal["cno", "cartel", "dso"] = key(
         "cno",

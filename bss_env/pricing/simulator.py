@@ -54,6 +54,7 @@ class PricingSimulator(Simulator[PricingDay, Known]):
     cut_names = ("cut_tariff",)
     cut_tolerance = 1e-6
     envs_for_a_thread = 32  # A step solves up to three equilibria for each.
+    peak_over_start = 2.3  # The room for routes doubles, while the old ones are still held.
 
     def __init__(
         self, scenario: PricingScenario, size: int, control: Control, split: Split

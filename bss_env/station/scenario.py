@@ -60,6 +60,10 @@ class StationScenario(OperatingKeys):
     fee_key: ClassVar[str | None] = "swap_price"
     tariff_keys: ClassVar[Mapping[str, object]] = {"energy_surcharge": 0.0, "price_forecast": None}
     observation_keys: ClassVar[tuple[str, ...]] = ("foresight", "queue_shown", "hints")
+    size_keys: ClassVar[tuple[str, ...]] = (
+        *("n_batteries", "customers_per_day", "arrivals"),
+        *("slot_minutes", "days", "patience_minutes"),
+    )
 
     n_batteries: int = key(13, "", "Batteries, each in its own bay. Up to 2,000.", ge=1, le=2000)
     capacity_kwh: Size = key(50.0, "kWh", "Each battery's capacity.")

@@ -20,11 +20,13 @@ from baselines.expressway.exact.lives import (
     fill_to_go,
 )
 from baselines.expressway.exact.master import Master
+from baselines.limits import check_memory, in_time
 from bss_env.expressway.dynamics import NOBODY
 from bss_env.expressway.params import drive_wear, may_trade
 
 MAX_ARCS = 1_000_000
 _ROUNDING = 1e-9
+_BYTES_AN_ARC = 600  # Its terms in the rows, and its column in HiGHS, then take as much again.
 
 
 class Node(NamedTuple):
@@ -75,14 +77,16 @@ class Network:
             for arc, regret in offers:
                 if so_far + regret <= slack + _ROUNDING or self._joins_used_nodes(arc):
                     arcs.append(arc)
+                    if len(arcs) % 1024 == 0:
+                        check_memory(1024 * _BYTES_AN_ARC, len(arcs) * _BYTES_AN_ARC)
                     if arc.head:
                         layer = regrets[arc.head[:2]]
                         layer[arc.head] = min(layer.get(arc.head, slack), so_far + regret)
 
-        keep(self._starts(), 0.0)
+        keep(in_time(self._starts(), 1024), 0.0)
         for hour in range(len(self._instance.price)):
             for phase, ways in enumerate((self._releases, self._swaps, self._powers)):
-                for node, so_far in regrets.pop((hour, phase), {}).items():
+                for node, so_far in in_time(regrets.pop((hour, phase), {}).items(), 16):
                     keep(ways(node, slack - so_far), so_far)
                     if len(arcs) > MAX_ARCS:
                         return None
@@ -156,7 +160,7 @@ def _used_nodes(master: Master) -> np.ndarray:
     params, starts, lives = master.instance.params, master.starts, master.used_lives()
     hours = len(master.instance.price)
     used = np.zeros((hours + 1, POWER + 1, params.n_stations, params.top + 1), dtype=bool)
-    for start, end, _, stations, powers, _ in zip(*lives, strict=True):
+    for start, end, _, stations, powers, _ in in_time(zip(*lives, strict=True), 64):
         phase, station, level = starts.origin[start], starts.station[start], starts.level[start]
         for hour in range(starts.hour[start], end):
             if stations[hour] != station:

@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.expressway.exact.flow import Flow
 from baselines.highs import new_highs, run_highs
+from baselines.limits import in_time
 from bss_env.core.compiled import clock
 
 _INTEGRALITY = 1e-6
@@ -18,7 +19,7 @@ def dive(flow: Flow, tolerance: float, seconds: float) -> np.ndarray | None:
     Returns None if it gets stuck, or time runs out.
     """
     deadline, highs = clock() + seconds, _relaxation(flow)
-    highs.setOptionValue("time_limit", max(seconds, 0.0))
+    highs.setOptionValue("time_limit", max(deadline - clock(), 0.0))
     bounds: dict[int, tuple[float, float]] = {}
     cost = _run(highs)
     while math.isfinite(cost):
@@ -59,6 +60,7 @@ def _relaxation(flow: Flow) -> highspy.Highs:
     least = np.array([row.total for row in flow.rows])
     most = np.where([row.or_more for row in flow.rows], np.inf, least)
     firsts = np.cumsum([0, *(len(row.terms) for row in flow.rows)])
-    columns, values = np.array([term for row in flow.rows for term in row.terms]).T.copy()
+    terms = (term for row in in_time(flow.rows, 1024) for term in row.terms)
+    columns, values = np.fromiter(terms, (np.int64, 2), firsts[-1]).T.copy()
     highs.addRows(len(least), least, most, len(columns), firsts[:-1], columns, values)
     return highs

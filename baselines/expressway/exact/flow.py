@@ -10,6 +10,7 @@ import pulp
 from baselines.expressway.exact.arcs import Arc
 from baselines.expressway.exact.lives import NEEDING, SPARING, Supplies
 from baselines.expressway.plan import Instance
+from baselines.limits import in_time
 from baselines.milp import Model, value_of
 from baselines.solution import Settings
 from bss_env.expressway.dynamics import NOBODY
@@ -72,6 +73,10 @@ class Flow:
         return counts
 
 
+def _numbered(arcs: list[Arc]) -> Iterable[tuple[int, Arc]]:
+    return enumerate(in_time(arcs, 4096))
+
+
 def _use_supplies(arcs: list[Arc], count: np.ndarray, optional: np.ndarray) -> list[Row]:
     """The first stock is all there. An EV may be left out, at its price."""
     rows = [Row([], total) for total in count.tolist()]
@@ -83,7 +88,7 @@ def _use_supplies(arcs: list[Arc], count: np.ndarray, optional: np.ndarray) -> l
 
 def _conserve_batteries(arcs: list[Arc], hours: int) -> Iterable[Terms]:
     terms = defaultdict(list)
-    for column, arc in enumerate(arcs):
+    for column, arc in _numbered(arcs):
         if arc.tail:
             terms[arc.tail].append((column, -1))
         if arc.head and arc.head.hour < hours:
@@ -94,7 +99,7 @@ def _conserve_batteries(arcs: list[Arc], hours: int) -> Iterable[Terms]:
 def _swap_one_for_one(arcs: list[Arc]) -> Iterable[Terms]:
     """Each EV that is served leaves a battery and gets a ready one (eqs. 17 and 20)."""
     terms = defaultdict(list)
-    for column, arc in enumerate(arcs):
+    for column, arc in _numbered(arcs):
         if arc.tail and not arc.head:
             terms[arc.tail.station, arc.tail.hour].append((column, 1))
         elif arc.head and arc.head.phase == NEEDING and arc.kind != NOBODY:
@@ -105,7 +110,7 @@ def _swap_one_for_one(arcs: list[Arc]) -> Iterable[Terms]:
 def _release_one_for_one(arcs: list[Arc]) -> Iterable[Terms]:
     """Each sparing EV that leaves its battery carries an emptier one on."""
     terms = defaultdict(list)
-    for column, arc in enumerate(arcs):
+    for column, arc in _numbered(arcs):
         if arc.tail and arc.kind != NOBODY:
             terms[arc.tail.station, arc.tail.hour, arc.kind].append((column, 1))
         elif arc.head and arc.head.phase == SPARING and arc.kind != NOBODY:
@@ -116,7 +121,7 @@ def _release_one_for_one(arcs: list[Arc]) -> Iterable[Terms]:
 def _never_export(arcs: list[Arc]) -> list[Row]:
     """What some of a station's batteries give, others take (eq. 12)."""
     terms = defaultdict(list)
-    for column, arc in enumerate(arcs):
+    for column, arc in _numbered(arcs):
         if arc.tail and arc.power:
             terms[arc.tail.station, arc.tail.hour].append((column, arc.power))
     return [Row(row, or_more=True) for row in terms.values() if any(by < 0 for _, by in row)]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.expressway.plan import Instance
+from baselines.limits import spans
 from bss_env.core.compiled import inner, kernel
 from bss_env.expressway.dynamics import NOBODY
 from bss_env.expressway.params import drive_wear, may_trade
@@ -84,6 +85,15 @@ class Lives(NamedTuple):
         return Lives._make(array[which] for array in self)
 
 
+def search_bytes(instance: Instance) -> int:
+    """Two `ToGo`s and the listed starts. The LP and the flow grow only while there is room."""
+    params, evs = (
+        instance.params,
+        np.count_nonzero([*instance.needing.flat, *instance.sparing.flat]),
+    )
+    return int(params.n_stations * (64 * (len(instance.price) + 1) * (params.top + 1) + 400 * evs))
+
+
 def list_starts(instance: Instance) -> tuple[Starts, Supplies]:
     params = instance.params
     starts: list[tuple[float, ...]] = []
@@ -116,14 +126,23 @@ def _shortfall(instance: Instance, level: int) -> float:
     return instance.shortfall_price * max(params.ready - level, 0) * params.step_kwh
 
 
-@kernel
 def fill_to_go(instance: Instance, multipliers: Multipliers, to_go: ToGo) -> None:
     """From the end of the day, and of the road, backwards."""
+    params, hours = instance.params, len(instance.price)
+    moves = params.deepest + params.fastest + params.n_stations * len(params.sparing_level) / 2
+    for back in spans(hours, params.n_stations * params.top * moves):
+        _fill_hours(instance, multipliers, to_go, hours - back.stop, hours - back.start)
+
+
+@kernel
+def _fill_hours(
+    instance: Instance, multipliers: Multipliers, to_go: ToGo, first: int, end: int
+) -> None:
     params, hours = instance.params, len(instance.price)
     for station in range(params.n_stations):
         for level in range(params.top + 1):
             to_go.before_release[station, hours, level] = _shortfall(instance, level)
-    for hour in range(hours - 1, -1, -1):
+    for hour in range(end - 1, first - 1, -1):
         for station in range(params.n_stations - 1, -1, -1):
             for level in range(params.top + 1):
                 cost = _choose_power(instance, multipliers, to_go, station, hour, level)

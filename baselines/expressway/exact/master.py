@@ -20,6 +20,7 @@ from baselines.expressway.exact.lives import (
 )
 from baselines.expressway.plan import Instance
 from baselines.highs import new_highs, run_highs
+from baselines.limits import check_memory, check_time, spans
 from bss_env.core.compiled import clock
 from bss_env.expressway.dynamics import NOBODY
 
@@ -29,6 +30,7 @@ _MANY_PLACES = 100  # Stations × hours
 _ASCENT_STEPS, _RECENT_STEPS = 1200, 60
 _LEAST_SECONDS = 1.0
 _PRIMAL_SIMPLEX = 4
+_WORK_OF_AN_HOUR, _BYTES_AN_HOUR = 20, 40  # Of a life. Its column in HiGHS is counted too.
 
 
 class Master:
@@ -120,6 +122,8 @@ class Master:
             if clock() > deadline:
                 break
         lives = Lives._make(map(np.concatenate, zip(*recent, strict=True)))
+        check_time()
+        check_memory(3 * _BYTES_AN_HOUR * lives.power.size)  # Sorting takes copies as float64.
         lives = lives.pick(np.unique(np.column_stack(lives), axis=0, return_index=True)[1])
         self._add(lives, self._columns(lives))
 
@@ -143,11 +147,17 @@ class Master:
             for best, new in zip(self.multipliers, latest, strict=True)
         )
         self._raise_bound(multipliers)
-        lives = Lives.empty(np.arange(len(self.starts.origin)), self._hours)
-        follow(self.instance, self.starts, self._to_go, lives)
-        columns = self._columns(lives)
-        better = np.flatnonzero(lives.cost < duals @ columns - _GAIN)
-        return (lives.pick(better), columns[:, better]) if len(better) else None
+        found, matrices = [], []
+        for own in spans(len(self.starts.origin), _WORK_OF_AN_HOUR * self._hours):
+            lives = Lives.empty(np.arange(own.start, own.stop), self._hours)
+            follow(self.instance, self.starts, self._to_go, lives)
+            columns = self._columns(lives)
+            better = np.flatnonzero(lives.cost < duals @ columns - _GAIN)
+            found.append(lives.pick(better))
+            matrices.append(columns[:, better])
+            check_memory(_BYTES_AN_HOUR * self._hours * len(better))
+        lives = Lives._make(map(np.concatenate, zip(*found, strict=True)))
+        return (lives, sparse.hstack(matrices, format="csc")) if len(lives.start) else None
 
     def used_lives(self) -> Lives:
         """Those of the LP's last solution."""

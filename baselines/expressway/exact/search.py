@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from baselines.expressway.exact.dive import dive
 from baselines.expressway.exact.flow import Flow
 from baselines.expressway.exact.master import Master
 from baselines.expressway.plan import Instance
+from baselines.limits import within_limits
 from baselines.milp import solver_name
 from baselines.solution import NEGLIGIBLE, Settings
 from bss_env.errors import InputError
@@ -33,8 +35,23 @@ class Found(NamedTuple):
 
 
 def search(instance: Instance, settings: Settings) -> Found:
-    master = Master(instance)
-    master.relax(settings.gap * _LP_SHARE_OF_GAP, settings.seconds_left * _LP_SHARE_OF_TIME)
+    master, best = Master(instance), Found(None, -math.inf, _paid_to_charge(instance))
+    with within_limits(settings):
+        master.relax(settings.gap * _LP_SHARE_OF_GAP, settings.seconds_left * _LP_SHARE_OF_TIME)
+        for found in _improvements(master, settings):
+            best = found
+    return best._replace(bound=max(min(best.bound, -master.least_cost), best.value))
+
+
+def _paid_to_charge(instance: Instance) -> float:
+    """A bound that takes no time: only charging at a negative price earns anything."""
+    params = instance.params
+    most_kwh = params.n_bays * params.fastest * params.step_kwh
+    return float(most_kwh * np.maximum(-instance.price, 0).sum())
+
+
+def _improvements(master: Master, settings: Settings) -> Iterator[Found]:
+    instance = master.instance
     network, relaxed = Network(master), -master.least_cost
     best = Found(None, -math.inf, relaxed)
     slack = _FIRST_SLACK * abs(relaxed) / (instance.params.n_bays + instance.needing.sum())
@@ -47,14 +64,15 @@ def search(instance: Instance, settings: Settings) -> Found:
         enough = relaxed - slack <= best.value  # No better plan uses another arc.
         if ours:
             best = _better(best, flow, dive(flow, slack, settings.seconds_left))
+            yield best
         if not settings.closes(best.value, best.bound) and (enough or turn >= _DIVES * ours):
             counts, bound = flow.solve(settings, settings.seconds_left / (1 if enough else 3))
             best = best._replace(bound=min(best.bound, max(bound, relaxed - slack)))
             best = _better(best, flow, counts)
+            yield best
         if enough or settings.closes(best.value, best.bound):
             break
         slack = min(slack * _WIDENING, relaxed - best.value + NEGLIGIBLE)
-    return best._replace(bound=max(best.bound, best.value))
 
 
 def _better(best: Found, flow: Flow, counts: np.ndarray | None) -> Found:

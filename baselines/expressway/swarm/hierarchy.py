@@ -16,12 +16,14 @@ from baselines.expressway.swarm.middle import PartsByCharger, PartsByRefill, Sta
 from baselines.expressway.swarm.particles import fly
 from baselines.expressway.swarm.refills import Refills
 from baselines.expressway.swarm.schedule import Road, Schedule, book_hour, estimate, play, start
+from baselines.limits import check_time, in_time, spans, within_limits
 from baselines.solution import Settings
 from bss_env.expressway.control import Decisions
 from bss_env.expressway.dynamics import NOBODY
 
 _SCATTER = 0.15  # Of the first positions, as a share of their range
 _REACH_HOURS = 2.0
+_WORK_OF_A_BAY = 50  # In an hour
 
 
 class Progress(NamedTuple):
@@ -61,7 +63,22 @@ class _Played(NamedTuple):
         return float(self.station_costs.sum())
 
 
+def _refills(instance: Instance, variant: Variant, settings: Settings) -> Refills:
+    with within_limits(settings):
+        return variant.refills(instance)
+    return Refills.at_normal_power(instance)
+
+
+def swarm_bytes(instance: Instance, particles: int) -> int:
+    """About a dozen arrays of the lower swarm's positions, and the refills."""
+    params, hours = instance.params, len(instance.price)
+    positions = particles * hours * len(params.in_range) * params.n_stations
+    return 96 * positions + 10 * (hours + 1) ** 2 * (params.top + 1)
+
+
 class Hierarchy:
+    """Out of time, a swarm keeps its best particle so far, and a battery its refill's pace."""
+
     def __init__(
         self,
         instance: Instance,
@@ -74,7 +91,7 @@ class Hierarchy:
         self._instance, self._params, self._settings = instance, instance.params, settings
         self._particles, self._iterations = particles, iterations
         self._rng = np.random.default_rng(seed)
-        self._refills, self._road = variant.refills(instance), Road.empty(instance)
+        self._refills, self._road = _refills(instance, variant, settings), Road.empty(instance)
         self._station_hour = variant.station_hour
         self._history: list[Progress] = []
         self._round = 0
@@ -168,8 +185,12 @@ class Hierarchy:
         return Schedule(sent, carried, source)
 
     def _estimate(self, schedule: Schedule) -> np.ndarray:
-        costs = np.zeros(len(schedule.sent))
-        estimate(self._instance, self._refills.pace, schedule, self._road, costs)
+        """Infinite for the particles that there is no time for."""
+        costs, params = np.full(len(schedule.sent), np.inf), self._params
+        with within_limits(self._settings):
+            for own in spans(len(costs), _WORK_OF_A_BAY * params.n_bays * params.n_hours):
+                part = Schedule(schedule.sent[own], schedule.carried[own], schedule.source)
+                estimate(self._instance, self._refills.pace, part, self._road, costs[own])
         return costs
 
     def _middle(self, schedule: Schedule) -> _Played:
@@ -178,13 +199,17 @@ class Hierarchy:
         start(instance, road)
         for hour in range(len(instance.price)):
             book_hour(instance, self._refills.pace[hour], schedule, 0, road)
-            for bays in itertools.starmap(slice, itertools.pairwise(self._params.first_bay)):
-                station = self._station_hour(instance, self._refills, hour, road, bays)
-                road.orders["power"][0, bays], history = station.choose_power(self._rng)
-                histories.append(history)
+            with within_limits(self._settings):
+                for ends in in_time(itertools.pairwise(self._params.first_bay)):
+                    bays = slice(*ends)
+                    station = self._station_hour(instance, self._refills, hour, road, bays)
+                    road.orders["power"][0, bays], history = station.choose_power(self._rng)
+                    histories.append(history)
             play(instance, road)
             done.append(Decisions.of(road.orders[0], self._params.n_bays))
-        self._history.append(Progress(self._round, "middle", np.sum(histories, axis=0).tolist()))
+        if histories:
+            costs = np.sum(histories, axis=0).tolist()
+            self._history.append(Progress(self._round, "middle", costs))
         decisions = Decisions._make(map(np.array, zip(*done, strict=True)))
         return _Played(schedule, decisions, -road.batch.station_ledger[0].sum(axis=1))
 
@@ -193,10 +218,12 @@ class Hierarchy:
         hours, bays = np.nonzero(played.decisions.release != NOBODY)
         onward = self._params.station_of[played.decisions.onward[hours, bays]]
         schedule = played.schedule._replace(carried=np.zeros_like(played.schedule.carried))
-        costs = [self._estimate(schedule)[0]]
-        for place in zip(hours, onward, strict=True):
-            schedule.carried[0][place] += 1
-            costs.append(self._estimate(schedule)[0])
-        saved = np.maximum(-np.diff(costs), 0)
+        costs, saved = [self._estimate(schedule)[0]], np.zeros(len(hours))
+        with within_limits(self._settings):  # Out of time, the shares are equal.
+            for place in in_time(zip(hours, onward, strict=True)):
+                schedule.carried[0][place] += 1
+                costs.append(self._estimate(schedule)[0])
+            check_time()
+            saved = np.maximum(-np.diff(costs), 0)
         weights = saved if saved.any() else np.ones(len(saved))
         return saving * weights / (weights.sum() or 1.0)

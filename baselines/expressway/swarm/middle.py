@@ -11,6 +11,7 @@ from baselines.expressway.plan import Instance
 from baselines.expressway.swarm.particles import fly
 from baselines.expressway.swarm.refills import Refills
 from baselines.expressway.swarm.schedule import Road
+from baselines.limits import check_time
 from bss_env.expressway.params import Params
 
 PARTICLES, ITERATIONS = 8, 12
@@ -22,6 +23,7 @@ def assign(costs: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, float]:
 
     `costs` is [battery, power], and `parts` are columns of it. Returns each battery's.
     """
+    check_time()
     matrix = costs[:, parts]
     batteries, chosen = linear_sum_assignment(matrix)
     return parts[chosen], float(matrix[batteries, chosen].sum())

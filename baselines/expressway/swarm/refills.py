@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.expressway.plan import Instance
+from baselines.limits import in_time
 
 
 class Refills(NamedTuple):
@@ -21,7 +22,7 @@ class Refills(NamedTuple):
         """Each battery's least cost, by dynamic programming."""
         params, (cost, pace) = instance.params, cls._at_the_end(instance)
         for hour in reversed(range(len(instance.price))):
-            for power in range(params.fastest + 1):
+            for power in in_time(range(params.fastest + 1), 64):
                 fits = slice(params.top + 1 - power)
                 bill = instance.price[hour] * power * params.step_kwh
                 trial = bill + params.wear[fits, params.deepest + power] + cost[hour + 1, :, power:]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.limits import in_time
 from baselines.station.plan import StationPlan, chances_to_serve, unserved_costs
 from bss_env.station import StationDay, StationScenario
 from bss_env.station.dynamics import shortfall_price
@@ -168,7 +169,7 @@ class Instance:
             )
         }
         slot_of, stays, last = np.arange(params.n_slots), [], []
-        for bay, start_kwh in enumerate(params.start_kwh):
+        for bay, start_kwh in enumerate(in_time(params.start_kwh)):
             origin, since = ~int(np.searchsorted(self.stock_kwh, start_kwh)), 0
             moved_kwh = plan.power_kw[:, bay] * params.slot_hours
             for slot in [*np.flatnonzero(plan.customer[:, bay] != NOBODY).tolist(), params.n_slots]:
@@ -197,7 +198,7 @@ class Instance:
         plan, entries, hours = StationPlan.idle(self.scenario, self.day), self.entries, self.hours
         free_bays = [iter(np.flatnonzero(self.params.start_kwh == kwh)) for kwh in self.stock_kwh]
         vacated: list[list[int]] = [[] for _ in self.exit_period]
-        for stay in sorted(stays, key=lambda stay: stay.origin):
+        for stay in in_time(sorted(stays, key=lambda stay: stay.origin)):
             if stay.origin < 0:
                 bay = int(next(free_bays[~stay.origin]))
             else:

@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from baselines.limits import in_time
 from baselines.station.exact.instance import Instance
 
 
@@ -27,7 +28,7 @@ class Kinds(NamedTuple):
             exits = range(len(instance.exit_period)) if count > 1 else [-1]
             kinds += [(~number, exit) for exit in exits]
         origin, pooled_exit = np.array(kinds).T.copy()
-        periods, energies = zip(*map(instance.start, origin.tolist()), strict=True)
+        periods, energies = zip(*map(instance.start, in_time(origin.tolist(), 1024)), strict=True)
         customer = np.full(len(origin), -1)
         customer[origin >= 0] = instance.entries.customer
         return cls(origin, pooled_exit, np.array(periods), np.array(energies), customer)

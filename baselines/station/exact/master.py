@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.highs import new_highs, run_highs
+from baselines.limits import check_memory, spans
 from baselines.station.exact.instance import Instance
 from baselines.station.exact.kinds import Best, Kinds
 from baselines.station.exact.shared_limits import Prices, SharedLimits
 
 _PRIMAL, _DUAL = 4, 1
+_WORK_OF_A_MOVE = 30
+_BYTES_AN_ENTRY = 100  # HiGHS keeps its matrix by column, by row, scaled and in its factors.
 
 
 class Node(NamedTuple):
@@ -91,6 +94,12 @@ class Master:
 
         `best` has a row for each of `kinds`, and one whose profit is minus infinity is no stay.
         """
+        return sum(
+            self._add(Best._make(array[own] for array in best), kinds[own], only_better)
+            for own in spans(len(kinds), _WORK_OF_A_MOVE * best.moved_kwh.shape[1])
+        )
+
+    def _add(self, best: Best, kinds: np.ndarray, only_better: bool) -> int:
         instance, limits, exit = self._instance, self._limits, best.exit
         stay, period = np.nonzero(best.moved_kwh)
         moved_kwh = best.moved_kwh[stay, period]
@@ -120,6 +129,7 @@ class Master:
         keep = (gain + self._count_gain[kinds] > 1e-7) | (not only_better)
         keep &= np.isfinite(best.profit)
         kept = keep[columns] & (np.abs(entries) > 1e-9)
+        check_memory(_BYTES_AN_ENTRY * np.count_nonzero(kept))
         self._add_columns(
             profit[keep], rows[kept], (np.cumsum(keep) - 1)[columns[kept]], entries[kept]
         )
@@ -135,7 +145,9 @@ class Master:
         highs = self._highs
         highs.setOptionValue("simplex_strategy", self._strategy)
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.01))
-        if run_highs(highs) != highspy.HighsModelStatus.kOptimal:
+        if (status := run_highs(highs)) == highspy.HighsModelStatus.kTimeLimit:
+            return None
+        if status != highspy.HighsModelStatus.kOptimal:
             highs.clearSolver()
             highs.setOptionValue("simplex_strategy", _DUAL)
             if run_highs(highs) != highspy.HighsModelStatus.kOptimal:
@@ -151,7 +163,9 @@ class Master:
         """The last solve's answer. Stays added since then have no weight."""
         weight = np.array(self._highs.getSolution().col_value)
         used = np.flatnonzero(weight[self._first_stay :] > 1e-9)
-        flow = np.zeros((len(self._kinds.origin), len(self._instance.exit_period)))
+        shape = len(self._kinds.origin), len(self._instance.exit_period)
+        check_memory(9 * shape[0] * shape[1])  # The tree keeps each node's flow and open exits.
+        flow = np.zeros(shape)
         np.add.at(
             flow, (self._stay_kind[used], self._stay_exit[used]), weight[self._first_stay + used]
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from baselines.limits import in_time
 from baselines.solution import Answer
 from baselines.station.exact.instance import Instance, Route
 from baselines.station.exact.stay_milp import StayMilp
@@ -38,7 +39,7 @@ def as_played(instance: Instance, plan: StationPlan) -> Answer:
     """The plan, valued by what its actions earn in the environment."""
     env = StationEnv(instance.scenario, control="full")
     env.reset(options={"day": instance.day})
-    earned = sum(env.step(action)[1] for action in plan.actions)
+    earned = sum(env.step(action)[1] for action in in_time(plan.actions, 16))
     return Answer(plan, earned - plan.worst_rise(instance.bands), math.inf)
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.limits import in_time, within_limits
 from baselines.solution import NEGLIGIBLE, Settings
 from baselines.station.exact.instance import Instance, Stay
 from baselines.station.exact.kinds import Best, Kinds, StayFinder
@@ -41,7 +42,7 @@ class Relaxation:
         """The whole search, bounded at these prices, or as if nothing were shared."""
         instance, params, kinds = self._instance, self._instance.params, self.kinds
         exits, pooled_exit = np.arange(len(instance.exit_period)), kinds.pooled_exit[:, None]
-        open_exits = np.array([instance.reachable(origin) for origin in kinds.origin])
+        open_exits = np.array([instance.reachable(origin) for origin in in_time(kinds.origin, 16)])
         open_exits &= (pooled_exit < 0) | (pooled_exit == exits)
         most = np.ones(len(open_exits))
         most[self._stock] = instance.stock_count[~kinds.origin[self._stock]]
@@ -76,30 +77,31 @@ class Relaxation:
         bound, best = self._lagrangian(node, centre)
         if bound <= cutoff:
             return Relaxed(node, bound, centre, None)
-        master.restrict(node)
-        master.add(best, self._all, only_better=parent.mix is not None)
-        while self._settings.seconds_left > 0 and (
-            solved := master.solve(self._settings.seconds_left)
-        ):
-            value, duals = solved
-            mix, added = master.mix(value), 0
-            close = precision * abs(bound) + NEGLIGIBLE / 10
-            if bound - value > close:
-                master.prune(round(value, 6))
-            for weight in _SMOOTHING:
-                if added or bound - value <= close or bound <= cutoff:
+        with within_limits(self._settings):
+            master.restrict(node)
+            master.add(best, self._all, only_better=parent.mix is not None)
+            while self._settings.seconds_left > 0 and (
+                solved := master.solve(self._settings.seconds_left)
+            ):
+                value, duals = solved
+                mix, added = master.mix(value), 0
+                close = precision * abs(bound) + NEGLIGIBLE / 10
+                if bound - value > close:
+                    master.prune(round(value, 6))
+                for weight in _SMOOTHING:
+                    if added or bound - value <= close or bound <= cutoff:
+                        break
+                    prices = Prices(
+                        *(weight * a + (1 - weight) * b for a, b in zip(centre, duals, strict=True))
+                    )
+                    proven, best = self._lagrangian(node, prices)
+                    if proven < bound:
+                        bound, centre = proven, prices
+                    added = master.add(best, self._all)
+                if bound <= cutoff:
                     break
-                prices = Prices(
-                    *(weight * a + (1 - weight) * b for a, b in zip(centre, duals, strict=True))
-                )
-                proven, best = self._lagrangian(node, prices)
-                if proven < bound:
-                    bound, centre = proven, prices
-                added = master.add(best, self._all)
-            if bound <= cutoff:
-                break
-            if not added:
-                return Relaxed(node, min(bound, parent.bound), centre, mix)
+                if not added:
+                    return Relaxed(node, min(bound, parent.bound), centre, mix)
         return Relaxed(node, min(bound, parent.bound), centre, None)
 
     def _lagrangian(self, node: Node, prices: Prices) -> tuple[float, Best]:

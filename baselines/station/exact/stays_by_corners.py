@@ -15,11 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.limits import spans
 from baselines.station.exact.instance import Instance
 from baselines.station.exact.kinds import Best, Kinds, StayPrices
 from bss_env.core.compiled import inner, kernel
 
 _ROUNDING_KWH = 1e-9
+_WORK_OF_A_PERIOD = 200  # About the corners of a value function
 
 
 class _Terms(NamedTuple):
@@ -99,9 +101,11 @@ class CornerFinder:
 
     def find(self, prices: StayPrices, open_exits: np.ndarray) -> Best:
         best = Best.none(len(open_exits), len(prices.charge_cost))
-        by_exit = np.ascontiguousarray(open_exits.T)
-        for group in self._groups:
-            _find_all(self._terms, group, prices, by_exit, self._scratch, best)
+        work = _WORK_OF_A_PERIOD * len(prices.charge_cost) + best.moved_kwh.size / 8
+        for exits in spans(open_exits.shape[1], work):
+            by_exit = np.ascontiguousarray(open_exits[:, exits].T)
+            for group in self._groups:
+                _find_all(self._terms, group, prices, exits.start, by_exit, self._scratch, best)
         return best
 
 
@@ -110,17 +114,18 @@ def _find_all(
     terms: _Terms,
     group: _Group,
     prices: StayPrices,
+    first_exit: int,
     open_to: np.ndarray,
     scratch: _Scratch,
     best: Best,
 ) -> None:
-    for exit in range(len(terms.exit_period)):
+    for exit in range(first_exit, first_exit + len(open_to)):
         end = period = terms.exit_period[exit]
         side, corners = 0, _at_exit(terms, group.floor_kwh, exit, scratch)
         extra = -prices.exit_price[exit]
         for member in range(len(group.kind)):
             kind, start = group.kind[member], group.start_period[member]
-            if start > end or not open_to[exit, kind]:
+            if start > end or not open_to[exit - first_exit, kind]:
                 continue
             while period > start:
                 period -= 1

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.limits import check_memory, in_time, spans
 from baselines.station.exact.instance import Instance
 from baselines.station.exact.kinds import Best, Kinds, StayPrices
 from bss_env.core.compiled import inner, kernel
@@ -64,7 +65,13 @@ class LevelFinder:
 
     def find(self, prices: StayPrices, open_exits: np.ndarray) -> Best:
         best = Best.none(len(open_exits), len(prices.charge_cost))
-        _find_all(self._terms, self._levels, prices, open_exits, self._scratch, best)
+        start_period, start_level, first_level, level_kwh = self._levels
+        for own in spans(len(open_exits), 4 * self._scratch.parent.size):
+            kinds = _Levels(
+                start_period[own], start_level[own], first_level[own.start :], level_kwh
+            )
+            part = Best._make(array[own] for array in best)
+            _find_all(self._terms, kinds, prices, open_exits[own], self._scratch, part)
         return best
 
 
@@ -76,12 +83,13 @@ def _levels(instance: Instance, kinds: Kinds) -> _Levels:
     limits = np.unique([params.capacity_kwh, params.floor_kwh, *instance.least_out_kwh])
     shared = np.add.outer(limits, steps_kwh).ravel()
     starts, levels = [], []
-    for energy_kwh in kinds.start_kwh:
+    for energy_kwh in in_time(kinds.start_kwh, 16):
         own = np.sort(np.concatenate([shared, energy_kwh + steps_kwh]))
         own = own[(own >= min(energy_kwh, params.floor_kwh)) & (own <= params.capacity_kwh)]
         own = own[np.diff(own, prepend=-1.0) > _ROUNDING_KWH / 100]
         starts.append(np.abs(own - energy_kwh).argmin())
         levels.append(own)
+        check_memory(own.nbytes, len(levels) * own.nbytes + 4 * len(own) * len(instance.edges))
     first = np.concatenate([[0], np.cumsum([len(own) for own in levels])])
     return _Levels(kinds.start_period, np.array(starts), first, np.concatenate(levels))
 

@@ -12,6 +12,7 @@ from baselines.station.mpc.forecast_errors import error_models
 from baselines.station.mpc.futures import sample_futures
 from baselines.station.mpc.rollout import Schedule, roll
 from bss_env.core.compiled import FixedCall
+from bss_env.core.memory import require_memory
 from bss_env.core.single import SingleEnv
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
@@ -50,7 +51,22 @@ class Mpc(Baseline):
         check_whole("futures", futures, 1, 10_000)
         self._futures, self._block = futures, math.ceil(scenario.day_slots / _BLOCKS)
         self._horizon = params.n_slots if scenario.days == 1 else _HORIZON_BLOCKS * self._block
+        require_memory(futures * self._bytes_of_a_future(), "mpc", scenario, futures=futures)
         self._free_kw = min(params.historical_peak_kw, params.grid_limit_kw)
+
+    def _bytes_of_a_future(self) -> float:
+        """Its series and customers, while the last slot's are still held, and its three states."""
+        params, rates = self._whole, self._forecast.rates
+        slots = min(self._horizon, params.n_slots)
+        customers = (
+            np.convolve(rates, np.ones(slots)).max() + 3 * self._forecast.count_deviation.max()
+        )
+        series = (
+            3 + 2 * bool(self._errors.solar) + 2 * bool(self._errors.prices or self._errors.solar)
+        )
+        # A horizon's arrays begin with the episode, so they are longest at its end.
+        held = 16 * series * params.n_slots + (16 + 24 * bool(params.patience_slots)) * customers
+        return float(held + 8 * params.n_slots + 6 * 28 * params.n_batteries)
 
     def begin(self) -> None:
         """The first schedule is `greedy`'s."""

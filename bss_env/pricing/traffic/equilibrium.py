@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.compiled import FixedCall, inner, kernel
+from bss_env.core.memory import NEGLIGIBLE_BYTES, free_memory
 from bss_env.data.networks import Roads
 from bss_env.errors import InputError
 from bss_env.pricing.traffic.arcs import Arcs, move
@@ -271,10 +272,12 @@ class Traffic:
     def _make_room(self, routes: int, arcs: int) -> None:
         groups, width = len(self.network.groups.trips), len(self.network.delays.free)
         each = 4 * groups + 20 * routes + 4 * arcs + 8 * width
-        if (needed := (self.size + 6) * each) > MAX_BYTES:
+        needed = (self.size + 6) * each
+        most = min(MAX_BYTES, free_memory().bytes) if needed > NEGLIGIBLE_BYTES else MAX_BYTES
+        if needed > most:
             raise InputError(
                 f"The routes of {self.size:,} environment(s) need {needed / 1e9:.1f} GB, but the "
-                f"limit is {MAX_BYTES / 1e9:g} GB. Use fewer environments, periods or zones."
+                f"limit is {most / 1e9:.3g} GB. Use fewer environments, periods or zones."
             )
         self.routes = Routes.empty((self.size,), groups, routes, arcs)
         charge_cost, cost, derivative = np.zeros((3, width))
