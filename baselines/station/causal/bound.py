@@ -30,6 +30,9 @@ _COVERED_KEYS = frozenset(
 )
 _MOST_PATIENCE = 24  # Slots
 _MEMORY_REFILLS = (2.0, 0.5)  # The decaying counts' time constants, over that of a refill
+_SCHEDULE = Schedule(70, rate=(0.4, 0.008), softness=(0.012, 0.0012))
+# Where lost customers are priced and the grid is tight, the multipliers have much further to go.
+_OPERATING_SCHEDULE = Schedule(105, rate=(0.8, 0.03), softness=(0.025, 0.0025))
 
 
 def lattice_bound(
@@ -37,7 +40,7 @@ def lattice_bound(
     day: StationDay,
     settings: Settings,
     *,
-    steps: int = 70,
+    steps: int | None = None,
     resolution: int | None = None,
 ) -> CausalAnswer:
     """Bound the expected return of every causal policy, given the day's prices.
@@ -49,7 +52,8 @@ def lattice_bound(
         scenario: A station whose customers are generated.
         day: Its customers are not read.
         settings: Its time limit.
-        steps: Gradient steps on the multipliers. More make the bound tighter.
+        steps: Gradient steps on the multipliers. More make the bound tighter. By default 70, or
+            105 with any key beyond the paper's.
         resolution: A node of the signal holds about one part in this many of all days. By default
             it is lower for more slots or customers.
 
@@ -62,11 +66,14 @@ def lattice_bound(
     _check_covered(scenario)
     if resolution is None:
         resolution = _affordable_resolution(scenario)
+    schedule = _OPERATING_SCHEDULE if scenario.operating_keys else _SCHEDULE
+    if steps is None:
+        steps = schedule.steps
     check_whole("steps", steps, 0, 100_000)
     check_whole("resolution", resolution, 1, 10_000)
     stages, quantiles = _stages(scenario, resolution), soc_quantiles(scenario)
     relaxation = StationRelaxation(Params.of(scenario), day, quantiles, stages)
-    finished = ascend(relaxation, Schedule(steps, (0.4, 0.008), (0.012, 0.0012)), settings)
+    finished = ascend(relaxation, schedule._replace(steps=steps), settings)
     return CausalAnswer(-relaxation.proven_bound(), _method(scenario), finished)
 
 
