@@ -207,9 +207,12 @@ def test_a_problem_with_no_method_says_so(monkeypatch):
 
 
 SHIPPED = {part.name: part for part in parts_of("v0") if causal_bounds.path_of(part).exists()}
+ON_A_LATTICE = ("expressway-paper", "station-highway", "station-paper", "station-urban")
 
 
-@pytest.mark.parametrize("name", sorted({*SHIPPED, "aggregator-paper", "aggregator-non-working"}))
+@pytest.mark.parametrize(
+    "name", sorted({*SHIPPED, *ON_A_LATTICE, "aggregator-paper", "aggregator-non-working"})
+)
 def test_a_shipped_bound_covers_30_days_and_is_above_its_reference(name):
     days = causal_bounds.read_bounds(SHIPPED[name])
     assert len(days) >= 30 and all(day.expected - 5 * day.error < day.bound for day in days)
@@ -223,3 +226,27 @@ def test_the_aggregators_shipped_bound_is_todays_and_dp_is_within_015_percent_of
     assert baselines.causal_bound(env, time_limit=3600).bound == pytest.approx(days[0].bound)
     results = baselines.benchmark(ID, ["dp"], suite="v0", scenario="non-working", days=10)
     assert 0 < results.summary.loc["dp", "causal_gap_high"] < 0.0015
+
+
+@pytest.mark.parametrize("name", ON_A_LATTICE)
+def test_a_shipped_lattice_bound_was_not_cut_short_and_is_tighter_than_hindsight(name):
+    assert all(day.finished for day in causal_bounds.read_bounds(SHIPPED[name]))
+    assert causal_bounds.describe_bounds(SHIPPED[name], 30)["is_tighter"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "env_id", "target"),
+    [
+        ("expressway-paper", "bss_env/Expressway-v0", 0.04),
+        ("station-highway", "bss_env/Station-v0", 0.02),
+    ],
+)
+def test_a_shipped_lattice_bound_is_todays_and_certifies_the_reference(name, env_id, target):
+    env = gym.make(env_id, scenario=name.split("-")[1], split="test")
+    env.reset(seed=0)
+    days = causal_bounds.read_bounds(SHIPPED[name])
+    found = baselines.causal_bound(env, time_limit=3600)
+    assert found.bound == pytest.approx(days[0].bound, rel=1e-3)  # It is tuned in float32.
+    bound, expected = np.sum([(day.bound, day.expected) for day in days], axis=0)
+    assert 0 < (bound - expected) / abs(bound) < target
