@@ -28,7 +28,7 @@ def speed(
     ] = None,
     seconds: Annotated[float, Option(min=0, max=3600, help="For each rate of stepping.")] = 1.0,
     steps_only: Annotated[
-        bool, Option("--steps-only", help="Leave out starting, solving and training.")
+        bool, Option("--steps-only", help="Leave out starting, rendering, solving and training.")
     ] = False,
     grow: Annotated[
         list[str] | None,
@@ -57,7 +57,9 @@ def speed(
         tables.append(_steps(chosen, peer or [], seconds))
         if not steps_only:
             rows = [{"environment": name, **_others(*one)} for name, one in chosen.items()]
-            tables.append(_table("others", "Memory, starting, solving and training", rows))
+            tables.append(
+                _table("others", "Memory, starting, rendering, solving and training", rows)
+            )
     exhibits = Exhibits("Random actions, with observations, resets and new days", tables)
     result = {"format": FORMAT, **output.describe_exhibits(exhibits)}
     if out:
@@ -142,6 +144,7 @@ def _others(env_id: str, arguments: dict[str, Any]) -> dict[str, float]:
     measured = {
         "MB for 4096": environments.megabytes(env_id, 4096, **arguments),
         "s to first step": environments.seconds_to_first_step(env_id),
+        "ms a frame": environments.milliseconds_a_frame(env_id, **arguments),
         "s to solve": environments.seconds_to_solve(env_id, **arguments),
     }
     try:

@@ -15,6 +15,7 @@ import numpy as np
 from baselines.solving import solve
 
 _ROUNDS = 3
+_LEAST_FRAMES = 48
 _ACTIONS = 16  # Drawn beforehand, since drawing them would take longer than the step
 _MOST_ACTION_BYTES = 64_000_000
 
@@ -74,6 +75,23 @@ def megabytes(env_id: str, size: int, **arguments: Any) -> float:
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def milliseconds_a_frame(env_id: str, **arguments: Any) -> float:
+    """The mean CPU time of `render` over whole days of random actions, after a first frame."""
+    env = gym.make(env_id, render_mode="rgb_array", **arguments)
+    env.action_space.seed(0)
+    env.reset(seed=0)
+    env.render()
+    seconds, frames, done = 0.0, 0, False
+    while not (done and frames >= _LEAST_FRAMES):
+        if done:
+            env.reset()
+        done = not done and env.step(env.action_space.sample())[2]
+        started = time.process_time()
+        env.render()
+        seconds, frames = seconds + time.process_time() - started, frames + 1
+    return 1000 * seconds / frames
 
 
 def seconds_to_first_step(env_id: str) -> float:

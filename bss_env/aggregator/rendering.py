@@ -2,21 +2,20 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from bss_env.aggregator.day import PEAK, VALLEY, AggregatorDay
 from bss_env.aggregator.schedule import Schedule, decisions_of
 from bss_env.aggregator.state import Params
-from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above, new_figure
+from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above
+from bss_env.core.sheet import Sheet
 from bss_env.core.simulator import Trace
 
 
-def picture(params: Params, day: AggregatorDay, trace: Trace) -> Figure:
+def draw(sheet: Sheet, params: Params, day: AggregatorDay, trace: Trace) -> None:
     """Five panels by hour: power, batteries, the store, swaps and the tariff."""
-    figure = new_figure(8, 9)
-    power, batteries, store, swaps, price = figure.subplots(
-        5, sharex=True, height_ratios=[2.4, 2, 1.3, 1.3, 1.3]
+    power, batteries, store, swaps, price = sheet.panels(
+        8, 9, "a;b;c;d;e", sharex=True, height_ratios=[2.4, 2, 1.3, 1.3, 1.3]
     )
     served = np.diff(trace["served"])
     lost = day.demand[: len(served)] - served
@@ -25,11 +24,10 @@ def picture(params: Params, day: AggregatorDay, trace: Trace) -> Figure:
     _draw_store(store, params, trace["store_kwh"])
     _draw_swaps(swaps, served, lost)
     draw_tariff(price, day)
-    figure.suptitle(
+    sheet.figure.suptitle(
         f"Income {trace['ledger'][-1].sum():,.2f} after {len(served)} h: "
         f"{served.sum()} served and {lost.sum()} lost at each station"
     )
-    return figure
 
 
 def draw_schedule(axes: Axes, schedule: Schedule) -> None:

@@ -36,7 +36,7 @@ from bss_env.core.types import Control, Split
 from bss_env.errors import InputError
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from bss_env.core.sheet import Sheet
 
 _MAX_BATCH_SLOTS = 24_000_000
 
@@ -267,9 +267,10 @@ class AggregatorSimulator(Simulator[AggregatorDay, Known]):
             "ledger": state.ledger[index].copy(),
         }
 
-    def picture(self, day: AggregatorDay, trace: Trace) -> "Figure":
-        from bss_env.aggregator.rendering import picture
+    def draw_on(self, sheet: "Sheet", day: AggregatorDay, trace: Trace) -> None:
+        from bss_env.aggregator.rendering import draw
 
         if trace["slot"][0]:  # It began in a measured state.
-            return super().picture(day, trace)
-        return picture(self._params, day, trace)
+            super().draw_on(sheet, day, trace)
+        else:
+            draw(sheet, self._params, day, trace)

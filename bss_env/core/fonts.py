@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
@@ -16,7 +17,7 @@ _PREFERRED = re.compile("YaHei|PingFang|Hiragino Sans|WenQuanYi|Noto Sans CJK|So
 _PLACEHOLDERS = re.compile(r"Last ?Resort|Adobe Blank")  # They claim every letter.
 
 
-def add_fallbacks(figure: Figure) -> str:
+def add_fallbacks(figure: Artist) -> str:
     """Give each text of the `figure` the fonts that it needs. Returns the letters that none has."""
     missing: dict[str, None] = {}
     for text in _beyond_ascii(figure):
@@ -41,7 +42,7 @@ def _is_truetype(file: str) -> bool:
     return table is not None and table["version"] == (1, 0)
 
 
-def _beyond_ascii(figure: Figure) -> list[Text]:
+def _beyond_ascii(figure: Artist) -> list[Text]:
     return [text for text in figure.findobj(Text) if not text.get_text().isascii()]
 
 

@@ -3,7 +3,7 @@
 import io
 import warnings
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import matplotlib
 import numpy as np
@@ -47,7 +47,7 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
-def legend_above(axes: Axes, columns: int = 6) -> None:
+def legend_above(axes: Axes, columns: int = 6, **options: Any) -> None:
     axes.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
@@ -55,6 +55,7 @@ def legend_above(axes: Axes, columns: int = 6) -> None:
         frameon=False,
         fontsize=8,
         borderaxespad=0,
+        **options,
     )
 
 

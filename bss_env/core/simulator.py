@@ -14,6 +14,8 @@ from bss_env.core.types import Control, DayT, KnownT, Split
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from bss_env.core.sheet import Sheet
+
 OBSERVATION_LIMIT = 10.0
 
 Trace = dict[str, np.ndarray]
@@ -172,12 +174,17 @@ class Simulator(ABC, Generic[DayT, KnownT]):
 
     def picture(self, day: DayT, trace: Trace) -> "Figure":
         """Draw the episode whose `day` and `trace` are given. By default, its ledger."""
-        from bss_env.core.plotting import legend_above, new_figure
+        from bss_env.core.sheet import Sheet
 
-        figure = new_figure(8, 4)
-        axes = figure.subplots()
+        self.draw_on(sheet := Sheet(), day, trace)
+        return sheet.figure
+
+    def draw_on(self, sheet: "Sheet", day: DayT, trace: Trace) -> None:
+        """Draw it in a `sheet`'s panels. `render` keeps those, unless `picture` is overridden."""
+        from bss_env.core.plotting import legend_above
+
+        (axes,) = sheet.panels(8, 4, "a")
         for line, amounts in zip(self.ledger_lines, trace["ledger"].T, strict=True):
             axes.plot(amounts, label=line)
         axes.set(xlabel="Step", ylabel="Money so far")
         legend_above(axes)
-        return figure

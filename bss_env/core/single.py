@@ -14,6 +14,7 @@ from bss_env.core.episode_frame import episode_frame
 from bss_env.core.fixed import OPTIONS, FixedSettings, check_options
 from bss_env.core.info import Info
 from bss_env.core.measured_state import MeasuredState
+from bss_env.core.replay import Replay
 from bss_env.core.saved_state import Episode, SavedState, StateChecker
 from bss_env.core.scenario import ScenarioSource, ScenarioT
 from bss_env.core.simulator import Simulator, Trace
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
+
+    from bss_env.core.frames import Frames
 
 
 class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[ScenarioT, DayT, KnownT]):
@@ -49,6 +52,8 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 8}  # noqa: RUF012
     simulator_type: ClassVar[type[Simulator]]
     spec = cast(EnvSpec | None, SpecAttribute())
+    _frames: "Frames | None" = None  # These two are kept from one `render` to the next.
+    _replay: Replay | None = None
 
     def __init_subclass__(cls, **arguments: object) -> None:
         """Add the arguments and the scenario's keys to what `help()` shows of the subclass."""
@@ -138,7 +143,7 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
             batch.begin(batch.everyone, days, start)
         if batch is not self._batch:
             self._batch, self._simulator = batch, batch.simulator
-            vars(self)["scenario"] = batch.scenario
+            vars(self)["scenario"], self._frames = batch.scenario, None
         self._actions, self._day, self._measured_start, self._running = [], None, start, True
         self._episodes += 1
         info = Info.fromkeys(self._batch.info_names, np.float64(0))
@@ -293,21 +298,38 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
         return self._simulator.picture(self.day, self.trace())
 
     def render(self) -> Any:
-        """Return `figure()` as [height, width, 3] bytes, or under `human` show it in a window."""
+        """Return the picture as [height, width, 3] bytes, or under `human` show it in a window."""
         if self.render_mode is None:
             raise InputError(
                 'Nothing to render to. Make the environment with render_mode="rgb_array".'
             )
         from bss_env.core import plotting
 
-        image = plotting.to_pixels(self.figure())
+        image = self._frame()
         if self.render_mode == "rgb_array":
             return image
         self._window = plotting.show(image, self._window, 1 / self.metadata["render_fps"])
         return None
 
+    def _frame(self) -> np.ndarray:
+        from bss_env.core.frames import Frames
+        from bss_env.core.plotting import to_pixels
+
+        simulator, day = self._simulator, self.day
+        if (
+            type(simulator).picture is not Simulator.picture
+            or type(self).figure is not SingleEnv.figure
+        ):
+            return to_pixels(self.figure())
+        if not (self._replay and self._replay.leads_to(day, self._measured_start, self._actions)):
+            self._replay = self._new_replay()
+        self._frames = self._frames or Frames()
+        simulator.draw_on(self._frames.sheet, day, self._replay.trace(self._actions))
+        return self._frames.pixels()
+
     def close(self) -> None:
         """Close the window, if there is one."""
+        self._frames = self._replay = None
         if self._window is not None:
             from bss_env.core import plotting
 
@@ -315,19 +337,15 @@ class SingleEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray], Generic[Scenario
             self._window = None
 
     def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_window": None}
+        return {**self.__dict__, "_window": None, "_frames": None, "_replay": None}
 
     def trace(self) -> Trace:
         """The episode so far as named arrays, with a row for its start and for each step."""
-        # The actions are replayed, so that a step need not record anything.
+        return self._new_replay().trace(self._actions)
+
+    def _new_replay(self) -> Replay:
         batch = Batch(self.simulator_type, self.scenario, 1, self.control, self.split)
-        batch.begin(batch.everyone, [self.day], self._measured_start)
-        outcome = batch.new_outcome(1)
-        snapshots = [batch.simulator.snapshot(0)]
-        for actions in self._actions:
-            batch.simulator.step(actions, batch.everyone, outcome)
-            snapshots.append(batch.simulator.snapshot(0))
-        return {name: np.array([shot[name] for shot in snapshots]) for name in snapshots[0]}
+        return Replay(batch, self.day, self._measured_start)
 
     def _require_day(self) -> None:
         if self._episodes == 0:

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above, new_figure
+from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above
+from bss_env.core.sheet import Panel, Sheet
 from bss_env.core.simulator import Trace
 from bss_env.expressway.day import ExpresswayDay
 from bss_env.expressway.dynamics import NOBODY
@@ -16,9 +16,10 @@ from bss_env.expressway.params import Params
 _ENTRY = -1
 
 
-def picture(params: Params, legs_km: tuple[float, ...], day: ExpresswayDay, trace: Trace) -> Figure:
-    figure = new_figure(8, 9)
-    road, charge, evs, price = figure.subplots(4, height_ratios=[3, 3, 1.6, 1.1])
+def draw(
+    sheet: Sheet, params: Params, legs_km: tuple[float, ...], day: ExpresswayDay, trace: Trace
+) -> None:
+    road, charge, evs, price = sheet.panels(8, 9, "a;b;c;d", height_ratios=[3, 3, 1.6, 1.1])
     played = len(trace["soc"]) - 1
     served = np.count_nonzero(trace["swap"][1:] != NOBODY, axis=1)
     released = np.count_nonzero(trace["release"][1:] != NOBODY, axis=1)
@@ -29,27 +30,28 @@ def picture(params: Params, legs_km: tuple[float, ...], day: ExpresswayDay, trac
     _draw_evs(evs, served, lost, released)
     price.stairs(day.prices, baseline=None, color=GREY)
     price.set(xlabel="Hour", ylabel="Price per kWh")
-    for axes in (charge, evs, price):
+    for axes in (charge, evs, price) if price.is_new else ():
         axes.set_xlim(0, params.n_hours)
         daily = 12 <= params.n_hours <= 48
         axes.xaxis.set_major_locator(MultipleLocator(3) if daily else MaxNLocator(integer=True))
-    figure.suptitle(
+    sheet.figure.suptitle(
         f"Cost {0 - trace['station_ledger'][-1].sum():,.2f} after {played} h: "
         f"{served.sum()} served, {lost.sum()} lost, {released.sum()} released energy"
     )
-    return figure
 
 
-def _draw_stock(axes: Axes, params: Params, legs_km: tuple[float, ...], soc: np.ndarray) -> None:
+def _draw_stock(axes: Panel, params: Params, legs_km: tuple[float, ...], soc: np.ndarray) -> None:
     """Stations stand evenly along the road, each with its batteries from the fullest on."""
     stations = np.arange(params.n_stations)
     ready_soc = params.min_soc + (params.ready - 0.5) * params.soc_per_step
     axes.axhline(0, color=GREY, linewidth=6)
-    for station, own in enumerate(np.split(soc, params.first_bay[1:-1])):
-        edges, ranked = station + np.linspace(-0.4, 0.4, len(own) + 1), np.sort(own)[::-1]
-        for shown, colour, name in ((1, ORANGE, "not ready"), (ranked > ready_soc, GREEN, "ready")):
-            label = name if station == 0 else None
-            axes.stairs(ranked * shown, edges, fill=True, color=colour, label=label)
+    stocks = list(enumerate(np.split(soc, params.first_bay[1:-1])))
+    edges = np.concatenate([at + np.linspace(-0.4, 0.4, len(own) + 1) for at, own in stocks])
+    ranked = np.concatenate([[*np.sort(own)[::-1], 0] for _, own in stocks])[:-1]  # 0 in the gaps
+    for shown, colour, name in ((1, ORANGE, "not ready"), (ranked > ready_soc, GREEN, "ready")):
+        axes.stairs(ranked * shown, edges, fill=True, color=colour, label=name)
+    if not axes.is_new:
+        return
     places = [f"{station}\n{km:g} km" for station, km in enumerate(np.cumsum(legs_km))]
     every = slice(None, None, -(-params.n_stations // 10))
     axes.set_xticks([_ENTRY, *stations[every]], ["Entry", *places[every]])
@@ -85,18 +87,26 @@ def _trips(params: Params, swap: np.ndarray, onward: np.ndarray) -> Counter[tupl
     return trips + Counter(zip(*ends, strict=True))
 
 
-def _draw_charge(axes: Axes, params: Params, soc: np.ndarray) -> None:
+def _draw_charge(axes: Panel, params: Params, soc: np.ndarray) -> None:
     """An hour shows the charge at its end. Before the first, the charge at the start shows."""
     shown = soc[1:] if len(soc) > 1 else soc
     stations = np.split(shown, params.first_bay[1:-1], axis=1)
     ranked = 100 * np.hstack([np.sort(station)[:, ::-1] for station in stations])
     extent = (0, len(shown), params.n_bays, 0)
     image = axes.imshow(
-        ranked.T, aspect="auto", extent=extent, vmin=0, vmax=100, interpolation="nearest"
+        ranked.T,
+        aspect="auto",
+        extent=extent,
+        vmin=0,
+        vmax=100,
+        interpolation="nearest",
+        interpolation_stage="rgba",
     )
-    axes.figure.colorbar(image, ax=axes, label="Charge (%)", pad=0.01)
+    axes.colorbar(image, "Charge (%)", pad=0.01)
     for first in params.first_bay[1:-1]:
         axes.axhline(first, color="white")
+    if not axes.is_new:
+        return
     every = slice(None, None, -(-params.n_stations // 10))
     middles = (params.first_bay[:-1] + params.first_bay[1:]) / 2
     axes.set_yticks(middles[every], list(map(str, range(params.n_stations)))[every])

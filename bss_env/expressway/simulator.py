@@ -35,7 +35,7 @@ from bss_env.expressway.ranked import ranked_action_names, read_ranked
 from bss_env.expressway.scenario import ExpresswayScenario
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from bss_env.core.sheet import Sheet
 
 
 @kernel
@@ -332,12 +332,13 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
             "station_ledger": self.station_ledger[index].copy(),
         }
 
-    def picture(self, day: ExpresswayDay, trace: Trace) -> "Figure":
-        from bss_env.expressway.rendering import picture
+    def draw_on(self, sheet: "Sheet", day: ExpresswayDay, trace: Trace) -> None:
+        from bss_env.expressway.rendering import draw
 
         if trace["slot"][0]:  # It began in a measured state.
-            return super().picture(day, trace)
-        return picture(self._params, self._scenario.legs_km, day, trace)
+            super().draw_on(sheet, day, trace)
+        else:
+            draw(sheet, self._params, self._scenario.legs_km, day, trace)
 
     def _soc(self, index: int) -> np.ndarray:
         return self._params.min_soc + self._state.level[index] * self._params.soc_per_step

@@ -22,7 +22,7 @@ from bss_env.pricing.scenario import PricingScenario
 from bss_env.pricing.traffic.routes import Routes
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from bss_env.core.sheet import Sheet
 
 _call_draw = FixedCall(draw_days)
 
@@ -198,7 +198,7 @@ class PricingSimulator(Simulator[PricingDay, Known]):
             "ledger": self.ledger[index].copy(),
         }
 
-    def picture(self, day: PricingDay, trace: Trace) -> "Figure":
-        from bss_env.pricing.rendering import picture
+    def draw_on(self, sheet: "Sheet", day: PricingDay, trace: Trace) -> None:
+        from bss_env.pricing.rendering import draw
 
-        return picture(self.scenario, self.game.roads, day, trace)
+        draw(sheet, self.scenario, self.game.roads, day, trace)

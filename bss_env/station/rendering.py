@@ -2,10 +2,10 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend_above, new_figure
+from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend_above
+from bss_env.core.sheet import Panel, Sheet
 from bss_env.core.simulator import Trace
 from bss_env.station.day import StationDay
 from bss_env.station.params import Params
@@ -13,11 +13,10 @@ from bss_env.station.power import meter_by_slot, solar_by_slot_kw
 from bss_env.station.state import NOBODY
 
 
-def picture(params: Params, day: StationDay, trace: Trace) -> Figure:
+def draw(sheet: Sheet, params: Params, day: StationDay, trace: Trace) -> None:
     hours = np.arange(params.n_slots + 1) * params.slot_hours
-    figure = new_figure(8 if hours[-1] <= 48 else 14, 8)
-    charge, power, price, customers = figure.subplots(
-        4, sharex=True, height_ratios=[3, 2, 1.3, 1.3]
+    charge, power, price, customers = sheet.panels(
+        8 if hours[-1] <= 48 else 14, 8, "a;b;c;d", sharex=True, height_ratios=[3, 2, 1.3, 1.3]
     )
     slots, waiting = trace["slot"], trace["n_waiting"]  # They need not begin at 0.
     played, arrived = hours[slots], np.diff(day.first[slots])
@@ -27,9 +26,10 @@ def picture(params: Params, day: StationDay, trace: Trace) -> Figure:
     _draw_power(power, params, day, slots, trace["power_kw"][1:])
     _draw_price(price, hours, slots, day)
     _draw_customers(customers, played, served, lost, waiting[1:] if params.patience_slots else None)
-    customers.set(xlim=(0, hours[-1]), xlabel="Hour")
-    if 12 <= hours[-1] <= 15 * 24:
-        customers.xaxis.set_major_locator(MultipleLocator(3 if hours[-1] <= 48 else 24))
+    if customers.is_new:
+        customers.set(xlim=(0, hours[-1]), xlabel="Hour")
+        if 12 <= hours[-1] <= 15 * 24:
+            customers.xaxis.set_major_locator(MultipleLocator(3 if hours[-1] <= 48 else 24))
     title = (
         f"Profit {trace['ledger'][-1].sum():,.2f} after {played[-1] - played[0]:g} h: "
         f"{served.sum()} served, {lost.sum()} lost"
@@ -37,19 +37,24 @@ def picture(params: Params, day: StationDay, trace: Trace) -> Figure:
     if params.patience_slots:
         mean_wait = 60 * params.slot_hours * waiting[1:].sum() / max(arrived.sum() + waiting[0], 1)
         title += f", mean wait {mean_wait:.1f} min"
-    figure.suptitle(title)
-    return figure
+    sheet.figure.suptitle(title)
 
 
-def _draw_charge(axes: Axes, params: Params, hours: np.ndarray, trace: Trace) -> None:
+def _draw_charge(axes: Panel, params: Params, hours: np.ndarray, trace: Trace) -> None:
     """A slot shows the charge at its end. Before the first, the charge at the start shows."""
     soc = 100 * trace["energy_kwh"] / params.capacity_kwh
     shown, end = (soc[1:], hours[-1]) if len(soc) > 1 else (soc, hours[0] + params.slot_hours)
     extent = (hours[0], end, params.n_batteries - 0.5, -0.5)
     image = axes.imshow(
-        shown.T, aspect="auto", extent=extent, vmin=0, vmax=100, interpolation="nearest"
+        shown.T,
+        aspect="auto",
+        extent=extent,
+        vmin=0,
+        vmax=100,
+        interpolation="nearest",
+        interpolation_stage="rgba",
     )
-    axes.figure.colorbar(image, ax=axes, label="Charge (%)", pad=0.01)
+    axes.colorbar(image, "Charge (%)", pad=0.01)
     slots, bays = np.nonzero(trace["customer"][1:] != NOBODY)
     size = min(4.0, 80 / params.n_batteries, max(1600 / params.n_slots, 2.0))
     middles = hours[slots] + params.slot_hours / 2

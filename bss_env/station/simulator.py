@@ -27,7 +27,7 @@ from bss_env.station.scenario import StationScenario
 from bss_env.station.state import LEDGER_LINES, State, ledger_lines, rank_bays
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from bss_env.core.sheet import Sheet
 
 _SIZED_FROM = 1024  # Environments
 _SOC = Days._fields.index("soc")
@@ -346,10 +346,10 @@ class StationSimulator(Simulator[StationDay, Known]):
         names = ("slot", "energy_kwh", "power_kw", "customer", "ledger", "n_waiting")
         return {name: getattr(self._state, name)[index].copy() for name in names}
 
-    def picture(self, day: StationDay, trace: Trace) -> "Figure":
-        from bss_env.station.rendering import picture
+    def draw_on(self, sheet: "Sheet", day: StationDay, trace: Trace) -> None:
+        from bss_env.station.rendering import draw
 
-        return picture(self._params, day, trace)
+        draw(sheet, self._params, day, trace)
 
     def _queue(self, index: int) -> np.ndarray:
         state, first = self._state, self._days.first[index]

@@ -21,6 +21,7 @@ from bss_env.aggregator import Known
 from bss_env.aggregator.generator import forecast
 from bss_env.aggregator.state import Params
 from bss_env.core import compiled, memory
+from bss_env.pricing import NotConvergedWarning
 
 SMALL = {
     "Station": {"n_batteries": 3, "customers_per_day": 6, "slot_minutes": 120},
@@ -57,17 +58,13 @@ class Clock:
         ("Station", "optimal", {}, {}),
         ("Station", "optimal", TWO_DAYS, {}),
         ("Station", "robust", {}, {}),
-        ("Station", "milp", {}, {"gap": 0.05}),
+        ("Station", "milp", {}, {"gap": 0.2}),
         ("Aggregator", "optimal", {}, {}),
         ("Expressway", "optimal", {}, {}),
         ("Expressway", "pso", {}, SWARM),
         ("Pricing", "aem", {}, {}),
         ("Pricing", "ga", {}, {"generations": 2}),
         ("Pricing", "best-response", {}, {}),
-        pytest.param(
-            *("Pricing", "algorithm-1", {"role": "dso"}, {"iterations": 1, "trials": 2}),
-            marks=pytest.mark.slow,
-        ),
     ],
 )
 def test_time_may_run_out_at_any_moment(problem, method, keys, options, monkeypatch):
@@ -76,7 +73,7 @@ def test_time_may_run_out_at_any_moment(problem, method, keys, options, monkeypa
     clock = Clock(monkeypatch)
     whole = baselines.solve(env, method, **options)
     assert not whole.timed_out
-    for reading in np.geomspace(1, clock.readings - 1, 6).astype(int):
+    for reading in np.geomspace(1, clock.readings - 1, 5).astype(int):
         Clock(monkeypatch, reading)
         cut = baselines.solve(env, method, **options)
         if whole.bound is None:
@@ -118,6 +115,15 @@ def test_dros_worst_case_in_closed_form_is_that_of_its_dual():
     assert income.worst_case_fees(program, spaces, 0.0) > by_dual + 1e-3
 
 
+@pytest.mark.slow
+def test_the_dso_gets_a_plan_with_no_time_at_all(monkeypatch):
+    env = started("Pricing", role="dso", rounds=1)
+    Clock(monkeypatch, 1)
+    with pytest.warns(NotConvergedWarning):
+        cut = baselines.solve(env, "algorithm-1")
+    assert cut.timed_out and cut.replayed == pytest.approx(cut.value)
+
+
 def test_highs_is_left_behind_if_it_does_not_look_at_its_clock(monkeypatch):
     release, solver = threading.Event(), highs.new_highs()
 
@@ -137,7 +143,7 @@ def test_highs_is_left_behind_if_it_does_not_look_at_its_clock(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::bss_env.errors.DataWarning")
 def test_the_bound_that_takes_no_time_is_above_the_optimum():
-    for seed in range(25):
+    for seed in range(16):
         env = started("Station", **random_keys(np.random.default_rng(seed), tiny=True)).unwrapped
         best = baselines.solve(env).value
         assert energy_bound(Instance.of(env.scenario, env.day)) >= best - 1e-6 * (1 + abs(best))

@@ -129,7 +129,7 @@ class Master:
         keep = (gain + self._count_gain[kinds] > 1e-7) | (not only_better)
         keep &= np.isfinite(best.profit)
         kept = keep[columns] & (np.abs(entries) > 1e-9)
-        check_memory(_BYTES_AN_ENTRY * np.count_nonzero(kept))
+        check_memory(_BYTES_AN_ENTRY * int(kept.sum()))
         self._add_columns(
             profit[keep], rows[kept], (np.cumsum(keep) - 1)[columns[kept]], entries[kept]
         )
