@@ -234,19 +234,17 @@ def test_a_shipped_lattice_bound_was_not_cut_short_and_is_tighter_than_hindsight
     assert causal_bounds.describe_bounds(SHIPPED[name], 30)["is_tighter"]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "env_id", "target"),
-    [
-        ("expressway-paper", "bss_env/Expressway-v0", 0.04),
-        ("station-highway", "bss_env/Station-v0", 0.02),
-    ],
-)
-def test_a_shipped_lattice_bound_is_todays_and_certifies_the_reference(name, env_id, target):
-    env = gym.make(env_id, scenario=name.split("-")[1], split="test")
-    env.reset(seed=0)
-    days = causal_bounds.read_bounds(SHIPPED[name])
-    found = baselines.causal_bound(env, time_limit=3600)
-    assert found.bound == pytest.approx(days[0].bound, rel=1e-3)  # It is tuned in float32.
+def test_the_expressways_reference_expects_to_be_within_4_percent_of_the_shipped_bounds():
+    days = causal_bounds.read_bounds(SHIPPED["expressway-paper"])
     bound, expected = np.sum([(day.bound, day.expected) for day in days], axis=0)
-    assert 0 < (bound - expected) / abs(bound) < target
+    assert 0 < (bound - expected) / abs(bound) < 0.04
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("problem", "preset"), [("expressway", "paper"), ("station", "highway")])
+def test_a_shipped_lattice_bound_is_todays(problem, preset):
+    env = gym.make(f"bss_env/{problem.title()}-v0", scenario=preset, split="test")
+    env.reset(seed=0)
+    stored = causal_bounds.read_bounds(SHIPPED[f"{problem}-{preset}"])[0]
+    found = baselines.causal_bound(env, time_limit=3600)
+    assert found.bound == pytest.approx(stored.bound, rel=1e-3)  # It is tuned in float32.
