@@ -10,6 +10,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from bss_env.core.compiled import FixedCall, kernel
+from bss_env.core.footprint import require_room_for_copies
 from bss_env.core.info import COST_NAMES, write_report
 from bss_env.core.measured_state import MeasuredState, StateSource
 from bss_env.core.rng import next_keys
@@ -126,6 +127,7 @@ class Batch:
         return None if source is None else self.state_type().load(source)
 
     def get_state(self) -> BatchState:
+        require_room_for_copies(self)
         simulator = self.simulator
         if self.saved_day is None:
             self.saved_day = [array.copy("K") for array in simulator.day_arrays()]

@@ -30,6 +30,15 @@ def bytes_of_each(one: "Batch") -> float:
     )
 
 
+def require_room_for_copies(batch: "Batch") -> None:
+    """Refuse to save a state that would not fit beside the environments."""
+    if len(batch.everyone) > _FEW:
+        simulator = batch.simulator
+        days = simulator.day_arrays() if batch.saved_day is None else ()
+        needed = sum(array.nbytes for array in (*simulator.state_arrays(), *days))
+        require_memory(needed, "A copy of all the environments' states", batch.scenario)
+
+
 def require_room(make_one: Callable[[], "Batch"], num_envs: int) -> None:
     """Refuse a vector environment that would not fit, before anything large is allocated."""
     if num_envs > _FEW:

@@ -102,6 +102,14 @@ def test_a_reset_to_a_scenario_that_does_not_fit_is_refused_and_changes_nothing(
     assert envs.unwrapped.scenario.customers_per_day == 30
 
 
+def test_a_saved_state_that_does_not_fit_is_refused(monkeypatch):
+    envs = gym.make_vec("bss_env/Station-v0", 500, threads=1, slot_minutes=1, days=3)
+    envs.reset(seed=0)
+    leave(monkeypatch, 10e6)
+    with pytest.raises(InputError, match=r"copy of all .* days \(3\)"):
+        envs.unwrapped.get_state()
+
+
 @pytest.mark.parametrize("env_id", environment_ids().values())
 def test_the_estimate_is_near_the_measured_peak(env_id, monkeypatch):
     def run(size):
