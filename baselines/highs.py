@@ -7,6 +7,7 @@ child would inherit the pool but none of its workers, and wait for them for ever
 
 import atexit
 import functools
+import math
 import os
 import queue
 import sys
@@ -15,6 +16,7 @@ import threading
 import highspy
 
 from baselines.limits import OutOfTimeError, check_time, seconds_to_deadline
+from bss_env.core.compiled import clock
 
 _POLL_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a lock.
 _STOP_SECONDS = 0.5
@@ -31,11 +33,14 @@ def new_highs(**options: bool | float | str) -> highspy.Highs:
     return highs
 
 
-def run_highs(highs: highspy.Highs, *, quick: bool = False) -> highspy.HighsModelStatus:
+def run_highs(
+    highs: highspy.Highs, *, quick: bool = False, leave_at: float = math.inf
+) -> highspy.HighsModelStatus:
     """Solve the instance's model. After an exception, do not use the instance again.
 
     HiGHS can go for long without a look at its clock, as in presolving a large model. If it passes
-    the deadline of `within_limits`, it is left to end in the background, as it is on Ctrl-C.
+    the deadline of `within_limits`, or the clock's `leave_at`, it is left to end in the
+    background, as it is on Ctrl-C.
 
     A `quick` run, of an LP that takes milliseconds, saves the tenth of one that changing threads
     costs. Ctrl-C waits for it.
@@ -52,6 +57,8 @@ def run_highs(highs: highspy.Highs, *, quick: bool = False) -> highspy.HighsMode
     try:
         while not run.ended.wait(_POLL_SECONDS):
             check_time()
+            if clock() > leave_at:
+                raise OutOfTimeError
     except BaseException as error:
         # A callback could stop it too, but would take Python's lock at every simplex iteration.
         # A MILP's inner LPs and heuristics heed neither, and are left to end in the background.

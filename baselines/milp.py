@@ -10,7 +10,7 @@ import highspy
 import pulp
 
 from baselines.highs import run_highs
-from baselines.limits import check_memory, check_time, seconds_to_deadline
+from baselines.limits import OutOfTimeError, check_memory, check_time, seconds_to_deadline
 from baselines.solution import NEGLIGIBLE, Settings, ran_out
 from bss_env.core.compiled import clock
 from bss_env.core.files import whole_file
@@ -62,19 +62,40 @@ class Result(NamedTuple):
     bound: float  # Infinite if none was proven
 
 
+class _Progress:
+    """What HiGHS has reported of a MILP, in case it is left behind and cannot be asked."""
+
+    def __init__(self) -> None:
+        self.plan: tuple[float, list[float]] | None = None  # Its value, and each column's
+        self.bound = math.inf
+
+    def note_plan(self, event: "highspy.HighsCallbackEvent") -> None:
+        self.plan = -event.data_out.objective_function_value, list(event.data_out.mip_solution)
+
+    def note_bound(self, event: "highspy.HighsCallbackEvent") -> None:
+        if math.isfinite(bound := -event.data_out.mip_dual_bound):
+            self.bound = bound
+
+
 class _Highs(pulp.HiGHS):
     """Gives HiGHS the variables in the order of their names, as PuLP 3 does and PuLP 4 does not.
 
     Their order decides which of many nearly equal plans it finds first.
     """
 
-    deadline = math.inf
+    deadline: float
+    progress: _Progress
 
     def callSolver(self, lp: pulp.LpProblem, **_: object) -> None:
         if not _SORTS_VARIABLES:
             _reorder_columns(lp.solverModel, [variable.id for variable in _by_name(lp)])
         lp.solverModel.setOptionValue("time_limit", max(self.deadline - clock(), _LEAST_SECONDS))
-        run_highs(lp.solverModel)
+        # Half the time that it may run over is kept for making a plan of what it has found.
+        leave_at = (max(self.deadline, clock()) + clock() + seconds_to_deadline()) / 2
+        if math.isfinite(leave_at):
+            lp.solverModel.cbMipImprovingSolution.subscribe(self.progress.note_plan)
+            lp.solverModel.cbMipInterrupt.subscribe(self.progress.note_bound)
+        run_highs(lp.solverModel, leave_at=leave_at)
 
     def solve_in_order(self, lp: pulp.LpProblem) -> None:
         lp.solve(self)
@@ -173,8 +194,11 @@ class Model:
         tolerances = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
         options = tolerances | self._highs_options
         solver = _Highs(msg=False, gapRel=gap, gapAbs=NEGLIGIBLE / 2, **options)
-        solver.deadline = deadline
-        solver.solve_in_order(self.problem)
+        solver.deadline, solver.progress = deadline, _Progress()
+        try:
+            solver.solve_in_order(self.problem)
+        except OutOfTimeError:
+            return self._so_far(solver.progress)
         highs = self.problem.solverModel
         info, status = highs.getInfo(), highs.getModelStatus()
         value = -info.objective_function_value if info.primal_solution_status == _FEASIBLE else None
@@ -186,6 +210,14 @@ class Model:
             return Result(value, bound if math.isfinite(bound) else math.inf)
         solved = status == highspy.HighsModelStatus.kOptimal
         return Result(value, value if solved and value is not None else math.inf)
+
+    def _so_far(self, progress: _Progress) -> Result:
+        self.timed_out = True
+        if (plan := progress.plan) is None:
+            return Result(None, progress.bound)
+        for variable, value in zip(_by_name(self.problem), plan[1], strict=True):
+            variable.varValue = value
+        return Result(plan[0], max(progress.bound, plan[0]))
 
     def _by_other(self, name: str, gap: float, seconds: float) -> Result:
         """PuLP 3 passes on no bound, so one is claimed only if the solver finished in time."""

@@ -1,5 +1,7 @@
 """The expressway's solvers. Each knows the whole day, as the paper's control centre does."""
 
+import math
+
 import numpy as np
 
 from baselines import milp
@@ -15,6 +17,8 @@ from bss_env.errors import InputError
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv, ExpresswayScenario
 from bss_env.expressway.control import Decisions
 
+_MOVES_A_SECOND = 5e7  # In the tables of compact control
+
 
 def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings) -> Answer:
     """The least that the day can cost: an integer flow of batteries, with a proven bound."""
@@ -25,7 +29,7 @@ def optimal(scenario: ExpresswayScenario, day: ExpresswayDay, settings: Settings
         needed = milp.BYTES_A_PART * (len(flow.costs) + len(flow.rows))
         require_memory(needed, "The whole MILP of this day", scenario)
         flow.model()[0].write(settings.write_model)
-    simple, earned = _by_heuristic(scenario, day, instance.params.step_kwh)
+    simple, earned = _first_plan(scenario, day, instance, settings)
     decisions, value, bound = search(instance, settings)
     if decisions is None or (earned > value and not settings.closes(value, bound)):
         decisions, value = simple, earned
@@ -98,10 +102,26 @@ def _by_swarms(
     return Answer(plan, -cost, NO_BOUND)
 
 
+def _first_plan(
+    scenario: ExpresswayScenario, day: ExpresswayDay, instance: Instance, settings: Settings
+) -> tuple[Decisions, float]:
+    """What is returned if time runs out too soon.
+
+    Compact control works out tables first, which cannot be interrupted. Where that would take
+    much of the time, this is the plan of a swarm that has none.
+    """
+    params = instance.params
+    moves = params.n_hours * params.n_bays * params.top * (params.deepest + params.fastest)
+    if moves / _MOVES_A_SECOND < max(settings.time_limit / 2, 1.0):
+        return _by_heuristic(scenario, day, params.step_kwh)
+    plan, cost = Hierarchy(instance, PAPER, Settings(started=-math.inf), 0, 2, 0).run(1)
+    return plan.wishes, -cost
+
+
 def _by_heuristic(
     scenario: ExpresswayScenario, day: ExpresswayDay, step_kw: float
 ) -> tuple[Decisions, float]:
-    """The compact action 0, all day: what is returned if time runs out too soon."""
+    """The compact action 0, all day."""
     env = ExpresswayEnv(scenario)
     env.reset(options={"day": day})
     earned = sum(env.step(CompactAction())[1] for _ in day.prices)

@@ -5,6 +5,7 @@ import math
 import threading
 
 import gymnasium as gym
+import highspy
 import numpy as np
 import pytest
 
@@ -12,7 +13,7 @@ import baselines
 from baselines import highs, limits, milp
 from baselines.aggregator import income
 from baselines.aggregator.program import Program
-from baselines.solution import ResultWarning, Settings
+from baselines.solution import ResultWarning
 from baselines.station.exact.energy_bound import energy_bound
 from baselines.station.exact.instance import Instance
 from baselines.station.trials import random_keys
@@ -124,21 +125,32 @@ def test_the_dso_gets_a_plan_with_no_time_at_all(monkeypatch):
     assert cut.timed_out and cut.replayed == pytest.approx(cut.value)
 
 
-def test_highs_is_left_behind_if_it_does_not_look_at_its_clock(monkeypatch):
-    release, solver = threading.Event(), highs.new_highs()
+def test_highs_is_left_behind_if_it_hangs_and_what_it_reported_is_kept(monkeypatch):
+    env = started("Station", **SMALL["Station"])
+    best = baselines.solve(env)
+    release, run, clock = threading.Event(), highspy.Highs.run, Clock(monkeypatch)
 
-    def run(_):
-        clock._jumps_at = 0
+    def hang(solver):
+        monkeypatch.setattr(highspy.Highs, "run", run)
+        run(solver)
+        monkeypatch.setattr(clock, "perf_counter", lambda: 108.0)  # The deadline is at 110.
         release.wait(60)
 
-    monkeypatch.setattr(type(solver), "run", run)
-    clock = Clock(monkeypatch)
-    settings = Settings(started=compiled.clock())
-    with limits.within_limits(settings):
-        highs.run_highs(solver)
+    monkeypatch.setattr(highspy.Highs, "run", hang)
+    found = baselines.solve(env, "milp", gap=0, time_limit=100)
     is_left = highs.is_winding_down()
     release.set()
-    assert is_left and settings.stopped_by == {"time"}
+    assert is_left and found.replayed == pytest.approx(best.value, rel=1e-3)
+    assert best.value - 1e-6 <= found.bound < math.inf
+
+
+def test_a_road_whose_tables_would_take_too_long_gets_a_plan_without_them(monkeypatch):
+    env = started("Expressway", **SMALL["Expressway"])
+    monkeypatch.setattr("baselines.expressway.solvers._MOVES_A_SECOND", 1)
+    monkeypatch.setattr("baselines.expressway.solvers._by_heuristic", None)
+    Clock(monkeypatch, 1)
+    cut = baselines.solve(env)
+    assert cut.status == "time_limit" and cut.service["served"] > 0
 
 
 @pytest.mark.filterwarnings("ignore::bss_env.errors.DataWarning")
