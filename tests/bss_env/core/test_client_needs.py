@@ -11,7 +11,12 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from bss_env import DiscreteActions, InputError, UniformInfo
-from tests.test_every_problem import every_preset_and_control, every_problem, random_actions
+from tests.test_every_problem import (
+    PRESETS,
+    every_preset_and_control,
+    every_problem,
+    random_actions,
+)
 
 STATION = "bss_env/Station-v0"
 
@@ -70,6 +75,7 @@ def test_frameskip_is_refused_as_python_would_refuse_it(env_id):
     assert isinstance(refusal.value, InputError)
 
 
+@pytest.mark.parametrize(("env_id", "preset"), PRESETS)
 def test_the_spec_of_a_scenario_object_survives_json(env_id, preset):
     plain = gym.make(env_id, scenario=preset)
     assert EnvSpec.from_json(plain.spec.to_json()) == plain.spec
