@@ -10,9 +10,9 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from bss_env.core.compiled import FixedCall, kernel
-from bss_env.core.footprint import require_room_for_copies
 from bss_env.core.info import COST_NAMES, write_report
 from bss_env.core.measured_state import MeasuredState, StateSource
+from bss_env.core.memory import require_memory
 from bss_env.core.rng import next_keys
 from bss_env.core.saved_state import BatchState, write_arrays
 from bss_env.core.scenario import Scenario, ScenarioSource
@@ -20,6 +20,8 @@ from bss_env.core.simulator import OBSERVATION_LIMIT, Outcome, Simulator
 from bss_env.core.types import CONTROLS, SPLITS, Control, Split
 from bss_env.core.validation import check_choice
 from bss_env.errors import InputError, UnsupportedError
+
+FEW_ENVS = 128  # One holds a few MB at most, so the memory of these is not worth estimating.
 
 
 @kernel
@@ -127,8 +129,11 @@ class Batch:
         return None if source is None else self.state_type().load(source)
 
     def get_state(self) -> BatchState:
-        require_room_for_copies(self)
         simulator = self.simulator
+        if len(self.everyone) > FEW_ENVS:
+            days = simulator.day_arrays() if self.saved_day is None else ()
+            needed = sum(array.nbytes for array in (*simulator.state_arrays(), *days))
+            require_memory(needed, "A copy of all the environments' states", self.scenario)
         if self.saved_day is None:
             self.saved_day = [array.copy("K") for array in simulator.day_arrays()]
         moving = [array.copy() for array in simulator.state_arrays()]

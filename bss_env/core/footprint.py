@@ -1,23 +1,19 @@
 """The memory that many environments of any problem need, worked out from one."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bss_env.core.batch import FEW_ENVS, Batch
 from bss_env.core.memory import NEGLIGIBLE_BYTES, require_memory
 
-if TYPE_CHECKING:
-    from bss_env.core.batch import Batch
-
-_FEW = 128  # One environment holds a few MB at most, so these are not worth making another for.
 # A feature and an action each have two bounds and two flags in the batched space, and float32
 # copies: the caller's last observation, the new one, and under `same_step` the final one.
 _BYTES_A_FEATURE, _BYTES_AN_ACTION = 22, 18
 _BYTES_OF_INFO = 400  # Seeds, masks, rewards and the last step's `info`
 
 
-def bytes_of_each(one: "Batch") -> float:
+def bytes_of_each(one: Batch) -> float:
     """What an environment adds to a vector environment's peak. `one` is a batch of one."""
     simulator = one.simulator
     arrays = [*simulator.state_arrays(), *simulator.day_arrays()] or vars(simulator).values()
@@ -30,18 +26,9 @@ def bytes_of_each(one: "Batch") -> float:
     )
 
 
-def require_room_for_copies(batch: "Batch") -> None:
-    """Refuse to save a state that would not fit beside the environments."""
-    if len(batch.everyone) > _FEW:
-        simulator = batch.simulator
-        days = simulator.day_arrays() if batch.saved_day is None else ()
-        needed = sum(array.nbytes for array in (*simulator.state_arrays(), *days))
-        require_memory(needed, "A copy of all the environments' states", batch.scenario)
-
-
-def require_room(make_one: Callable[[], "Batch"], num_envs: int) -> None:
+def require_room(make_one: Callable[[], Batch], num_envs: int) -> None:
     """Refuse a vector environment that would not fit, before anything large is allocated."""
-    if num_envs > _FEW:
+    if num_envs > FEW_ENVS:
         one = make_one()
         if num_envs * bytes_of_each(one) > NEGLIGIBLE_BYTES / 4:
             one.seed(0, 0)
