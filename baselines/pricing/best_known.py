@@ -43,10 +43,14 @@ def search_prices(
     known_starts: list[np.ndarray],
     starts: int,
     seed: int,
+    foresee: bool = True,
 ) -> tuple[np.ndarray, float, int]:
-    """Each round's best prices against the rivals' true ones, with an eye on the next round."""
+    """Each round's best prices against the rivals' true ones, with an eye on the next round.
+
+    Without `foresee`, the rivals are taken to keep the last round's prices.
+    """
     player, game = Player.of_agent(scenario), game_on(scenario, day)
-    objective, rivals = OperatorProfit(player, day), scenario.answering_rivals
+    objective, rivals = OperatorProfit(player, day), scenario.answering_rivals if foresee else ()
     random = np.random.default_rng(seed)
     tried = [*known_starts, *local_search.random_starts(objective, starts, seed)]
 

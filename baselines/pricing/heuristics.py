@@ -8,7 +8,7 @@ from bss_env.core.single import SingleEnv
 from bss_env.pricing import PricingDay, PricingScenario
 from bss_env.pricing.control import Player
 
-_CNO_STEPS, _DSO_STEPS = 24_000, 400
+_CNO_STEPS, _DSO_STEPS = 12_000, 400
 
 
 def greedy_action(scenario: PricingScenario, day: PricingDay) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The game's solvers. None proves a bound, and only `best-known` foresees the rivals' prices."""
 
+import functools
 import warnings
 from typing import cast
 
@@ -15,7 +16,7 @@ from baselines.pricing.heuristics import greedy_action
 from baselines.pricing.objectives import GridProfit, OperatorProfit, game_on
 from baselines.pricing.plan import PricingPlan, leaving_time_to_play, play, repeat
 from baselines.solution import NO_BOUND, Answer, Settings
-from bss_env.core.validation import check_whole
+from bss_env.core.validation import check_choice, check_whole
 from bss_env.errors import InputError
 from bss_env.pricing import Known, NotConvergedWarning, PricingDay, PricingEnv, PricingScenario
 from bss_env.pricing.control import Player
@@ -164,9 +165,16 @@ def best_known(
     *,
     starts: int = STARTS,
     seed: int = 0,
+    foresee: bool = True,
 ) -> Answer:
-    """A search from `aem`, `greedy` and random starts, which knows how the rivals will answer."""
+    """A search from `aem`, `greedy` and random starts, which knows how the rivals will answer.
+
+    With `foresee=False`, a CNO's same searches answer the last round's prices.
+    """
     check_whole("starts", starts, 0, 10_000)
+    check_choice("foresee", foresee, (True, False))
+    if not foresee and scenario.role == "dso":
+        raise InputError('foresee=False is for a CNO, but role is "dso". Leave it out.')
     check_whole("seed", seed, 0, 2**63)
     _refuse_milp_options(settings)
     settings = leaving_time_to_play(scenario, day, settings)
@@ -183,11 +191,13 @@ def best_known(
     env.reset(options={"day": day})
     greedy = env.to_full(greedy_action(scenario, day))
     known_starts = [*(plan.actions[0] for plan in plans), greedy]
-    find = search_tariffs if scenario.role == "dso" else search_prices
+    prices = functools.partial(search_prices, foresee=foresee)
+    find = search_tariffs if scenario.role == "dso" else prices
     actions, value, solves = find(scenario, day, settings, known_starts, starts, seed)
     found = [(plan.actions, other.value) for plan, other in zip(plans, others, strict=True)]
     candidates = [(actions, value), *found, repeat(scenario, day, greedy)]
-    actions, value = max(candidates, key=lambda candidate: candidate[1])
+    if foresee:  # To choose among whole plans by what they earned is hindsight too.
+        actions, value = max(candidates, key=lambda candidate: candidate[1])
     solves += sum(plan.solves for plan in plans)
     return Answer(PricingPlan(scenario, actions, solves), value, NO_BOUND)
 

@@ -1,6 +1,7 @@
 """The pricing game's parameters. Every price of energy is per kWh."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import ClassVar, Self
 
 import numpy as np
 import pydantic
@@ -10,9 +11,22 @@ from bss_env.errors import InputError
 from bss_env.pricing.keys import PricingKeys
 from bss_env.pricing.sites import MAX_PRICE, PAPER_STATIONS, Station
 
+_VOLATILE = {
+    "price_range": (0.1, 0.45),
+    "tariff_range": (0.02, 0.3),
+    "mean_tariff_cap": 0.3,
+    "mean_price": 0.08,
+    "demand_spread": 0.35,
+    "period_spread": 0.3,
+    "queue_power": 3,
+    "markup": 0.135,  # The best on 400 training days, in steps of 0.005
+}
+
 
 class PricingScenario(PricingKeys):
     """A city, its grid, the players and their days. Money is in the prices' currency."""
+
+    presets: ClassVar[Mapping[str, Mapping[str, object]]] = {"paper": {}, "volatile": _VOLATILE}
 
     @pydantic.model_validator(mode="after")
     def _check_players(self) -> Self:

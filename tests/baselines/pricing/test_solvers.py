@@ -179,3 +179,15 @@ def test_the_benchmark_measures_against_best_known_and_states_no_bound():
     assert table["bound"].isna().all()
     assert (table["best_known"] == table["return"].max()).all()
     assert set(table["policy"]) == {"best-known", "aem", "greedy", "random"}
+
+
+@pytest.mark.slow
+def test_without_foresight_the_first_prices_do_not_depend_on_how_the_rivals_will_answer():
+    def prices(rivals, foresee):
+        env = drawn(scenario="volatile", rivals=rivals, **SMALL)
+        return baselines.solve(env, starts=1, foresee=foresee).plan.actions[0]
+
+    np.testing.assert_array_equal(prices("answer", False), prices("fixed", False))
+    assert not np.allclose(prices("answer", True), prices("answer", False), atol=0.01)
+    with pytest.raises(InputError, match="foresee=False is for a CNO"):
+        baselines.solve(drawn(role="dso"), foresee=False)
