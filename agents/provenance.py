@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import gymnasium as gym
 
 from baselines.catalog import unwrapped
-from bss_env.core.registry import environment_ids
+from bss_env.core.registry import short_names
 from bss_env.core.scenario import Scenario
 from bss_env.core.scenario_files import files_of
 from bss_env.core.single import SingleEnv
@@ -73,7 +73,7 @@ def _typed_name(env_id: str, env: SingleEnv) -> str:
     module = type(env).__module__
     if ":" not in env_id and module.partition(".")[0] not in ("bss_env", "__main__"):
         return f"{module}:{env_id}"
-    return next((name for name, one in environment_ids().items() if one == env_id), env_id)
+    return next((name for name, one in short_names().items() if one == env_id), env_id)
 
 
 def _toml(value: object) -> str:

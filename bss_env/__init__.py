@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from bss_env import data
-from bss_env.core.registry import register
+from bss_env.core.registry import register, register_task
 from bss_env.errors import DataWarning, InputError
 from bss_env.wrappers import DiscreteActions, UniformInfo
 
@@ -72,3 +72,11 @@ register(
     "bss_env.expressway:ExpresswayVectorEnv",
 )
 register("bss_env/Pricing-v0", "bss_env.pricing:PricingEnv", "bss_env.pricing:PricingVectorEnv")
+
+_RANKED = {"control": "ranked", "hints": False}
+register_task("city", "bss_env/City-v0", "station", scenario="city", **_RANKED)
+register_task("motorway", "bss_env/Motorway-v0", "station", scenario="motorway", **_RANKED)
+register_task("city-week", "bss_env/CityWeek-v0", "station", scenario="city-week", **_RANKED)
+register_task("expressway-ranked", "bss_env/ExpresswayRanked-v0", "expressway", **_RANKED)
+register_task("aggregator-full", "bss_env/AggregatorFull-v0", "aggregator", control="full")
+register_task("volatile", "bss_env/Volatile-v0", "pricing", scenario="volatile", control="full")

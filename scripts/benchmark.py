@@ -31,7 +31,7 @@ def benchmark(
     policy: Policies = None,
     suite: Annotated[
         str | None,
-        Option(metavar="v0|DIR", help="Use fixed test days, whose optima are known already."),
+        Option(metavar="v0|v1|DIR", help="Use fixed test days, whose optima are known already."),
     ] = None,
     days: Annotated[
         int | None, Option(help="The number of days. [default: 30, or all of a suite's]")
@@ -123,7 +123,7 @@ def _run_suite(
             part.about["environment"],
             policies,
             scenario=part.about["preset"],
-            **settings,
+            **settings | {"days": _days_in(part, parts, settings["days"])},
         )
         for part, policies in _fitting(texts, parts)
     }
@@ -140,6 +140,12 @@ def _run_suite(
                 results.save(folder / key, force)
             files.write_text(folder / "summary.json", files.to_json(summary))
         output.say(f"Wrote {folder / 'summary.json'}, and a folder with each scenario's report")
+
+
+def _days_in(part: "Part", parts: "list[Part]", days: int | None) -> int | None:
+    """A part that is shorter than the others gives all that it has."""
+    is_offered = days is not None and days <= max(one.about["days"] for one in parts)
+    return min(days, part.about["days"]) if days and is_offered else days
 
 
 def _fitting(

@@ -23,16 +23,25 @@ def simulator_types() -> "dict[str, type[Simulator]]":
 
 
 def listing(json: options.Json = False) -> None:
-    """Show the environments, with their presets and policies."""
+    """Show the environments, with their presets, tasks and policies."""
+    import gymnasium as gym
+
     from baselines.catalog import catalog_named
-    from bss_env.core.registry import environment_ids
+    from bss_env.core.registry import environment_ids, task_ids
 
     problems = {}
     for name, simulator in simulator_types().items():
-        catalog = catalog_named(simulator.problem)
+        catalog, entry = (
+            catalog_named(simulator.problem),
+            gym.spec(environment_ids()[name]).entry_point,
+        )
         problems[name] = {
             "id": environment_ids()[name],
             "presets": list(simulator.scenario_type.presets),
+            "controls": list(simulator.controls),
+            "tasks": [
+                task for task, one in task_ids().items() if gym.spec(one).entry_point == entry
+            ],
             "solvers": list(catalog.methods),
             "hindsight": [method for method in catalog.methods if method not in catalog.causal],
             "causal": [*catalog.causal, *catalog.policies],
@@ -44,4 +53,5 @@ def listing(json: options.Json = False) -> None:
     for name, problem in problems.items():
         print(f"{name} ({problem.pop('id')})")
         for key, names in problem.items():
-            print(f"  {headings.get(key, key):<20}{', '.join(names)}")
+            if names:
+                print(f"  {headings.get(key, key):<20}{', '.join(names)}")

@@ -60,7 +60,7 @@ def benchmark(
             observation to action, a `WrappedPolicy`, a function that makes a policy from an
             environment, or a list of these, one for each training seed. A list of baselines' names
             will do. The default is the problem's heuristics.
-        suite: `v0`, for a preset's fixed days, whose optima ship with the package. Or a folder
+        suite: `v0` or `v1`, for fixed days whose optima ship with the package. Or a folder
             that `bss suite` made.
         days: How many: by default 30, or all of a suite's.
         seed: Day `i` is the one that `reset(seed=seed + i)` draws.

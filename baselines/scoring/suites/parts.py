@@ -1,6 +1,7 @@
 """Fixed suites: named test days whose optima are stored. A suite is a folder of files.
 
-A file's first line describes its scenario, and each other line is one day.
+A file's first line describes its scenario, and each other line is one day. A file of one line
+may instead say that its days are `the_same_as` those of a suite that ships with the package.
 """
 
 import dataclasses
@@ -104,6 +105,9 @@ def _opened(path: Path) -> Part:
         raise _damaged(path)
     if about["format"] != FORMAT:
         raise InputError(f"{path} has format {about['format']!r}, not {FORMAT}. Upgrade bss-env.")
+    if "the_same_as" in about:
+        same = _opened(_SHIPPED / Path(about["the_same_as"]).name / path.name)
+        return Part(same.path, same.about | about)
     return Part(path, about)
 
 

@@ -16,6 +16,7 @@ from baselines.scoring.tasks import draw_days
 from baselines.solution import ActionPlan
 from baselines.solving import replay
 from bss_env import InputError
+from bss_env.core.registry import task_ids
 from bss_env.station import StationDay
 
 SMALL = {"slot_minutes": 120, "n_batteries": 4, "customers_per_day": 6}
@@ -173,3 +174,31 @@ def test_no_suite_is_made_of_days_that_are_not_proven(tmp_path):
     with pytest.raises(InputError, match="stopped short on 1 of 1"):
         make_part("bss_env/Station-v0", "paper", tmp_path, days=1, options=hurried)
     assert not list(tmp_path.iterdir())
+
+
+# By task: the checksum, the episodes, and the gap to which each is proven
+V1 = {
+    "bss_env/AggregatorFull-v0": (CHECKSUMS["aggregator-paper"], 100, 0.001),
+    "bss_env/ExpresswayRanked-v0": (CHECKSUMS["expressway-paper"], 100, 0.001),
+    "bss_env/Volatile-v0": ("1822246374bc", 30, None),
+    "bss_env/City-v0": ("3f54f13dff9e", 30, 0.005),
+    "bss_env/Motorway-v0": ("799f25815a92", 30, 0.02),
+    "bss_env/CityWeek-v0": ("ff5c8a42d84e", 30, 0.01),
+}
+
+
+def test_v1_has_every_task_and_never_changes():
+    found = {part.about["environment"]: part.about["checksum"] for part in parts_of("v1")}
+    assert found == {env_id: one[0] for env_id, one in V1.items()}
+    assert found.keys() == set(task_ids().values())
+
+
+@pytest.mark.parametrize("env_id", V1)
+def test_every_day_of_v1_is_as_it_was_and_is_proven(env_id):
+    env, (_, days, gap) = gym.make(env_id, split="test").unwrapped, V1[env_id]
+    part = part_for("v1", env)
+    stored = [optimum for optimum, _ in part.optima(env, draw_days(env, 0, days))]
+    assert len(stored) == part.about["days"] == days
+    if gap:
+        gaps = [(one.bound - one.value) / abs(one.bound) for one in stored]
+        assert min(gaps) > -1e-5 and max(gaps) < gap + 1e-5
