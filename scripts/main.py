@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from . import (
+    algorithms,
     benchmark,
     causal,
     demo,
@@ -74,6 +75,7 @@ app.command("train")(train.train)
 app.command("export")(export.export)
 app.command("benchmark")(benchmark.benchmark)
 app.command("sweep")(sweep.sweep)
+app.command("algorithms")(algorithms.algorithms)
 app.command("report")(report.report)
 app.command("episode")(episode.episode)
 app.command("suite")(suite.suite)

@@ -104,7 +104,7 @@ def run(env_id: str, folder: Path, force: bool, **settings: Any) -> Any:
     settings.setdefault("optimum_days", _OPTIMUM_DAYS)
     function: Any = agents.train_seeds if "seeds" in settings else agents.train
     try:
-        with output.progress_bar("Training") as update, _stages_shown():
+        with output.progress_bar("Training") as update, stages_shown():
 
             def progress(done: int, total: int, best: float) -> None:
                 update(
@@ -124,7 +124,7 @@ class _Saying(logging.Handler):
 
 
 @contextlib.contextmanager
-def _stages_shown() -> Iterator[None]:
+def stages_shown() -> Iterator[None]:
     logger, handler = logging.getLogger("agents"), _Saying()
     level = logger.level
     logger.addHandler(handler)
