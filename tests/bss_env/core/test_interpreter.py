@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -36,10 +37,11 @@ def steps(name):
 
 
 def solved(name):
-    control = "full" if name == "Station" else "compact"
-    env = gym.make(f"bss_env/{name}-v0", control=control, **SMALL[name])
+    env = gym.make(f"bss_env/{name}-v0", control="full", **SMALL[name])
     observation, _ = env.reset(seed=1)
-    yield baselines.make_policy("mpc", env, futures=2).predict(observation)[0]
+    # Tuning the action that it starts from would take many minutes in Python.
+    with mock.patch("baselines.expressway.mpc.tuned", lambda _: np.zeros(5)):
+        yield baselines.make_policy("mpc", env, futures=2).predict(observation)[0]
     yield baselines.solve(env, time_limit=1000).value
     if name == "Expressway":
         yield baselines.solve(env, "pso", particles=3, iterations=2, rounds=1).value
