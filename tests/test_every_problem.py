@@ -67,6 +67,7 @@ def test_stable_baselines_checker_has_nothing_to_say(env_id, preset, control):
         checker.check_env(gym.make(env_id, scenario=preset, control=control))
 
 
+@pytest.mark.slow
 @every_problem
 def test_the_picture_changes_as_the_day_goes_on(env_id):
     env = gym.make(env_id, render_mode="rgb_array")
@@ -172,6 +173,7 @@ def test_the_vector_environment_is_its_single_ones_step_for_step(env_id, control
         assert_alike(returned, as_it_was)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys", [{}, {"hints": False}, {"control": "full", "foresight": True, "n_batteries": 7}]
 )

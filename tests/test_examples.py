@@ -67,6 +67,7 @@ def test_an_example_uses_only_exported_names_and_is_in_the_manual(path):
     assert f"../examples/{path.name}" in (ROOT / "docs/architecture.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_plain_stable_baselines_trains_and_is_scored(capsys):
     pytest.importorskip("stable_baselines3")
     example("train_sb3").main(steps=1, days=1)
@@ -122,6 +123,7 @@ def test_the_depot_is_a_gymnasium_environment_and_its_vector_agrees():
         np.testing.assert_equal(native.step(actions)[:4], singles.step(actions)[:4])
 
 
+@pytest.mark.slow
 def test_the_command_solves_the_depot_and_tries_its_laws(bss):
     found = json.loads(bss(f"solve {DEPOT} --set n_chargers=2 --json --out day"))
     assert found["replayed"] == pytest.approx(found["bound"])

@@ -74,6 +74,7 @@ def project(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_environments_work_beside_a_users_own_agents_and_baselines(project):
     program = (
         "import agents, baselines, bss_env, gymnasium as gym\n"
@@ -86,9 +87,10 @@ def test_the_environments_work_beside_a_users_own_agents_and_baselines(project):
     )
     done = python(project, "-c", program)
     assert done.returncode == 0, done.stderr
-    assert len(done.stdout.split()) == 4
+    assert len(done.stdout.split()) == 4 + 6  # The problems, and the tasks
 
 
+@pytest.mark.slow
 def test_the_command_works_beside_them(project):
     """As an installed command is, this one is in another folder."""
     (project / "bin").mkdir()

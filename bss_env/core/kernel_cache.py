@@ -4,6 +4,7 @@ All use of Numba's private names for caching is here. Where one is missing, `pub
 """
 
 import contextlib
+import functools
 import types
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -13,8 +14,27 @@ import numba
 
 from bss_env.core.kernel_fingerprint import KERNELS, Function, fingerprint
 
-# Numba ties a cache to the content of one file, and keeps it beside that. This one never changes.
-_ANCHOR = Path(__file__).parents[1] / "py.typed"
+_PACKAGE = Path(__file__).parents[1]
+
+
+@functools.cache
+def _anchor(package: Path = _PACKAGE) -> Path:
+    """Numba ties a cache to the content of one file, and keeps it beside that. This never changes.
+
+    An installed package gets none of its own: pip would leave it behind, and Python would take
+    the empty folder for the package, in place of a later editable install.
+    """
+    if package.parent.name in ("site-packages", "dist-packages"):
+        import platformdirs
+
+        cache = platformdirs.user_cache_path("bss-env", appauthor=False)
+        folder = cache / "kernels" / numba.__version__
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if not (folder / "anchor").exists():
+                (folder / "anchor").touch()
+            return folder / "anchor"
+    return package / "py.typed"
 
 
 class _NumbaCache(Protocol):
@@ -111,7 +131,7 @@ class _Cache:
         """Nothing can be stale."""
 
     def _open(self, checksum: str) -> _NumbaCache:
-        code = (lambda: None).__code__.replace(co_filename=str(_ANCHOR), co_firstlineno=1)
+        code = (lambda: None).__code__.replace(co_filename=str(_anchor()), co_firstlineno=1)
         stand_in = types.FunctionType(code, {})
         stand_in.__qualname__ = f"{self._function.__name__}_{checksum}"
         return self._numba_cache(stand_in)

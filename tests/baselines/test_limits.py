@@ -52,6 +52,7 @@ class Clock:
         return 3600.0 * (self.readings > self._jumps_at)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bss_env.pricing.NotConvergedWarning")
 @pytest.mark.parametrize(
     ("problem", "method", "keys", "options"),

@@ -47,6 +47,7 @@ def test_value_and_bound_are_of_the_profit_with_its_constant(solver, constant, k
     assert milp.value_of(taken[1]) == pytest.approx(1)
 
 
+@pytest.mark.slow
 @every_solver
 def test_a_search_that_stops_early_has_the_gap_asked_for_and_a_true_bound(solver):
     best, stopped_early = hard(0).solve(0, 600).value, 0

@@ -73,6 +73,7 @@ def test_the_gain_is_what_waiting_for_the_cheap_slot_saves():
     assert found.schedule()["grid_kw"].tolist() == pytest.approx([-55 / 4, 80 / 4], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "env_id", ["bss_env/Station-v0", "bss_env/Aggregator-v0", "bss_env/Expressway-v0"]
 )

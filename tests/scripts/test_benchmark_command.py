@@ -57,6 +57,7 @@ def test_the_same_command_resumes_even_after_another(bss, monkeypatch, stop):  #
     assert resumed["return"] == json.loads(bss(line))["policies"]["stops"]["return"]
 
 
+@pytest.mark.slow
 def test_a_folder_of_seeds_is_one_row_and_shipped_agents_say_what_they_know(
     bss,  # noqa: F811
     monkeypatch,
@@ -84,6 +85,7 @@ def test_a_users_own_model_is_opened_only_with_its_prefix_and_resumes(bss, caplo
     assert "has 3 of the policies' 4 rows" in caplog.text
 
 
+@pytest.mark.slow
 def test_each_policy_plays_the_scenarios_of_a_suite_that_it_fits(bss):  # noqa: F811
     for line in ("station", "station --scenario highway", "aggregator --scenario non-working"):
         bss(f"suite {line} --days 1 --gap 0.5 --out own")

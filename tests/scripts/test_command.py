@@ -43,6 +43,7 @@ def test_list_names_presets_and_policies(bss):
     assert "bss_env/Station-v0" in bss("list")
 
 
+@pytest.mark.slow
 def test_solve_prints_json_and_writes_the_plan(bss):
     found = json.loads(bss("solve station --json --out day --scenario", CROWDED))
     assert [found["value"], found["replayed"]] == pytest.approx([16.735] * 2, rel=1e-3)

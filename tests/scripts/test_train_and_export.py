@@ -9,6 +9,7 @@ from tests.scripts.test_command import SMALL, bss  # noqa: F401
 ES = f"train station {SMALL} --algo es --steps 192 --option pairs=2 --option days=2"
 
 
+@pytest.mark.slow
 def test_seeds_share_one_optimum_and_a_finished_folder_is_left_alone(bss):  # noqa: F811
     seeds = json.loads(bss(f"{ES} --seeds 2 --optimum-days 1 --json"))["seeds"]
     assert [Path(one["agent"]).parent.name for one in seeds] == ["seed-0", "seed-1"]
@@ -18,6 +19,7 @@ def test_seeds_share_one_optimum_and_a_finished_folder_is_left_alone(bss):  # no
     assert "several seeds" in bss("export station --policy runs/station-es-seeds", status=2)
 
 
+@pytest.mark.slow
 def test_export_takes_the_next_version_and_any_policy(bss):  # noqa: F811
     minari = pytest.importorskip("minari")
     assert "datasets/station-optimal-v0" in bss(f"export station --days 1 {SMALL}")

@@ -76,6 +76,7 @@ def test_imitating_the_optimum_starts_ahead_of_an_untrained_agent():
     assert "--imitate optimal --imitation-days 2" in agent.about["command"]
 
 
+@pytest.mark.slow
 def test_the_actor_is_held_while_the_critic_learns_a_warm_start():
     def actor_and_critic():
         policy = learner.model.policy

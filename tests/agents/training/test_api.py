@@ -80,6 +80,7 @@ def test_a_saved_agent_acts_as_its_model_does(algo, more, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["es", "ppo", "sac"])
 def test_a_seed_gives_the_same_agent(algo):
     assert weights(quick(algo, seed=1)) == weights(quick(algo, seed=1)) != weights(quick(algo))
@@ -128,6 +129,7 @@ def test_both_networks_of_a_pair_play_the_same_days():
         assert learner.steps == 480 and weights(learner.network().agent({})) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "then"), [("es", "es"), ("es", "ppo"), ("td3", "sac")])
 def test_a_warm_start_begins_as_its_agent(first, then, tmp_path):
     start = quick(first, out=tmp_path / "start")

@@ -43,6 +43,7 @@ def worst_case_income(scenario, day, plan, box, n_scenarios=5):
     return others + scenario.n_stations * scenario.swap_fee * swaps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pile_kw", "n_scenarios"),
     [
@@ -157,6 +158,7 @@ def test_a_wrong_option_is_named(option):
         baselines.solve(short_day(), "dro", **option)
 
 
+@pytest.mark.slow
 def test_mpc_is_near_the_bound_and_ahead_of_greedy():
     rows = baselines.benchmark("aggregator", ["mpc"], days=1).table
     totals = rows.groupby("policy")[["return", "bound"]].sum()

@@ -73,6 +73,7 @@ def test_the_rest_of_an_optimal_day_is_optimal_from_where_it_stands(hours):
     assert sum(env.ledger.values()) + value == pytest.approx(solution.value, abs=1e-3)
 
 
+@pytest.mark.slow
 @every_charge_time
 @pytest.mark.parametrize("name", ["dro", "stochastic", "deterministic", "mpc", "greedy", "random"])
 def test_no_causal_baseline_sees_this_slots_demand_or_later_ones(name, hours):

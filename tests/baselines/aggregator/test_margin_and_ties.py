@@ -63,6 +63,7 @@ def test_a_plan_is_scored_on_training_demand_at_the_days_own_tariff():
     assert score == pytest.approx((0.5, np.mean([sum(one.ledger.values()) for one in played])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scores", "chosen"),
     [

@@ -92,6 +92,7 @@ def test_the_hours_below_the_markets_minimum_are_named():
     assert "No capacity" in against_minimum(scenario, Schedule(none, none, none))
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_an_aggregator_hands_in(tmp_path, capsys):
     arguments = (
         "solve aggregator --method dro --scenario non-working --option margin=0 --json --out"

@@ -13,6 +13,7 @@ from tests.laws import check_bound, check_no_peeking, check_replay
 QUICK = {"particles": 8, "iterations": 10, "rounds": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(8), 9, 10])
 def test_plans_replay_and_nothing_beats_the_bound(seed):
     env = small_road(seed)
@@ -35,6 +36,7 @@ def test_the_warm_start_for_long_roads_leads_to_the_same_optimum(seed, monkeypat
     assert warm.value <= cold.bound + 1e-6
 
 
+@pytest.mark.slow
 def test_the_optimum_of_a_tiny_day_is_that_of_enumeration():
     releasing = discharging = 0
     for seed in (0, 1, 2, 5, 9, 11, 16, 22, 39, 59):

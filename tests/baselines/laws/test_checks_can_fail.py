@@ -41,11 +41,13 @@ def boastful(scenario, day, settings):
     return plan, value + more, bound + more
 
 
+@pytest.mark.slow
 def test_a_value_that_the_plan_does_not_earn_breaks_replay_and_enumeration(sabotage):
     sabotage(boastful)
     assert broken() == {("optimal", "replay"), ("optimal", "enumeration")}
 
 
+@pytest.mark.slow
 def test_a_solver_that_overlooks_plans_breaks_the_bound_and_enumeration(sabotage):
     sabotage(lambda scenario, *rest: solvers.optimal(scenario.replace(store_kw=1e-9), *rest))
     assert {("optimal", "bound"), ("optimal", "enumeration")} <= broken()

@@ -23,8 +23,9 @@ def drawn(problem, seed, tiny=False):
     return env
 
 
+@pytest.mark.slow
 @every_problem
-@pytest.mark.parametrize("first", [0, pytest.param(24, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("first", [0, 24])
 def test_the_laws_hold_and_every_gap_is_closed(problem, first, monkeypatch):
     monkeypatch.setattr(runner, "_SECONDS", 600)
     found = runner.try_laws(environment_ids()[problem], 24, first)
@@ -44,6 +45,7 @@ def accepts(problem, name, seed):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("problem", "name"), CAUSAL)
 def test_no_causal_baseline_peeks(problem, name):
     seeds = (seed for seed in range(400, 500) if accepts(problem, name, seed))

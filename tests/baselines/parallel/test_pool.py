@@ -13,6 +13,7 @@ from baselines.parallel.pool import as_completed, parallel_map
 from bss_env import InputError
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_results_come_in_order_with_their_warnings_and_errors(jobs):
     def square(number):
@@ -38,6 +39,7 @@ def test_what_cannot_be_sent_is_refused():
         list(parallel_map(lambda _: lock.locked(), [0], jobs=2))
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_is_reported():
     with pytest.raises(ChildProcessError, match="worker process died"):
         list(parallel_map(os._exit, [1], jobs=2))

@@ -120,6 +120,7 @@ def test_best_responses_end_near_a_nash_equilibrium_which_the_opening_is_not():
     assert course.converged and gains[0].min() > 0.05 and gains[1].max() < 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "role"), [("aem", "cno"), ("best-response", "cno"), ("algorithm-1", "dso")]
 )
@@ -133,6 +134,7 @@ def test_an_iteration_that_does_not_converge_says_so(method, role):
     assert len(shown.plots) == (method != "aem")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bss_env.pricing.NotConvergedWarning")
 @pytest.mark.parametrize("role", ["cno", "dso"])
 def test_with_no_time_a_method_still_returns_a_plan(role):

@@ -109,6 +109,7 @@ def test_a_method_may_answer_with_an_array_of_actions(monkeypatch):
         baselines.Catalog({}, {"greedy": print})
 
 
+@pytest.mark.slow
 def test_a_policy_that_fails_on_one_day_keeps_its_other_rows(tmp_path):
     def fragile(env):
         return lambda observation: [1 / (env.position[0] != 2)] * SIZE
@@ -137,6 +138,7 @@ def test_a_wrong_policy_is_refused_before_any_day(policies, message):
         run(policies)
 
 
+@pytest.mark.slow
 def test_saved_results_open_whole_and_names_stay_text(tmp_path):
     names = ['=HYPERLINK("x")', "<script>alert(1)</script>", "'Zürich $\\frac$", "NA"]
     results = run(dict.fromkeys(names, Steady(1)), days=2)

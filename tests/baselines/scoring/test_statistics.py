@@ -50,6 +50,7 @@ def test_equal_seeds_add_nothing_to_the_interval():
     assert compare(table, "three", "greedy")["days_ahead"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seeds", "of_seeds"), [(3, 3.0), (3, 0.3), (5, 1.0)])
 def test_an_interval_holds_the_true_gap_about_19_times_in_20(seeds, of_seeds, monkeypatch):
     monkeypatch.setattr(statistics, "_RESAMPLES", 500)

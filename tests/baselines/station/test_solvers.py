@@ -28,6 +28,7 @@ def test_each_case_has_its_proven_value(row):
     assert solution.bound >= float(row["value"]) - 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["optimal", "milp"])
 def test_at_its_time_limit_a_solver_gives_a_plan_and_a_bound_that_holds(method):
     env = case("station-paper-size-40kw")
@@ -37,6 +38,7 @@ def test_at_its_time_limit_a_solver_gives_a_plan_and_a_bound_that_holds(method):
     laws.check_replay(env, cut_short)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["optimal", "milp", "robust"])
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 def test_a_written_model_has_minus_the_same_optimum(tmp_path, method, suffix):

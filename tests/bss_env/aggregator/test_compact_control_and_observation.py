@@ -91,6 +91,7 @@ def test_the_trainers_potential_takes_the_luck_of_demand_out_of_a_step():
     np.testing.assert_allclose(rewards + envs.worth() - before, -swaps * 40 * 0.03, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"store_kw": 0}, {"store_kwh": 0}, {"n_batteries": 1}])
 def test_a_station_without_a_store_or_stock_still_runs(keys):
     env = AggregatorEnv(prices=[0.0] * 3, pile_kw=10, render_mode="rgb_array", **keys)

@@ -199,3 +199,12 @@ def test_the_clock_stops_while_a_kernel_compiles_and_for_nobody_elses(monkeypatc
     compile_for(2, min)
     assert compiled.clock() == 5
     assert len(caplog.messages) == 1 and "Compiling" in caplog.text
+
+
+def test_an_installed_package_keeps_its_machine_code_in_the_users_cache(tmp_path, monkeypatch):
+    from bss_env.core.kernel_cache import _anchor
+
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: tmp_path / "cache")
+    installed, clone = tmp_path / "site-packages" / "bss_env", tmp_path / "clone" / "bss_env"
+    assert _anchor(installed).is_file() and _anchor(installed).is_relative_to(tmp_path / "cache")
+    assert _anchor(clone).parent == clone

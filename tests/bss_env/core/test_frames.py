@@ -31,6 +31,7 @@ def differs_from_a_first_frame(env):
     return (np.abs(kept - first).max(axis=2) > 16).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", environment_ids().values())
 def test_a_frame_shows_nothing_of_other_episodes_and_branches(env_id):
     env = started(env_id)
@@ -51,6 +52,7 @@ def test_a_frame_shows_nothing_of_other_episodes_and_branches(env_id):
     assert then.shape in ((800, 800, 3), (900, 800, 3), (700, 1200, 3))
 
 
+@pytest.mark.slow
 def test_a_frame_follows_a_measured_start_and_has_the_figures_colours():
     env = started("bss_env/Station-v0")
     play(env, 30)

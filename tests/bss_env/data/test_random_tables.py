@@ -140,6 +140,7 @@ def random_damage(rng):
     return result.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::bss_env.errors.DataWarning")
 @pytest.mark.parametrize("seed", range(int(os.environ.get("BSS_ENV_FUZZ_SEEDS", 10))))
 def test_a_damaged_table_is_read_or_refused_in_one_line_that_names_it(tmp_path, seed):

@@ -104,7 +104,7 @@ def test_a_scenario_file_loads_as_windows_saves_it_with_paths_beside_it(files, t
             r"arrivals\[0\] comes in slot 1",
         ),
         ({"arrivals": [{"slot": 1, "soc": 30}]}, "soc is 30"),
-        ({"control": "ful"}, "compact, full"),
+        ({"control": "ful"}, "compact, ranked, full"),
     ],
 )
 def test_a_wrong_scenario_is_refused_by_its_cause(keys, message):

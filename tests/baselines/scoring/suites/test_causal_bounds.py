@@ -75,6 +75,7 @@ def stored(folder):
     return causal_bounds.read_bounds(parts_of(folder)[0])
 
 
+@pytest.mark.slow
 def test_the_stored_bound_and_estimate_are_those_of_the_scenario_tree(made):
     env = gym.make(ID, **KEYS).unwrapped
     env.reset(seed=0)

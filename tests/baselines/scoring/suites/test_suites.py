@@ -88,6 +88,7 @@ def test_a_hash_is_of_the_days_numbers_alone():
     assert day_fingerprint([[1], [2, 3]]) != day_fingerprint([np.array([1, 2]), np.array([3])])
 
 
+@pytest.mark.slow
 def test_the_suite_solves_nothing_and_is_the_plain_test_days(monkeypatch):
     plain = baselines.benchmark("station", [], days=1, scenario="highway").table
     monkeypatch.setattr(optima, "solve", None)
@@ -193,6 +194,7 @@ def test_v1_has_every_task_and_never_changes():
     assert found.keys() == set(task_ids().values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", V1)
 def test_every_day_of_v1_is_as_it_was_and_is_proven(env_id):
     env, (_, days, gap) = gym.make(env_id, split="test").unwrapped, V1[env_id]
