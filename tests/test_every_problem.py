@@ -78,6 +78,7 @@ def test_the_picture_changes_as_the_day_goes_on(env_id):
     assert not np.array_equal(env.render(), first)
 
 
+@pytest.mark.slow
 def test_an_id_with_its_module_needs_no_import_and_brings_no_heavy_one():
     program = (
         "import sys, gymnasium as gym\n"

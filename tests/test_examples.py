@@ -89,6 +89,7 @@ def test_your_own_reward_is_the_ledger_less_its_term(capsys):
         assert lost > 0 and reward == pytest.approx(money - 5 * lost, abs=0.011)
 
 
+@pytest.mark.slow
 def test_your_own_variant_has_its_keys_wherever_its_id_is_used(capsys, bss):
     example("own_variant").main(days=1)
     assert "(256, " in capsys.readouterr().out

@@ -44,6 +44,7 @@ def test_a_preset_has_a_small_agent_that_beats_greedy(name, problem, keys):
     assert lead > 0
 
 
+@pytest.mark.slow
 def test_a_shipped_agent_acts_without_importing_torch():
     program = f"""
 import sys, gymnasium as gym, agents

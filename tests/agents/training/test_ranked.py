@@ -11,6 +11,7 @@ STATION = {"slot_minutes": 240, "n_batteries": 4, "customers_per_day": 6}
 RANKED = {"control": "ranked", "hints": False}
 
 
+@pytest.mark.slow
 def test_an_agent_brings_its_control_and_keys_and_baselines_keep_theirs(tmp_path):
     settings = {"algo": "es", "steps": 1, "hyperparameters": TINY, "out": tmp_path}
     agents.train("station", **settings, **STATION, **RANKED)

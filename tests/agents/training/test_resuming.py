@@ -83,6 +83,7 @@ agents.train({ID!r}, progress=progress, **{arguments!r})
     assert (weights(resumed), resumed.about["curve"]) == (weights(whole), whole.about["curve"])
 
 
+@pytest.mark.slow
 def test_tensorboard_shows_each_step_of_a_resumed_run_once(tmp_path):
     reading = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
     with pytest.raises(KeyboardInterrupt):

@@ -80,11 +80,13 @@ def test_no_other_methods_plan_has_a_worst_case_above_the_dro_bound():
         assert worst_case_income(env.scenario, env.day, plan, 0.2) <= bound + 1e-3
 
 
+@pytest.mark.slow
 def test_stochastic_is_a_box_of_zero():
     env = short_day()
     assert baselines.solve(env, "stochastic").value == baselines.solve(env, "dro", box=0).value
 
 
+@pytest.mark.slow
 def test_certain_demand_makes_every_method_the_optimum():
     env = short_day(demand_spread=0)
     solutions = [baselines.solve(env, name, gap=0) for name in ("optimal", "dro", "deterministic")]

@@ -171,6 +171,7 @@ def test_days_that_share_a_plan_share_one_solve(searches):
     assert second.value == first.value and second.replayed != first.replayed
 
 
+@pytest.mark.slow
 def test_a_plan_is_not_taken_for_another_tariff_station_forecast_or_option(searches):
     env = short_day()
     baselines.solve(env, "dro", margin=0)

@@ -183,6 +183,7 @@ def test_a_scenario_survives_being_printed(problem, tmp_path):
         assert kind.load(tmp_path / "day.toml") == kind(**keys)
 
 
+@pytest.mark.slow
 def test_the_command_counts_the_same_in_one_process_and_in_two(capsys):
     one, two = (bss(f"laws aggregator --scenarios 4 --json --jobs {n}", capsys) for n in (1, 2))
     assert one == two and one[0] == 0

@@ -125,6 +125,7 @@ def titled(text):
     return figure
 
 
+@pytest.mark.slow
 def test_a_letter_is_drawn_in_a_font_that_has_it_even_one_installed_lately(monkeypatch):
     """The font's one letter is a full square."""
     monkeypatch.setattr(font_manager.fontManager, "ttflist", [*font_manager.fontManager.ttflist])

@@ -162,6 +162,7 @@ def test_a_chart_draws_the_summarys_means_and_intervals():
     assert bars == pytest.approx(summary[["return_low", "return_high"]].to_numpy())
 
 
+@pytest.mark.slow
 def test_a_saved_sweep_loads_whole_and_a_changed_one_is_refused():
     swept = depot({"n_batteries": [2, 3]}, {"=mine": "greedy", "optimal": "optimal"})
     swept.save("run")

@@ -103,6 +103,7 @@ def test_the_fingerprint_changes_with_all_that_a_kernel_reaches(load, edit):
     assert checksum(*load()) != checksum(*load(EDITS[edit][:3]))
 
 
+@pytest.mark.slow
 def test_an_edit_that_no_kernel_reaches_compiles_nothing(load):
     assert played(*load()) == (BASE, True)
     assert played(*load(*HARMLESS)) == (BASE, False)

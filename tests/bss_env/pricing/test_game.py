@@ -206,6 +206,7 @@ def test_a_pickled_environment_carries_on(role):
     assert pickle.loads(pickle.dumps(env)).step(action)[1] == env.step(action)[1]
 
 
+@pytest.mark.slow
 def test_a_cno_needs_neither_cvxpy_nor_pettingzoo():
     code = (
         "import sys, baselines.pricing, bss_env.pricing as p; p.PricingEnv().reset();"

@@ -46,6 +46,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_an_interrupted_benchmark_goes_on_and_gives_the_same_rows(run, tasks, tmp_path):
     policies = {"mine": [steady(0.2), steady(0.5)], "random": "random", "plan": "nominal"}
     with pytest.raises(KeyboardInterrupt):
@@ -163,6 +164,7 @@ def test_a_policy_with_annotated_fields_has_a_fingerprint(head):
     assert len({None, fingerprint_of(f"{source}0.5"), fingerprint_of(f"{source}0.6")}) == 3
 
 
+@pytest.mark.slow
 def test_a_policys_fingerprint_follows_its_code_and_data_but_not_the_process():
     edits = [("x + 1", "x - 1"), ("3.0", "4.0"), ("0.5", "0.6"), ("return 2", "return 3")]
     found = [fingerprint_of(RULE), *(fingerprint_of(RULE.replace(*edit)) for edit in edits)]

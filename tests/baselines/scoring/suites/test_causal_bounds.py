@@ -101,6 +101,7 @@ def test_a_benchmark_has_causal_gaps_in_its_table_summary_and_report(made, tmp_p
     assert written["causal_gap_high"] == pytest.approx(again["causal_gap_high"])
 
 
+@pytest.mark.slow
 def test_a_loose_bound_gives_way_to_hindsight_and_the_table_says_so(suite):
     assert bound(suite, "--force --time-limit 1e-9") == 0
     results = baselines.benchmark(ID, [], suite=suite, **KEYS)

@@ -112,6 +112,7 @@ def test_a_table_has_a_limit(tmp_path, monkeypatch):
         read(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_read_soundly_or_refused_clearly(tmp_path):
     chance, refused = random.Random(0), 0
     for trial in range(800):
