@@ -75,10 +75,9 @@ def _patterns(made: "Scenario", choice: options.Choice) -> dict[str, object]:
 def _adapted(env_id: str, choice: options.Choice, currency: str | None) -> dict[str, object]:
     """Changes that suit a preset to the user's money and tariff. The user's own keys stand."""
     from bss_env import InputError
-    from bss_env.core.episode_frame import slot_minutes
     from bss_env.core.keys import as_text
     from bss_env.core.money import converted
-    from bss_env.core.sources import dated_prices, is_recorded
+    from bss_env.core.sources import price_dates
     from bss_env.data.every_day import EVERY_DAY
 
     made, changes = choice.arguments(env_id)["scenario"], {}
@@ -94,12 +93,10 @@ def _adapted(env_id: str, choice: options.Choice, currency: str | None) -> dict[
         if key not in choice.keys and getattr(made, key) != value
     }
     changes = {key: value for key, value in changes.items() if key not in choice.keys}
-    if tariff and "prices" in choice.keys and is_recorded(made.prices):
-        minutes = int(slot_minutes(made) or 60)
-        if dated_prices(made.replace(**changes), minutes)[0] == [EVERY_DAY]:
-            listed = " and ".join(f"{key} is {as_text(value)}" for key, value in tariff.items())
-            output.say(f"Note: The prices are a tariff, so {listed}. --set changes that.")
-            changes |= tariff
+    if tariff and "prices" in choice.keys and price_dates(made.replace(**changes)) == [EVERY_DAY]:
+        listed = " and ".join(f"{key} is {as_text(value)}" for key, value in tariff.items())
+        output.say(f"Note: The prices are a tariff, so {listed}. --set changes that.")
+        changes |= tariff
     return changes
 
 

@@ -81,15 +81,11 @@ def plan(
         require_memory(needed, "The plan", now.scenario, futures=futures)
         days = _sample_days(model, now, start, futures, seed)
         greedy = _player("greedy", make_env)[1]
-        played = [
-            _play(model, greedy, start, days, seed),
-            _play(model, player, start, days, seed, progress),
-        ]
+        at_once = _play(model, greedy, start, days, seed)
+        planned = _play(model, player, start, days, seed, progress)
     notes = [note, *_drawn(priced, start, seed), *player.assumptions]
     minutes = int(slot_minutes(now.scenario) or 60)
-    return Recommendation(
-        name, start, minutes, action, decision, played[1], played[0], model, notes
-    )
+    return Recommendation(name, start, minutes, action, decision, planned, at_once, model, notes)
 
 
 def planning_model_of(env: SingleEnv) -> tuple[PlanningModel, type[MeasuredState]]:

@@ -2,10 +2,9 @@
 
 import datetime as dt
 
-from bss_env.core.episode_frame import slot_minutes
 from bss_env.core.measured_state import MeasuredState
 from bss_env.core.single import SingleEnv
-from bss_env.core.sources import SourcedScenario, dated_prices, is_recorded
+from bss_env.core.sources import is_recorded, price_dates
 from bss_env.data.every_day import EVERY_DAY
 from bss_env.errors import InputError
 
@@ -21,7 +20,7 @@ def with_prices(
     """
     scenario = env.scenario
     is_stated = any(getattr(state, key, None) is not None for key in _PRICE_KEYS)
-    dates = [] if is_stated else _dates(env)
+    dates = [] if is_stated else [one for one in price_dates(scenario) if one != EVERY_DAY]
     if date and not dates:
         raise InputError("date picks the prices from a file with dates, but none is used. Drop it.")
     if is_stated:
@@ -36,8 +35,11 @@ def with_prices(
     asked = date or scenario.date
     chosen = asked or (usual if usual in dates and usual <= last else last)
     # The logs need not have that date.
-    logs = {key: None for key in scenario.path_keys if key not in _PRICE_KEYS}
-    logs = {key: None for key in logs if is_recorded(getattr(scenario, key))}
+    logs = {
+        key: None
+        for key in scenario.path_keys
+        if key not in _PRICE_KEYS and is_recorded(getattr(scenario, key))
+    }
     probe = type(env)(scenario.model_copy(update={"date": chosen, **logs}))
     probe.reset(seed=seed)
     found = probe.measure()
@@ -46,11 +48,3 @@ def with_prices(
     if not asked and chosen != usual:
         sentence += f" That is the files' last, since they lack {usual}. --date picks another."
     return state.model_copy(update=prices), sentence
-
-
-def _dates(env: SingleEnv) -> list[dt.date]:
-    scenario = env.scenario
-    if not (isinstance(scenario, SourcedScenario) and is_recorded(scenario.prices)):
-        return []
-    minutes = int(slot_minutes(scenario) or 60)
-    return [date for date in dated_prices(scenario, minutes)[0] if date != EVERY_DAY]

@@ -1,6 +1,5 @@
 """A state that an operator states, from which an episode can start."""
 
-import datetime as dt
 import inspect
 import json
 import os
@@ -12,6 +11,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 import pydantic
 
+from bss_env.core.clock_time import ClockTime
 from bss_env.core.files import claim, write_text
 from bss_env.core.keys import key, keys_section
 from bss_env.core.scenario import Strict, explain_faults
@@ -46,7 +46,7 @@ class MeasuredState(Strict):
     drawn_keys: ClassVar[tuple[str, ...]] = ("prices",)
     """Those that the episode's day supplies if they are left out."""
 
-    time: dt.time | None = key(
+    time: ClockTime = key(
         None, "", 'The clock, such as "10:15". Its slot is played next.', shown="00:00"
     )
     day: int = key(0, "", "The whole days before it, in an episode of several.", ge=0)
@@ -75,13 +75,6 @@ class MeasuredState(Strict):
             super().__init__(**listed)
         except pydantic.ValidationError as error:
             raise explain_faults(error, type(self).model_fields) from None
-
-    @pydantic.field_validator("time", mode="before")
-    @classmethod
-    def _read_clock(cls, value: object) -> object:
-        if isinstance(value, int | float):
-            raise InputError('Write a time as text, such as "08:15".')
-        return f"0{value}" if isinstance(value, str) and value[1:2] == ":" else value
 
     @pydantic.model_validator(mode="after")
     def _check_one_moment(self) -> Self:

@@ -6,6 +6,7 @@ Making Matplotlib's axes, legends and colour bars takes far longer than drawing 
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -120,3 +121,19 @@ class Sheet:
             made = [axes for axes in self.figure.axes if isinstance(axes, Panel)]
             self._panels = sorted(made, key=lambda panel: str(panel.get_label()))
         return tuple(self._panels)
+
+
+def draw_charge_map(
+    axes: Panel, percent: np.ndarray, extent: tuple[float, float, float, float]
+) -> None:
+    """Charges [battery, step] as colours, with their scale."""
+    image = axes.imshow(
+        percent,
+        aspect="auto",
+        extent=extent,
+        vmin=0,
+        vmax=100,
+        interpolation="nearest",
+        interpolation_stage="rgba",
+    )
+    axes.colorbar(image, "Charge (%)", pad=0.01)

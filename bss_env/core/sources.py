@@ -235,6 +235,13 @@ def dated_prices(
     return dates, table
 
 
+def price_dates(scenario: Scenario) -> list[dt.date]:
+    """Return the dates of the `scenario`'s recorded prices: none, if they are not recorded."""
+    if not (isinstance(scenario, SourcedScenario) and is_recorded(scenario.prices)):
+        return []
+    return dated_prices(scenario, getattr(scenario, "slot_minutes", 60))[0]
+
+
 def dated_arrivals(scenario: SourcedScenario) -> tuple[list[dt.date], Log]:
     """Return the date of each day of the recorded log, and all their customers."""
     columns = (scenario.arrival_column, scenario.soc_column, scenario.count_column)

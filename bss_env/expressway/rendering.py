@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, legend_above
-from bss_env.core.sheet import Panel, Sheet
+from bss_env.core.sheet import Panel, Sheet, draw_charge_map
 from bss_env.core.simulator import Trace
 from bss_env.expressway.day import ExpresswayDay
 from bss_env.expressway.dynamics import NOBODY
@@ -93,16 +93,7 @@ def _draw_charge(axes: Panel, params: Params, soc: np.ndarray) -> None:
     stations = np.split(shown, params.first_bay[1:-1], axis=1)
     ranked = 100 * np.hstack([np.sort(station)[:, ::-1] for station in stations])
     extent = (0, len(shown), params.n_bays, 0)
-    image = axes.imshow(
-        ranked.T,
-        aspect="auto",
-        extent=extent,
-        vmin=0,
-        vmax=100,
-        interpolation="nearest",
-        interpolation_stage="rgba",
-    )
-    axes.colorbar(image, "Charge (%)", pad=0.01)
+    draw_charge_map(axes, ranked.T, extent)
     for first in params.first_bay[1:-1]:
         axes.axhline(first, color="white")
     if not axes.is_new:

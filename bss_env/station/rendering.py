@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from bss_env.core.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend_above
-from bss_env.core.sheet import Panel, Sheet
+from bss_env.core.sheet import Panel, Sheet, draw_charge_map
 from bss_env.core.simulator import Trace
 from bss_env.station.day import StationDay
 from bss_env.station.params import Params
@@ -45,16 +45,7 @@ def _draw_charge(axes: Panel, params: Params, hours: np.ndarray, trace: Trace) -
     soc = 100 * trace["energy_kwh"] / params.capacity_kwh
     shown, end = (soc[1:], hours[-1]) if len(soc) > 1 else (soc, hours[0] + params.slot_hours)
     extent = (hours[0], end, params.n_batteries - 0.5, -0.5)
-    image = axes.imshow(
-        shown.T,
-        aspect="auto",
-        extent=extent,
-        vmin=0,
-        vmax=100,
-        interpolation="nearest",
-        interpolation_stage="rgba",
-    )
-    axes.colorbar(image, "Charge (%)", pad=0.01)
+    draw_charge_map(axes, shown.T, extent)
     slots, bays = np.nonzero(trace["customer"][1:] != NOBODY)
     size = min(4.0, 80 / params.n_batteries, max(1600 / params.n_slots, 2.0))
     middles = hours[slots] + params.slot_hours / 2

@@ -1,12 +1,12 @@
 """The station's parameters and presets."""
 
-import datetime as dt
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
 from pydantic import Field
 
+from bss_env.core.clock_time import ClockTime
 from bss_env.core.keys import key
 from bss_env.core.scenario import Strict
 from bss_env.core.sources import MAX_SLOTS, is_inline, is_recorded, source_of
@@ -24,15 +24,8 @@ class Arrival(Strict):
     """A customer, by slot or by the time of day."""
 
     slot: int | None = key(None, "", "The slot in which the customer comes, from 0.", ge=0)
-    time: dt.time | None = key(None, "", 'In place of `slot`, a time such as "08:15".')
+    time: ClockTime = key(None, "", 'In place of `slot`, a time such as "08:15".')
     soc: Share = Field(description="The charge of the battery that the customer brings.")
-
-    @pydantic.field_validator("time", mode="before")
-    @classmethod
-    def _read_clock(cls, value: object) -> object:
-        if isinstance(value, int | float):
-            raise InputError('Write a time as text, such as "08:15".')
-        return f"0{value}" if isinstance(value, str) and value[1:2] == ":" else value
 
     @pydantic.model_validator(mode="after")
     def _check_one_moment(self) -> Self:
