@@ -135,6 +135,7 @@ def test_without_a_private_name_kernels_are_still_cached(load, monkeypatch, miss
         def flush(self):
             self.usual.flush()
 
+    numba.njit(lambda: 0)()  # Numba imports its own parts, which need these names, on first use.
     if missing == "_load_overload":
         monkeypatch.setattr(caching, "FunctionCache", Renamed)
     else:
