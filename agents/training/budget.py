@@ -17,7 +17,8 @@ from baselines.catalog import unwrapped
 
 _RATE_FACTORS = (1, 1 / 3, 3)
 _TUNING_SEED = 1_000_000  # No seed of the table, so that tuning has seen none of their days
-_PROBE_SHARE, _PROBE_GROWTH = 0.08, 3
+_TUNING_SHARE = 0.5
+_PROBE_SHARE, _PROBE_GROWTH = 0.025, 3
 _LOGGER = logging.getLogger("agents")
 
 
@@ -26,7 +27,7 @@ def train_within(
 ) -> list[Agent]:
     """An agent for each seed, each trained for about `seconds` of CPU time.
 
-    Three learning rates share one more such budget, and validation days choose among them.
+    Three learning rates share half such a budget, and validation days choose among them.
     """
     train = functools.partial(train_seeds, env_id, algo=algo, force=force)
 
@@ -39,14 +40,14 @@ def train_within(
         number += 1
         probe = trial(f"probe-{number}", _PROBE_GROWTH * _steps_of(probe))
     usual = choose(unwrapped(make_env(env_id)), algo, {})["learning_rate"]
-    steps = steps_for(seconds / len(_RATE_FACTORS), probe)
+    steps = steps_for(_TUNING_SHARE * seconds / len(_RATE_FACTORS), probe)
     trials = [
         trial(f"rate-{rate:.2g}", steps, learning_rate=rate)
         for rate in (float(f"{usual * factor:.2g}") for factor in _RATE_FACTORS)
     ]
     best = max(trials, key=lambda one: one.about["validation_return"])
     chosen = {"learning_rate": best.about["hyperparameters"]["learning_rate"]}
-    steps = steps_for(seconds, best)
+    steps = steps_for(seconds, best, shorter=probe)
     _LOGGER.info("%s on %s: %d seeds of %s steps.", algo, env_id, seeds, f"{steps:,}")
     return train(seeds, steps=steps, hyperparameters=chosen, out=out, jobs=jobs)
 
@@ -56,6 +57,13 @@ def _steps_of(agent: Agent) -> int:
     return int(agent.about["curve"][-1][0])
 
 
-def steps_for(seconds: float, timed: Agent) -> int:
-    """At the pace of the run that made `timed`, whose time is recorded in tenths of a second."""
-    return max(round(_steps_of(timed) * seconds / max(timed.about["cpu_seconds"], 0.1)), 1)
+def steps_for(seconds: float, timed: Agent, shorter: Agent | None = None) -> int:
+    """At the pace of the run that made `timed`, whose time is recorded in tenths of a second.
+
+    A run of under half its time shows how much of that was fixed, as the validations are.
+    """
+    steps, taken, fixed = _steps_of(timed), max(timed.about["cpu_seconds"], 0.1), 0.0
+    if shorter and 2 * shorter.about["cpu_seconds"] < taken < seconds:
+        saved = (taken - shorter.about["cpu_seconds"]) / max(steps - _steps_of(shorter), 1)
+        fixed = max(taken - saved * steps, 0.0)
+    return max(round(steps * (seconds - fixed) / (taken - fixed)), 1)
