@@ -75,7 +75,7 @@ class Simulator(ABC, Generic[DayT, KnownT]):
     cut_names: ClassVar[tuple[str, ...]] = ()
     cut_tolerance: float = 1e-3
     envs_for_a_thread: ClassVar[int] = 1024  # With fewer, waking one costs about what it saves.
-    peak_over_start: ClassVar[float] = 1.0  # Of its memory, if that grows during a day
+    peak_over_start: float = 1.0  # Of its memory, if that grows during a day
 
     observation_names: tuple[str, ...]
     action_names: tuple[str, ...]

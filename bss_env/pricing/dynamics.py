@@ -1,6 +1,7 @@
 """How drivers answer the stations' prices, and what that earns (Lu et al., eqs. 3–10)."""
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,16 +9,18 @@ import numpy as np
 from bss_env.data.networks import read_roads
 from bss_env.pricing.day import Days
 from bss_env.pricing.scenario import PricingScenario
-from bss_env.pricing.traffic.equilibrium import Query, Traffic
+from bss_env.pricing.traffic.equilibrium import Traffic
 from bss_env.pricing.traffic.network import ELECTRIC, Stops, Travel
 from bss_env.pricing.traffic.nguyen_dupuis import nguyen_dupuis
-from bss_env.pricing.traffic.routes import Routes
+from bss_env.pricing.traffic.query import Query
 
 if TYPE_CHECKING:
     from bss_env.pricing.grid.program import Grid
 
 _ROUNDING_GAP = 1e-14
 """Where trips cost so much that the tolerance is lost in rounding, a solve ends at this gap."""
+_ROUNDING_FLOW = 1e-9
+"""An emptied station may keep a trace of a vehicle. Its operator must not reprice for that."""
 
 
 def travelling_share(scenario: PricingScenario, price: np.ndarray) -> np.ndarray:
@@ -78,13 +81,13 @@ class Game:
         return Grid(self.scenario)
 
     @functools.cached_property
-    def _usual_routes(self) -> Routes:
+    def _usual_routes(self) -> Sequence[np.ndarray]:
         """Those of the profile's own demand at one price, from which every day starts."""
         scenario, traffic = self.scenario, Traffic(self.roads, self._stops(), self._travel())
         demand = np.array([[scenario.demand_profile] * 2], dtype=np.float64)
         charge_cost, mask = np.zeros_like(self.price[:1]), np.ones(1, dtype=np.bool_)
         traffic.solve(Query(demand, charge_cost, mask, _ROUNDING_GAP, scenario.traffic_tolerance))
-        return traffic.routes_of(0)
+        return traffic.state
 
     def loads_at(self, price: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """The kWh that each station would sell (eqs. 8–10). Only the masked rows are of use."""
@@ -94,7 +97,8 @@ class Game:
         self.traffic.solve(
             Query(demand, charge_cost, mask, _ROUNDING_GAP, scenario.traffic_tolerance)
         )
-        return self.traffic.station_flow * (scenario.charge_kwh * scenario.period_hours)
+        flow = self.traffic.station_flow
+        return flow * (flow > _ROUNDING_FLOW) * (scenario.charge_kwh * scenario.period_hours)
 
     def post(self, mask: np.ndarray) -> None:
         """Let the drivers answer `price`."""

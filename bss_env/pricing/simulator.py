@@ -19,7 +19,6 @@ from bss_env.pricing.grid.result import LEDGER_LINES, Dispatch
 from bss_env.pricing.observation import feature_names, observe
 from bss_env.pricing.response import answer, respond
 from bss_env.pricing.scenario import PricingScenario
-from bss_env.pricing.traffic.routes import Routes
 
 if TYPE_CHECKING:
     from bss_env.core.sheet import Sheet
@@ -54,13 +53,13 @@ class PricingSimulator(Simulator[PricingDay, Known]):
     cut_names = ("cut_tariff",)
     cut_tolerance = 1e-6
     envs_for_a_thread = 32  # A step solves up to three equilibria for each.
-    peak_over_start = 2.3  # The room for routes doubles, while the old ones are still held.
 
     def __init__(
         self, scenario: PricingScenario, size: int, control: Control, split: Split
     ) -> None:
         self.scenario, self.control = scenario, control
         self.game, self.player = Game(scenario, size), Player.of_agent(scenario)
+        self.peak_over_start = self.game.traffic.peak_over_start
         lay_out(scenario)  # A fault in the feeders shows now, whatever the role.
         self.observation_names = feature_names(scenario)
         self.action_names = self.player.action_names(control)
@@ -101,13 +100,13 @@ class PricingSimulator(Simulator[PricingDay, Known]):
     def state_arrays(self) -> Sequence[np.ndarray]:
         game, traffic = self.game, self.game.traffic
         own = self.ledger, self._played, self._worst_gap, self._converged
-        return *traffic.routes, *traffic.flows, game.tariff, game.price, game.load_kwh, *own
+        return *traffic.state, *traffic.flows, game.tariff, game.price, game.load_kwh, *own
 
     def day_arrays(self) -> Sequence[np.ndarray]:
         return *self.game.days, self._opening_profit
 
     def before_restoring(self, day: Sequence[np.ndarray], state: Sequence[np.ndarray]) -> None:
-        self.game.traffic.make_room_for(Routes(*state[: len(Routes._fields)]))
+        self.game.traffic.make_room_for(state[: len(self.game.traffic.state)])
         self._dispatches.clear()
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from bss_env.data.networks import Roads
 from bss_env.errors import InputError
-from bss_env.pricing.traffic.equilibrium import Query, Traffic
+from bss_env.pricing.traffic.equilibrium import Traffic
 from bss_env.pricing.traffic.network import Stops, Travel
+from bss_env.pricing.traffic.query import Query
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def assign(roads: Roads, *, gap: float = 1e-10) -> Assignment:
         raise InputError(f"roads must come from read_roads, not be a {type(roads).__name__}.")
     if not 1e-14 <= gap < 1:
         raise InputError(f"gap is {gap}, but it must be a fraction, 1e-14 or more.")
-    traffic = Traffic(roads, Stops(), Travel())
+    traffic = Traffic(roads, Stops(), Travel(), search=True)
     traffic.solve(Query(np.ones((1, 2, 1)), np.zeros((1, 0, 1)), np.ones(1, bool), float(gap), 0.0))
     delays, flow = traffic.network.delays, traffic.flows.arc[0]
     delay = delays.congestion * (flow * delays.per_capacity) ** delays.power

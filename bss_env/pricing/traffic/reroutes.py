@@ -17,8 +17,6 @@ class Reroutes(NamedTuple):
     route: np.ndarray
     main: np.ndarray
     shift_cost: np.ndarray  # The route's, less the main route's
-    earliest: np.ndarray  # Of the two routes' periods
-    latest: np.ndarray
     first_arc: np.ndarray  # [reroute + 1], into `arc` and `gain`
     arc: np.ndarray  # Those in which the two routes differ
     gain: np.ndarray  # The vehicles that the arc gains for each driver who moves
@@ -29,8 +27,6 @@ class Reroutes(NamedTuple):
             np.zeros(routes, np.uint32),
             np.zeros(routes, np.uint32),
             np.zeros(routes),
-            np.zeros(routes, np.uint32),
-            np.zeros(routes, np.uint32),
             np.zeros(routes + 1, np.uint32),
             np.zeros(arcs, np.uint32),
             np.zeros(arcs),
@@ -38,11 +34,8 @@ class Reroutes(NamedTuple):
 
 
 @inner
-def list_reroutes(routes: Routes, reroutes: Reroutes, tally: np.ndarray, width: int) -> int:
-    """Returns their number, or -1 if there is no room.
-
-    `tally` is zeros, one for each arc, and `width` is the number of arcs in a period.
-    """
+def list_reroutes(routes: Routes, reroutes: Reroutes, tally: np.ndarray) -> int:
+    """Returns their number, or -1 if there is no room. `tally` is zeros, one for each arc."""
     count, at, first_arc = 0, 0, routes.first_arc
     for group in range(len(routes.first) - 1):
         first, end = routes.first[group] + 0, routes.first[group + 1] + 0  # As signed integers
@@ -65,8 +58,6 @@ def list_reroutes(routes: Routes, reroutes: Reroutes, tally: np.ndarray, width: 
                 for arc in side:
                     reroutes.arc[at], reroutes.gain[at] = arc, tally[arc]
                     at, tally[arc] = at + (tally[arc] != 0), 0.0
-            reroutes.earliest[count] = min(own[0], other[0]) // np.uint32(width)
-            reroutes.latest[count] = max(own[0], other[0]) // np.uint32(width)
             reroutes.route[count], reroutes.main[count] = route, main
             reroutes.shift_cost[count] = routes.shift_cost[route] - routes.shift_cost[main]
             count += 1

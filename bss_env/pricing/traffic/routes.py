@@ -62,17 +62,17 @@ def find_cheapest(
 
 
 @inner
-def _best_period(
-    groups: Groups, cheapest: Cheapest, periods: int, each: int, group: int
+def best_period(
+    groups: Groups, cheapest: np.ndarray, periods: int, each: int, group: int
 ) -> tuple[float, int]:
     """A group's least cost in any period that it may leave in (eq. A4), and the group that has it.
 
-    There are `each` groups in a period.
+    There are `each` groups in a period, and `cheapest` is each one's least cost in its own.
     """
-    best, chosen, wanted = cheapest.cost[group], group, groups.period[group] + 0
+    best, chosen, wanted = cheapest[group], group, groups.period[group] + 0
     last = min(groups.max_shift, periods - 1 - wanted)
     for shift in range(max(-groups.max_shift, -wanted), last + 1):
-        cost = cheapest.cost[np.uint32(group + shift * each)] + groups.shift_cost * abs(shift)
+        cost = cheapest[np.uint32(group + shift * each)] + groups.shift_cost * abs(shift)
         if cost < best:
             best, chosen = cost, group + shift * each
     return best, chosen
@@ -98,7 +98,7 @@ def generate_routes(
     each = len(demand) // len(trees.cost)
     count, at, paid, overpaid, excess = 0, 0, 0.0, 0.0, 0.0
     for group in range(len(demand)):
-        best, chosen = _best_period(groups, cheapest, len(trees.cost), each, group)
+        best, chosen = best_period(groups, cheapest.cost, len(trees.cost), each, group)
         least = math.inf
         for route in range(old.first[group], old.first[group + 1]):
             if old.flow[route] > 0:

@@ -110,6 +110,19 @@ def test_rivals_answer_the_last_round_and_not_the_present_one():
     assert rival_prices(0.15, 0.2, rivals="fixed", opening_prices=0.19) == pytest.approx(0.19)
 
 
+def test_a_rival_with_no_customer_in_a_period_keeps_its_price_there():
+    envs = gym.make_vec("bss_env/Volatile-v0", 60, threads=1)
+    envs.reset(seed=0)
+    game, random, idle_periods = envs._simulator.game, np.random.default_rng(0), 0
+    envs.step(random.uniform(-1, 1, envs.action_space.shape))
+    for _ in range(3):
+        idle, price = game.load_kwh[:, 2:].sum(axis=1) < 1e-6, game.price[:, 2:].copy()
+        envs.step(random.uniform(-1, 1, envs.action_space.shape))
+        assert not np.abs(game.price[:, 2:] - price).max(axis=1)[idle].any()
+        idle_periods += idle.sum()
+    assert idle_periods > 20
+
+
 def test_each_of_several_rivals_gains_by_answering():
     sites = [{"node": node, "operator": k, "bus": 4} for k, node in enumerate((7, 9, 10))]
     env = started(control="full", stations=sites, opening_prices=0.15)

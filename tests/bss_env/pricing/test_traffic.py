@@ -8,9 +8,10 @@ from bss_env import InputError
 from bss_env.data.networks import Roads, read_roads
 from bss_env.pricing import NotConvergedWarning, PricingDay, PricingScenario, assign
 from bss_env.pricing.dynamics import Game
-from bss_env.pricing.traffic import equilibrium
-from bss_env.pricing.traffic.equilibrium import Query, Traffic
+from bss_env.pricing.traffic import query, small_city
+from bss_env.pricing.traffic.equilibrium import Traffic
 from bss_env.pricing.traffic.network import Stops, Travel
+from bss_env.pricing.traffic.query import Query
 from tests.bss_env.data.test_public_files import DATA
 
 PUBLIC = DATA / "roads"
@@ -38,8 +39,7 @@ def quickest(roads, link_cost):
 
 def check_wardrop(traffic, roads, stops, travel, demand, charge_cost):
     """Cost every used route from the flows alone. Returns the most that a driver could save."""
-    links, routes = len(roads.tail), [array[0] for array in traffic.routes]
-    first, flow, _, first_arc, arc = routes
+    links, (first, flow, _, first_arc, arc) = len(roads.tail), traffic.routes_of(0)
     width, groups = links + len(stops.node), traffic.network.groups
     on_link, at_station = traffic.link_flow[0].T, traffic.station_flow[0].T
     minutes = roads.free_time * (1 + roads.b * (on_link / roads.capacity) ** roads.power)
@@ -96,8 +96,9 @@ def test_on_the_papers_case_no_used_route_or_period_costs_more_than_the_cheapest
     assert 0 < max(shifted) < 0.2
 
 
+@pytest.mark.parametrize("search", [False, True])
 @pytest.mark.parametrize("seed", range(12))
-def test_random_cities_converge_from_cold_and_warm_starts(seed):
+def test_random_cities_converge_from_cold_and_warm_starts(seed, search):
     random = np.random.default_rng(seed)
     ring = [(node, node % 7 + 3) for node in range(1, 10)] + [(3, 1), (5, 2), (9, 4), (8, 5)]
     ring += [(node, node + 1) for node in range(3, 9)] + [(9, 3)]
@@ -109,7 +110,7 @@ def test_random_cities_converge_from_cold_and_warm_starts(seed):
     roads = roads_of(links, trips, first_thru_node=3)
     stops = Stops((4, 4, 2, 7), tuple(random.uniform(0.5, 2, 4)), 3.0, 5.0, 1.0 + seed % 3)
     travel = Travel(4, 0.2, (0.4, 1.0)[seed % 2], 0.3 * (seed % 4), seed % 3, 0.3)
-    traffic = Traffic(roads, stops, travel)
+    traffic = Traffic(roads, stops, travel, search=search)
     for _ in range(3):
         demand = random.uniform(0, 2, (1, 2, 4)) * (random.random((1, 2, 4)) > 0.2)
         charge_cost = random.uniform(0, 4, (1, 4, 4))
@@ -117,8 +118,9 @@ def test_random_cities_converge_from_cold_and_warm_starts(seed):
         assert check_wardrop(traffic, roads, stops, travel, demand[0], charge_cost[0]) < 1e-7
 
 
+@pytest.mark.parametrize("search", [False, True])
 @pytest.mark.parametrize("seed", range(8))
-def test_random_cities_without_a_loop_converge_too(seed):
+def test_random_cities_without_a_loop_converge_too(seed, search):
     random = np.random.default_rng(seed)
     ends = [(1, 3), (2, 3), (1, 2), (2, 5), *((n, n + 1) for n in range(3, 9)), (3, 6), (4, 7)]
     ends += [tuple(np.sort(random.choice(np.arange(3, 10), 2, replace=False))) for _ in range(5)]
@@ -126,7 +128,7 @@ def test_random_cities_without_a_loop_converge_too(seed):
     trips = [(*pair, random.uniform(0.2, 2)) for pair in ((1, 9), (2, 8), (3, 7), (4, 9))]
     roads = roads_of(random.permutation(links), trips, first_thru_node=3)
     stops, travel = Stops((4, 5, 7), (0.5, 1.0, 2.0), 3.0, 5.0), Travel(3, 0.2, 0.5, 0.4, 1)
-    traffic = Traffic(roads, stops, travel)
+    traffic = Traffic(roads, stops, travel, search=search)
     assert len(traffic.network.graph.topological_links) == len(links)
     for _ in range(3):
         demand, charge_cost = random.uniform(0, 2, (1, 2, 3)), random.uniform(0, 4, (1, 3, 3))
@@ -134,15 +136,35 @@ def test_random_cities_without_a_loop_converge_too(seed):
         assert check_wardrop(traffic, roads, stops, travel, demand[0], charge_cost[0]) < 1e-7
 
 
-def test_exact_newton_steps_and_sweeps_find_the_same_flows():
-    scenario, random = PricingScenario(), np.random.default_rng(0)
-    demand, charge_cost = random.uniform(0.4, 1.3, (50, 2, 6)), random.uniform(7, 11, (50, 4, 6))
-    exact, swept = (Game(scenario, 50).traffic for _ in range(2))
-    exact.solve(Query(demand, charge_cost, np.ones(50, bool), 0.0, 1e-9))
-    swept.solve(
-        Query(demand, charge_cost, np.ones(50, bool), 1e-13, 0.0)
-    )  # With no excess to aim at
-    assert exact.station_flow == pytest.approx(swept.station_flow, abs=1e-6)
+@pytest.mark.parametrize("preset", ["paper", "volatile"])
+def test_listed_and_searched_routes_give_the_same_flows(preset, monkeypatch):
+    monkeypatch.delattr(small_city.SmallCity, "_solve_as_large")  # It must not need that help.
+    game, random = (
+        Game(PricingScenario(**PricingScenario.presets[preset]), 20),
+        np.random.default_rng(0),
+    )
+    searched = Traffic(game.roads, game._stops(), game._travel(), 20, search=True)
+    for _ in range(2):
+        demand, charge_cost = (
+            random.uniform(0.4, 1.3, (20, 2, 6)),
+            random.uniform(7, 11, (20, 4, 6)),
+        )
+        for traffic in (game.traffic, searched):
+            traffic.solve(Query(demand, charge_cost, game.everyone, 0.0, 1e-9))
+        assert game.traffic.station_flow == pytest.approx(searched.station_flow, abs=1e-5)
+
+
+def test_where_newtons_method_stalls_the_search_takes_over_and_hands_its_routes_back():
+    game, demand = Game(PricingScenario(), 1), np.array([[[0.2, 1, 2, 0, 1, 1]] * 2])
+    traffic, model = game.traffic, (game.roads, game._stops(), game._travel())
+    asked = Query(demand, np.linspace(5, 15, 24).reshape(1, 4, 6), game.everyone, 0.0, 1e-8)
+    work = traffic._solver._work
+    traffic._solver._work = work._replace(rows=work.rows._replace(band=0))
+    traffic.solve(asked)
+    assert check_wardrop(traffic, *model, demand[0], asked.charge_cost[0]) < 1e-7
+    traffic._solver._work = work
+    traffic.solve(asked._replace(demand=demand / 2))
+    assert check_wardrop(traffic, *model, demand[0] / 2, asked.charge_cost[0]) < 1e-7
 
 
 def test_drivers_change_period_until_the_saving_is_the_cost_of_changing():
@@ -217,6 +239,6 @@ def test_a_solve_that_cannot_converge_says_so():
 
 
 def test_memory_has_a_limit(monkeypatch):
-    monkeypatch.setattr(equilibrium, "MAX_BYTES", 1_000_000)
+    monkeypatch.setattr(query, "MAX_BYTES", 1_000_000)
     with pytest.raises(InputError, match="Use fewer environments"):
         Game(PricingScenario(), 1000)
