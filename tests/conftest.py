@@ -43,4 +43,6 @@ def pytest_collection_modifyitems(items):
 
 @functools.cache
 def _needs_extra(path):
-    return re.search(r'importorskip\("(ray|minari)|tests\.cluster', path.read_text("utf-8"))
+    return re.search(
+        r'importorskip\("(ray|minari|jupytext|mkdocs)|tests\.cluster', path.read_text("utf-8")
+    )
