@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bss_env.core.single import SingleEnv
     from bss_env.core.vector import NativeVectorEnv
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DataWarning",
