@@ -64,7 +64,7 @@ def test_an_example_uses_only_exported_names_and_is_in_the_manual(path):
             used.add((node.value.id, node.attr))
     assert used
     assert [name for home, name in used if name not in importlib.import_module(home).__all__] == []
-    assert f"../examples/{path.name}" in (ROOT / "docs/architecture.md").read_text("utf-8")
+    assert f"../examples/{path.name}" in (ROOT / "docs/extending.md").read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pytest
 
+import bss_env
 from docs.key_tables import with_current_tables
+from scripts.main import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -25,6 +27,8 @@ _NEEDS |= {"import torch": "torch", "tianshou": "tianshou", "torchrl": "torchrl"
 
 def cases():
     for page in PAGES:
+        if page.name == "tutorial.md":  # Its blocks are one program, which has a test of its own.
+            continue
         for number, program in enumerate(programs(page)):
             needs = [library for word, library in _NEEDS.items() if word in program]
             marks = [pytest.mark.extra] * bool({"minari", "ray"} & set(needs))
@@ -60,3 +64,25 @@ def test_a_stale_table_of_keys_is_made_again():
 def test_a_pages_links_lead_to_files(page):
     targets = re.findall(r"""(?:\]\(|src=")([^):#"]+)[)#"]""", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text("utf-8")))
+    assert {page.name for page in (ROOT / "docs").glob("*.md")} == linked
+
+
+def test_the_page_of_commands_lists_them_all():
+    listed = re.findall(r"^\| `bss ([\w-]+)`", (ROOT / "docs/commands.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(command.name for command in app.registered_commands)
+
+
+@pytest.mark.parametrize(
+    ("file", "pattern"),
+    [
+        ("CITATION.cff", r"^version: (\S+)"),
+        ("CHANGELOG.md", r"^## (\S+)"),
+        ("docs/citing.md", r"version = \{(.+)\}"),
+    ],
+)
+def test_the_version_to_cite_is_the_packages(file, pattern):
+    assert re.search(pattern, (ROOT / file).read_text("utf-8"), re.M)[1] == bss_env.__version__
