@@ -91,10 +91,12 @@ plugins:
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             docstring_section_style: list
             filters: ["!^_"]
-            members_order: source
+            line_length: 88
+            members_order: alphabetical
             merge_init_into_class: true
             separate_signature: true
-            show_root_heading: true
+            show_root_members_full_path: true
+            show_root_toc_entry: false
             show_signature_annotations: true
             show_source: false
             show_symbol_type_heading: true

@@ -49,6 +49,8 @@ def test_the_site_has_every_public_name_and_loads_nothing_from_another_host(tmp_
     packages = [importlib.import_module(name) for name in SETUP["packages"] if name != "bss_cli"]
     public = {f"{one.__name__}.{name}" for one in packages for name in getattr(one, "__all__", ())}
     assert "baselines.solve" in public
-    assert public - set(re.findall(r'<h\d id="([\w.]+)"', pages)) == set()
+    assert public - set(re.findall(r'<h\d id="([\w.]+)"', pages)) == {"bss_env.data"}  # A page
+    # GitHub needs no empty line before a list or a table, but the site does.
+    assert re.findall(r"<p>(?:(?!</p>).)*\n(?:- |\|)[^\n]*", pages, re.DOTALL) == []
     assert "<code>patience_minutes</code> (minutes; 0)" in pages
     assert re.findall(r"""<(?:script|link|img)\b[^>]*=["'](?:https?:)?//[^>]*""", pages) == []
