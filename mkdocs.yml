@@ -87,8 +87,12 @@ plugins:
           paths: [.]
           options:
             extensions: [docs/site_docstrings.py]
-            # One entry may describe several arguments, as in `jobs, ray: …`.
-            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              # One entry may describe several arguments, as in `jobs, ray: …`.
+              warn_missing_types: false
+              warn_unknown_params: false
             docstring_section_style: list
             filters: ["!^_"]
             line_length: 88

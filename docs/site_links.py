@@ -80,4 +80,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     place = page.file.src_uri
-    return markdown if place.startswith(_LISTINGS) else relinked(markdown, place)
+    if place.startswith(_LISTINGS):
+        return markdown
+    # In a table, GitHub needs a bar to be escaped even as code. The site would show the backslash.
+    return relinked(markdown, place).replace(r"`\|`", "`|`")
