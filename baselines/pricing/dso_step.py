@@ -5,6 +5,7 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from baselines.limits import check_time
 from bss_env.pricing.dynamics import Game
 from bss_env.pricing.grid.branch_flow import BranchFlow
 from bss_env.pricing.grid.program import grid_prices, money_scale, operating_cost, solve
@@ -43,6 +44,7 @@ def fit_demand(scenario: PricingScenario, tariffs: np.ndarray, loads_kwh: np.nda
         + cp.sum_squares(cp.multiply(ridge, elasticity))
         for t, elasticity in enumerate(matrices)
     )
+    check_time()
     solve(cp.Problem(cp.Minimize(misfit), [matrix + matrix.T << 0 for matrix in matrices]))
     fitted = np.array([matrix.value for matrix in matrices])
     return Demand(fitted * unit_kwh / span, tariff, load_kwh)
@@ -75,5 +77,6 @@ def best_tariffs(game: Game, demand: Demand, penalty: float) -> np.ndarray:
     cost = operating_cost(model, grid_prices(scenario, game.days.price[0]))
     profit = sales - cost - penalty * cp.sum_squares(1000 * change)
     allowed = [tariff >= low, tariff <= high, cp.mean(tariff, axis=1) <= scenario.mean_tariff_cap]
+    check_time()
     solve(cp.Problem(cp.Maximize(profit / money_scale(model)), model.constraints + allowed))
     return tariff.value

@@ -25,7 +25,7 @@ def dso_profits(
     scenario: PricingScenario, day: PricingDay, states: Iterable[Iterate]
 ) -> np.ndarray:
     """The DSO's in each of these states (eq. 11)."""
-    from bss_env.pricing.grid.program import Grid  # CVXPY is slow to import.
+    from bss_env.pricing.grid.feeders import Grid  # CVXPY is slow to import.
 
     grid = Grid(scenario)
     ledgers = (grid.dispatch(day.prices, one.load_kwh).ledger(one.tariff) for one in states)

@@ -86,13 +86,26 @@ def leaving_time_to_play(
 ) -> Settings:
     """A plan is played to value it and again as a check, which on a large network is slow.
 
-    A search that is under way may also have to set up the grid's program, as a play does.
+    The DSO posts the same tariffs in every round, so the grid is dispatched for them only once.
+    A convex program that is under way cannot be interrupted, and takes about two dispatches.
     """
-    started = clock()
-    env = _started(scenario, day)
-    opened = clock()
-    env.step(env.to_full(greedy_action(scenario, day)))
-    return settings.leaving(3 * (opened - started) + 2 * scenario.rounds * (clock() - opened))
+
+    def time_a_round() -> tuple[PricingEnv, float, float]:
+        started = clock()
+        env = _started(scenario, day)
+        opened = clock()
+        env.step(env.to_full(greedy_action(scenario, day)))
+        return env, opened - started, clock() - opened
+
+    _shares_its_grid, opening, a_round = time_a_round()
+    if scenario.role != "dso":
+        return settings.leaving(3 * opening + 2 * scenario.rounds * a_round)
+    from bss_env.pricing.grid.feeders import Grid
+
+    _, opening, a_round = time_a_round()  # Now without its dispatches
+    return settings.leaving(
+        3 * opening + 2 * scenario.rounds * a_round + 3 * Grid(scenario).seconds
+    )
 
 
 def _started(scenario: PricingScenario, day: PricingDay) -> PricingEnv:

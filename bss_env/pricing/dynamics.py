@@ -15,7 +15,7 @@ from bss_env.pricing.traffic.nguyen_dupuis import nguyen_dupuis
 from bss_env.pricing.traffic.query import Query
 
 if TYPE_CHECKING:
-    from bss_env.pricing.grid.program import Grid
+    from bss_env.pricing.grid.feeders import Grid
 
 _ROUNDING_GAP = 1e-14
 """Where trips cost so much that the tolerance is lost in rounding, a solve ends at this gap."""
@@ -76,7 +76,7 @@ class Game:
 
     @functools.cached_property
     def grid(self) -> "Grid":
-        from bss_env.pricing.grid.program import Grid
+        from bss_env.pricing.grid.feeders import Grid
 
         return Grid(self.scenario)
 

@@ -31,6 +31,6 @@ def dispatch(scenario: PricingScenario, day: PricingDay, load_kwh: ArrayLike) ->
         raise InputError(f"load_kwh must be {shape} numbers, [station, period], from 0 to 1e12.")
     if len(day.prices) != shape[1]:
         raise InputError(f"The day has {len(day.prices)} periods, but the scenario has {shape[1]}.")
-    from bss_env.pricing.grid.program import Grid
+    from bss_env.pricing.grid.feeders import Grid
 
     return Grid(scenario).dispatch(day.prices, load_kwh)

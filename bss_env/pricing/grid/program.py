@@ -6,9 +6,9 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from bss_env.errors import DataWarning, InputError
+from bss_env.errors import InputError
 from bss_env.pricing.grid.branch_flow import BranchFlow, Term
-from bss_env.pricing.grid.layout import lay_out
+from bss_env.pricing.grid.layout import Layout
 from bss_env.pricing.grid.result import Dispatch
 from bss_env.pricing.scenario import PricingScenario
 from bss_env.pricing.traffic.equilibrium import NotConvergedWarning
@@ -75,30 +75,19 @@ def solve(problem: cp.Problem) -> None:
         raise InputError(f"Clarabel stopped with no solution ({', '.join(found)}). {_CHECK_SIZES}")
 
 
-class Grid:
-    """A scenario's feeders. The program is built once, and solved for any prices and loads."""
+class Program:
+    """A scenario's dispatch. It is built once, and solved for any prices and loads."""
 
-    def __init__(self, scenario: PricingScenario) -> None:
-        self.scenario, self.layout = scenario, lay_out(scenario)
+    def __init__(self, scenario: PricingScenario, layout: Layout) -> None:
+        self.scenario, self.layout = scenario, layout
         self._prices = cp.Parameter((3, scenario.n_periods))
         self._charging = cp.Parameter((len(scenario.sites), scenario.n_periods))
         self._model = model = BranchFlow(scenario, self.layout, self._charging, self._charging)
         self._costs = model.costs(self._prices[0], self._prices[1])
         cost = operating_cost(model, self._prices)
         self._problem = cp.Problem(cp.Minimize(cost / money_scale(model)), model.constraints)
-        self._has_shed = False
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return Grid, (self.scenario,)
 
     def dispatch(self, wholesale: np.ndarray, load_kwh: np.ndarray) -> Dispatch:
-        served = self._dispatch(wholesale, load_kwh)
-        if served.unserved_kwh.any() and not self._has_shed:
-            self._has_shed = True
-            _report_own_shedding(self._dispatch(wholesale, np.zeros_like(load_kwh)))
-        return served
-
-    def _dispatch(self, wholesale: np.ndarray, load_kwh: np.ndarray) -> Dispatch:
         scenario, model, kwh = self.scenario, self._model, self._model.kwh_per_unit
         # A load far beyond any feeder's reach would only spoil the solver's scaling.
         offered = np.minimum(load_kwh / kwh, 1e3)
@@ -135,20 +124,6 @@ class Grid:
         lost = (np.hypot(model.resistance, model.reactance) * invented).sum(axis=0)
         load = np.abs(model.other_load).sum() + charging.sum(axis=0)
         return float(np.max(lost / np.clip(load, 0.01, 10.0), initial=0.0))
-
-
-def _report_own_shedding(without_evs: Dispatch) -> None:
-    """No tariff can avoid that cost, and it would pass for the stations' doing."""
-    by_bus = without_evs.unserved_kwh.sum(axis=1)
-    if by_bus.any():
-        feeder, bus = without_evs.buses[int(by_bus.argmax())]
-        warnings.warn(
-            f"With no EV on them, the feeders shed {by_bus.sum():,.0f} kWh a day of their own "
-            f"load, most at bus {bus} of feeder {feeder}. Lower other_load, add generators, or "
-            "check the voltage limits and ratings in the feeder's file.",
-            DataWarning,
-            stacklevel=3,
-        )
 
 
 def _value(values: Term) -> np.ndarray:

@@ -8,6 +8,7 @@ from baselines.pricing.objectives import game_on
 from baselines.solving import replay
 from bss_env import InputError
 from bss_env.pricing import NotConvergedWarning, PricingEnv, PricingScenario
+from bss_env.pricing.grid.program import Program
 from bss_env.pricing.response import best_reply
 from tests.laws import check_replay
 
@@ -193,3 +194,18 @@ def test_without_foresight_the_first_prices_do_not_depend_on_how_the_rivals_will
     assert not np.allclose(prices("answer", True), prices("answer", False), atol=0.01)
     with pytest.raises(InputError, match="foresee=False is for a CNO"):
         baselines.solve(drawn(role="dso"), foresee=False)
+
+
+def test_a_dsos_solve_builds_no_second_program_and_repeats_no_dispatch(monkeypatch):
+    env = PricingEnv(role="dso", rounds=3, retail_price=0.081)
+    env.reset(seed=0)
+    loads, dispatch = [], Program.dispatch
+
+    def counted(program, wholesale, load_kwh):
+        loads.append(load_kwh.tobytes())
+        return dispatch(program, wholesale, load_kwh)
+
+    monkeypatch.setattr(Program, "dispatch", counted)
+    monkeypatch.delattr(Program, "__init__")
+    solution = baselines.solve(env, "aem", tolerance=1)
+    assert solution.replayed == solution.value and len(loads) == len(set(loads)) > 0

@@ -6,7 +6,7 @@ from bss_env import DataWarning, InputError
 from bss_env.pricing import NotConvergedWarning, PricingDay, PricingEnv, PricingScenario, dispatch
 from bss_env.pricing.grid import program
 from bss_env.pricing.grid.case18 import CASE18
-from bss_env.pricing.grid.program import Grid
+from bss_env.pricing.grid.feeders import Grid
 from tests.bss_env.data.networks.samples import CASE
 
 PRICES = np.array([0.03, 0.09, 0.03, 0.06, 0.07, 0.12])
@@ -154,6 +154,7 @@ STOPPED = {"max_iter": 1}
 
 @pytest.mark.filterwarnings("error")
 def test_an_inaccurate_solution_is_tried_again_and_never_taken_in_silence(grid, monkeypatch):
+    grid = program.Program(grid.scenario, grid.layout)  # It remembers no dispatch.
     exact = grid.dispatch(PRICES, LOAD_KWH).money
     monkeypatch.setattr(program, "_TRIES", (ALMOST, {}))
     assert grid.dispatch(PRICES, LOAD_KWH).money == exact
@@ -168,7 +169,7 @@ def test_a_solver_that_stops_is_not_taken_for_feeders_without_a_power_flow(grid,
         program.solve(cp.Problem(cp.Minimize(amount), [amount >= 1, amount <= 0]))
     monkeypatch.setattr(program, "_TRIES", (STOPPED,))
     with pytest.raises(InputError, match=r"Clarabel stopped with no solution \(user_limit\)"):
-        grid.dispatch(PRICES, LOAD_KWH)
+        grid.dispatch(PRICES, LOAD_KWH + 1)
 
 
 def test_faults_are_refused_before_any_day(tmp_path):
@@ -191,3 +192,13 @@ def test_load_that_is_shed_with_no_evs_gets_one_warning(tmp_path):
         shed_kwh = overloaded.dispatch(PRICES, 0 * LOAD_KWH).unserved_kwh.sum()
         overloaded.dispatch(PRICES, LOAD_KWH)
     assert [f"{shed_kwh:,.0f} kWh" in str(one.message) for one in caught] == [True]
+
+
+def test_changing_a_dispatch_changes_no_later_one():
+    scenario = PricingScenario()
+    grid, given = Grid(scenario), (np.full(6, 0.06), np.full((4, 6), 1000.0))
+    first = grid.dispatch(*given)
+    voltage, energy = first.voltage.copy(), first.money["energy"]
+    first.voltage[:], first.money["energy"] = 0.0, 0.0
+    again = Grid(scenario).dispatch(*given)
+    assert np.array_equal(again.voltage, voltage) and again.money["energy"] == energy < 0
