@@ -1,14 +1,15 @@
 """The day as an integer flow of batteries over (station, hour, level)."""
 
-from collections import defaultdict
+import functools
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pulp
 
-from baselines.expressway.exact.arcs import Arc
-from baselines.expressway.exact.lives import NEEDING, SPARING, Supplies
+from baselines.expressway.exact.arcs import Arc, Node
+from baselines.expressway.exact.lives import NEEDING, POWER, SPARING, Supplies
 from baselines.expressway.plan import Instance
 from baselines.limits import in_time
 from baselines.milp import Model, value_of
@@ -34,17 +35,27 @@ class Flow:
     """
 
     def __init__(self, instance: Instance, supplies: Supplies, arcs: list[Arc]) -> None:
+        arcs, joined = _without_needless_stays(arcs)
         self.instance, self.arcs = instance, arcs
         self.whole = np.lexsort(([arc.power < 0 for arc in arcs], [arc.hour for arc in arcs]))
         optional = np.flatnonzero(np.isfinite(supplies.unused_cost))
         self.costs = np.concatenate([[arc.cost for arc in arcs], supplies.unused_cost[optional]])
         self.rows = [
             *_use_supplies(arcs, supplies.batteries, optional),
-            *map(Row, _conserve_batteries(arcs, len(instance.price))),
+            *map(Row, _conserve_batteries(arcs, joined, len(instance.price))),
             *map(Row, _swap_one_for_one(arcs)),
             *map(Row, _release_one_for_one(arcs)),
             *_never_export(arcs),
         ]
+
+    @functools.cached_property
+    def powers(self) -> dict[tuple[int, int], list[tuple[int, int, int]]]:
+        """By station and hour, the column, the level and the power of each arc of that phase."""
+        powers = defaultdict(list)
+        for column, arc in _numbered(self.arcs):
+            if (tail := arc.tail) and tail.phase == POWER:
+                powers[tail.station, tail.hour].append((column, tail.level, arc.power))
+        return powers
 
     def model(self) -> tuple[Model, list[pulp.LpVariable]]:
         """For any of PuLP's solvers, with its variables."""
@@ -77,6 +88,26 @@ def _numbered(arcs: list[Arc]) -> Iterable[tuple[int, Arc]]:
     return enumerate(in_time(arcs, 4096))
 
 
+def _without_needless_stays(arcs: list[Arc]) -> tuple[list[Arc], dict[Node, Node]]:
+    """The other arcs, and for each node that a dropped one led to, the node whose row it shares.
+
+    An arc that only passes a phase by is needless if it is the one way out of its tail, or into its
+    head. Over half of the rows go with them. `arcs` must be in the order of time.
+    """
+    ways_out, ways_in = Counter(arc.tail for arc in arcs), Counter(arc.head for arc in arcs)
+    kept: list[Arc] = []
+    joined: dict[Node, Node] = {}
+    for _, arc in _numbered(arcs):
+        if arc.tail and arc.head and arc.head.hour == arc.tail.hour and arc.kind == NOBODY:
+            tail = joined.get(arc.tail, arc.tail)
+            if ways_out[tail] == 1 or ways_in[arc.head] == 1:
+                joined[arc.head] = tail
+                ways_out[tail] += ways_out[arc.head] - 1
+                continue
+        kept.append(arc)
+    return kept, joined
+
+
 def _use_supplies(arcs: list[Arc], count: np.ndarray, optional: np.ndarray) -> list[Row]:
     """The first stock is all there. An EV may be left out, at its price."""
     rows = [Row([], total) for total in count.tolist()]
@@ -86,13 +117,13 @@ def _use_supplies(arcs: list[Arc], count: np.ndarray, optional: np.ndarray) -> l
     return rows
 
 
-def _conserve_batteries(arcs: list[Arc], hours: int) -> Iterable[Terms]:
+def _conserve_batteries(arcs: list[Arc], joined: dict[Node, Node], hours: int) -> Iterable[Terms]:
     terms = defaultdict(list)
     for column, arc in _numbered(arcs):
         if arc.tail:
-            terms[arc.tail].append((column, -1))
+            terms[joined.get(arc.tail, arc.tail)].append((column, -1))
         if arc.head and arc.head.hour < hours:
-            terms[arc.head].append((column, 1))
+            terms[joined.get(arc.head, arc.head)].append((column, 1))
     return terms.values()
 
 

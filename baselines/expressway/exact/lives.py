@@ -86,12 +86,12 @@ class Lives(NamedTuple):
 
 
 def search_bytes(instance: Instance) -> int:
-    """Two `ToGo`s and the listed starts. The LP and the flow grow only while there is room."""
+    """The dynamic programs and the starts. The LP and the flow grow only while there is room."""
     params, evs = (
         instance.params,
         np.count_nonzero([*instance.needing.flat, *instance.sparing.flat]),
     )
-    return int(params.n_stations * (64 * (len(instance.price) + 1) * (params.top + 1) + 400 * evs))
+    return int(params.n_stations * (112 * (len(instance.price) + 1) * (params.top + 1) + 400 * evs))
 
 
 def list_starts(instance: Instance) -> tuple[Starts, Supplies]:

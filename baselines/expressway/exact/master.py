@@ -1,12 +1,12 @@
 """The flow's LP as a mix of lives, by column generation. It yields multipliers and a bound."""
 
 import math
-from collections import deque
 
 import highspy
 import numpy as np
 from scipy import sparse
 
+from baselines.expressway.exact import ascent
 from baselines.expressway.exact.lives import (
     NEEDING,
     SPARING,
@@ -20,14 +20,13 @@ from baselines.expressway.exact.lives import (
 )
 from baselines.expressway.plan import Instance
 from baselines.highs import new_highs, run_highs
-from baselines.limits import check_memory, check_time, spans
+from baselines.limits import check_memory, spans
 from bss_env.core.compiled import clock
 from bss_env.expressway.dynamics import NOBODY
 
 _GAIN = 1e-7  # A life must save this much to be worth a column.
 _SMOOTHING = 0.7
-_MANY_PLACES = 100  # Stations × hours
-_ASCENT_STEPS, _RECENT_STEPS = 1200, 60
+_SETTLED, _STEPS_BETWEEN_BOUNDS = 0.95, 50  # Of an ascent
 _LEAST_SECONDS = 1.0
 _PRIMAL_SIMPLEX = 4
 _WORK_OF_AN_HOUR, _BYTES_AN_HOUR = 20, 40  # Of a life. Its column in HiGHS is counted too.
@@ -81,9 +80,8 @@ class Master:
     def relax(self, precision: float, seconds: float) -> None:
         """Add lives until the LP is within `precision` of its bound, or time is up."""
         deadline = clock() + seconds
-        if self.multipliers.hand_over.size > _MANY_PLACES:
-            self._ascend(clock() + seconds / 2)
-        self._highs.setOptionValue("time_limit", max(deadline - clock(), _LEAST_SECONDS))
+        most = self._highs.getRunTime() + max(seconds, _LEAST_SECONDS)
+        self._highs.setOptionValue("time_limit", most)
         while True:
             run_highs(self._highs)
             cost, duals = self._highs.getObjectiveValue(), self._highs.getSolution().row_dual
@@ -93,39 +91,13 @@ class Master:
                 return
             self._add(*better)
 
-    def _ascend(self, deadline: float) -> None:
-        """Climb the bound by subgradient steps, scaled as in Adam, and keep the last steps' lives.
-
-        On a long road the LP would take minutes to find multipliers as good from nothing.
-        """
-        rows, n_rows, params = self._rows, self._highs.getNumRow(), self.instance.params
-        duals, first_moment, second_moment = np.zeros((3, n_rows))
-        scale = np.full(
-            n_rows, self.instance.shortfall_price * params.step_kwh * params.ready + 1e-3
-        )
-        scale[rows.export] /= 4 * params.ready
-        recent: deque[Lives] = deque(maxlen=_RECENT_STEPS)
-        for rate in np.geomspace(0.2, 5e-4, _ASCENT_STEPS):
-            multipliers = Multipliers._make(duals[part] for part in rows)
-            costs, least = self._raise_bound(multipliers)
-            best = np.flatnonzero(costs <= least[self.starts.supply])
-            supplies, first = np.unique(self.starts.supply[best], return_index=True)
-            recent.append(lives := Lives.empty(best[first], self._hours))
-            follow(self.instance, self.starts, self._to_go, lives)
-            subgradient = self._columns(lives) @ self.supplies.batteries[supplies]
-            first_moment, second_moment = (
-                0.8 * first_moment + 0.2 * subgradient,
-                0.95 * second_moment + 0.05 * subgradient**2,
-            )
-            duals -= rate * scale * first_moment / np.sqrt(second_moment + 1e-9)
-            duals[rows.export] = duals[rows.export].clip(0)
-            if clock() > deadline:
-                break
-        lives = Lives._make(map(np.concatenate, zip(*recent, strict=True)))
-        check_time()
-        check_memory(3 * _BYTES_AN_HOUR * lives.power.size)  # Sorting takes copies as float64.
-        lives = lives.pick(np.unique(np.column_stack(lives), axis=0, return_index=True)[1])
-        self._add(lives, self._columns(lives))
+    def ascend(self, precision: float, seconds: float) -> None:
+        """Raise the bound by gradient steps, to about `precision` of the LP's. No life is added."""
+        steps = ascent.steps(self.instance, self.starts, self.supplies, precision, seconds)
+        for number, (progress, multipliers) in enumerate(steps):
+            if progress > _SETTLED or number % _STEPS_BETWEEN_BOUNDS == 0:
+                self._raise_bound(multipliers)
+        run_highs(self._highs)  # Then `used_lives` are the idle ones, which keep a flow feasible.
 
     def _raise_bound(self, multipliers: Multipliers) -> tuple[np.ndarray, np.ndarray]:
         """Keep these multipliers if they prove more. Returns what `cheapest` does."""

@@ -1,4 +1,4 @@
-"""Proves a bound with the LP of lives, then solves the integer flow on ever more of its arcs."""
+"""Proves a bound with multipliers, then solves the integer flow on ever more of its arcs."""
 
 import itertools
 import math
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.expressway.exact.arcs import MAX_ARCS, Network
+from baselines.expressway.exact.ascent import refill_cost
 from baselines.expressway.exact.bays import decisions_of
 from baselines.expressway.exact.dive import dive
 from baselines.expressway.exact.flow import Flow
@@ -20,7 +21,9 @@ from bss_env.errors import InputError
 from bss_env.expressway.control import Decisions
 
 _LP_SHARE_OF_GAP = 0.2
-_LP_SHARE_OF_TIME = 0.7
+_LP_SHARE_OF_TIME, _ASCENT_SHARE_OF_TIME = 0.7, 0.35
+_MANY_PLACES = 100  # Stations × hours, beyond which the LP of lives is slow
+_SLACKS_AFTER_ASCENT = (0.005, 0.02)  # Of the cost of refilling a battery
 _FIRST_SLACK = 5e-4  # Of the mean cost of a life
 _WIDENING = 4
 _DIVES = 2  # Before a MILP solver is called on, which is far slower to find a first plan
@@ -36,10 +39,16 @@ class Found(NamedTuple):
 
 def search(instance: Instance, settings: Settings) -> Found:
     master, best = Master(instance), Found(None, -math.inf, _paid_to_charge(instance))
+    precision = settings.gap * _LP_SHARE_OF_GAP
     with within_limits(settings):
-        master.relax(settings.gap * _LP_SHARE_OF_GAP, settings.seconds_left * _LP_SHARE_OF_TIME)
-        for found in _improvements(master, settings):
-            best = found
+        if master.multipliers.hand_over.size > _MANY_PLACES:
+            master.ascend(precision, settings.seconds_left * _ASCENT_SHARE_OF_TIME)
+            for found in _first_plans(master, settings):
+                best = found
+        if not settings.closes(best.value, best.bound):
+            master.relax(precision, settings.seconds_left * _LP_SHARE_OF_TIME)
+            for found in _improvements(master, settings, best):
+                best = found
     return best._replace(bound=max(min(best.bound, -master.least_cost), best.value))
 
 
@@ -50,15 +59,32 @@ def _paid_to_charge(instance: Instance) -> float:
     return float(most_kwh * np.maximum(-instance.price, 0).sum())
 
 
-def _improvements(master: Master, settings: Settings) -> Iterator[Found]:
+def _first_plans(master: Master, settings: Settings) -> Iterator[Found]:
+    """On the arcs that the ascent's batteries shared out over, which is usually enough."""
+    network, best = Network(master), Found(None, -math.inf, -master.least_cost)
+    for slack in (share * refill_cost(master.instance) for share in _SLACKS_AFTER_ASCENT):
+        if settings.seconds_left <= 0 or (arcs := network.within(slack)) is None:
+            return
+        flow = Flow(master.instance, master.supplies, arcs)
+        if solver_name(settings.solver) == "HiGHS":
+            counts = dive(flow, slack, settings.seconds_left)
+        else:
+            counts = flow.solve(settings, settings.seconds_left / 2)[0]
+        yield (best := _better(best, flow, counts))
+        if settings.closes(best.value, best.bound):
+            return
+
+
+def _improvements(master: Master, settings: Settings, best: Found) -> Iterator[Found]:
     instance = master.instance
     network, relaxed = Network(master), -master.least_cost
-    best = Found(None, -math.inf, relaxed)
+    best = best._replace(bound=relaxed)
     slack = _FIRST_SLACK * abs(relaxed) / (instance.params.n_bays + instance.needing.sum())
     slack = max(slack, NEGLIGIBLE)
     ours = solver_name(settings.solver) == "HiGHS"
     for turn in itertools.count():
-        if settings.seconds_left <= 0 or (arcs := network.within(slack)) is None:
+        is_over = settings.seconds_left <= 0 or settings.closes(best.value, best.bound)
+        if is_over or (arcs := network.within(slack)) is None:
             break
         flow = Flow(instance, master.supplies, arcs)
         enough = relaxed - slack <= best.value  # No better plan uses another arc.
@@ -70,7 +96,7 @@ def _improvements(master: Master, settings: Settings) -> Iterator[Found]:
             best = best._replace(bound=min(best.bound, max(bound, relaxed - slack)))
             best = _better(best, flow, counts)
             yield best
-        if enough or settings.closes(best.value, best.bound):
+        if enough:
             break
         slack = min(slack * _WIDENING, relaxed - best.value + NEGLIGIBLE)
 

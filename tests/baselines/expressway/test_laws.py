@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.expressway.exact import master
+from baselines.expressway.exact import ascent, search
 from baselines.expressway.trials import optima, tiny_keys
 from bss_env.expressway import ExpresswayDay, ExpresswayEnv
 from tests.baselines.expressway.small_roads import small_road
@@ -28,8 +28,8 @@ def test_plans_replay_and_nothing_beats_the_bound(seed):
 def test_the_warm_start_for_long_roads_leads_to_the_same_optimum(seed, monkeypatch):
     env = small_road(seed)
     cold = baselines.solve(env)
-    monkeypatch.setattr(master, "_MANY_PLACES", 0)
-    monkeypatch.setattr(master, "_ASCENT_STEPS", 200)
+    monkeypatch.setattr(search, "_MANY_PLACES", 0)
+    monkeypatch.setattr(ascent, "_STEPS", 200)
     warm = baselines.solve(env)
     check_replay(env, warm)
     assert warm.status == "optimal" and cold.value <= warm.bound + 1e-6
