@@ -9,6 +9,7 @@ from baselines import milp
 from baselines.limits import within_limits
 from baselines.solution import Answer, Settings
 from baselines.station.exact import footprint
+from baselines.station.exact.busy_day import by_levels, is_busy
 from baselines.station.exact.energy_bound import energy_bound
 from baselines.station.exact.instance import Instance, Route
 from baselines.station.exact.polishing import as_played, polish
@@ -120,11 +121,15 @@ def _solve(instance: Instance, settings: Settings) -> Answer:
         if ours and is_long(instance) and not instance.bands:
             joined, prices = by_windows(instance, settings)
             best = better(best, joined)
-        search = Search(instance, settings, best, prices)
-        if ours:
-            search.run(_NODES_BEFORE_SMALL_MILP if size <= _SMALL_MILP / 4 else math.inf)
-        else:
-            search.bound_root()
+        elif ours and is_busy(instance):
+            for found in by_levels(instance, settings, best):
+                best, prices = found
+        if not settings.closes(best.value, best.bound):
+            search = Search(instance, settings, best, prices)
+            if ours:
+                search.run(_NODES_BEFORE_SMALL_MILP if size <= _SMALL_MILP / 4 else math.inf)
+            else:
+                search.bound_root()
     best = search.best if search else best
     is_over = settings.closes(best.value, best.bound) or settings.stopped_by
     if not is_over and (size <= _SMALL_MILP * 10 or not ours):

@@ -32,6 +32,8 @@ SMALL = {
 }
 SWARM = {"particles": 3, "iterations": 2, "rounds": 1}
 TWO_DAYS = {"days": 2, "patience_minutes": 120}
+BUSY = {"scenario": "urban", "n_batteries": 40, "customers_per_day": 300, "swaps_per_slot": 40}
+LONG_ROAD = {"n_stations": 26, "power_step_kw": 4}
 
 
 def started(problem, **keys):
@@ -59,10 +61,12 @@ class Clock:
     [
         ("Station", "optimal", {}, {}),
         ("Station", "optimal", TWO_DAYS, {}),
+        ("Station", "optimal", BUSY, {"gap": 0.01}),
         ("Station", "robust", {}, {}),
         ("Station", "milp", {}, {"gap": 0.2}),
         ("Aggregator", "optimal", {}, {}),
         ("Expressway", "optimal", {}, {}),
+        ("Expressway", "optimal", LONG_ROAD, {"gap": 0.01}),
         ("Expressway", "pso", {}, SWARM),
         ("Pricing", "aem", {}, {}),
         ("Pricing", "ga", {}, {"generations": 2}),
@@ -70,7 +74,7 @@ class Clock:
     ],
 )
 def test_time_may_run_out_at_any_moment(problem, method, keys, options, monkeypatch):
-    env = started(problem, **SMALL[problem], **keys)
+    env = started(problem, **SMALL[problem] | keys)
     baselines.solve(env, method, **options)  # Compiling reads the clock too.
     clock = Clock(monkeypatch)
     whole = baselines.solve(env, method, **options)

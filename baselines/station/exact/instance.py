@@ -143,6 +143,14 @@ class Instance:
         is_swap = np.arange(len(self.exit_kwh)) < self.first_end
         return self.exit_kwh - self.params.tolerance_kwh * is_swap
 
+    @property
+    def reach_lines(self) -> np.ndarray:
+        """[line, 2]: from E, a slot of charging ends at a + b E at most, for each."""
+        params = self.params
+        lines = np.vstack([[params.charger_kw, 0.0], params.curve]) * params.slot_hours + [0, 1]
+        # A line that falls has passed its own zero of power, and so the capacity.
+        return lines[lines[:, 1] > 0]
+
     def start(self, origin: int) -> tuple[int, float]:
         """The first period in which a battery can take power, and its energy then."""
         if origin < 0:

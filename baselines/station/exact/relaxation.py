@@ -29,13 +29,15 @@ class Relaxed(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, instance: Instance, settings: Settings) -> None:
+    def __init__(
+        self, instance: Instance, settings: Settings, master_type: type[Master] = Master
+    ) -> None:
         self._instance, self._settings = instance, settings
         self.kinds, self._limits = Kinds.of(instance), SharedLimits(instance)
         self.mixes_are_plans = CornerFinder.suits(instance, self.kinds)
         finder_type = CornerFinder if self.mixes_are_plans else LevelFinder
         self._finder: StayFinder = finder_type(instance, self.kinds)
-        self._master = Master(instance, self.kinds, self._limits)
+        self.master = master_type(instance, self.kinds, self._limits)
         self._stock, self._all = self.kinds.origin < 0, np.arange(len(self.kinds.origin))
 
     def root(self, prices: Prices | None = None) -> Relaxed:
@@ -57,7 +59,7 @@ class Relaxation:
         kinds = np.array([self.kinds.of_route(stay.origin, stay.exit) for stay in stays])
         _, exits, moved_kwh = map(np.array, zip(*stays, strict=True))
         out_kwh = np.array(list(map(self._instance.out_kwh, stays)))
-        self._master.add(Best(np.zeros(len(stays)), exits, out_kwh, moved_kwh), kinds, False)
+        self.master.add(Best(np.zeros(len(stays)), exits, out_kwh, moved_kwh), kinds, False)
 
     def mean_stays(self, mix: Mix) -> list[Stay]:
         """Of a whole mix: each battery takes the mean powers of its kind."""
@@ -73,7 +75,7 @@ class Relaxation:
 
     def solve(self, node: Node, parent: Relaxed, cutoff: float, precision: float) -> Relaxed:
         """Generate stays until the LP is within `precision` of the bound, or that is cut off."""
-        master, centre = self._master, parent.prices
+        master, centre = self.master, parent.prices
         bound, best = self._lagrangian(node, centre)
         if bound <= cutoff:
             return Relaxed(node, bound, centre, None)

@@ -33,7 +33,8 @@ class Search:
         self._kinds = self._relaxation.kinds
         self._precision = settings.gap / 10
         self._root = self._relaxation.root(prices)
-        if instance.params.operating and isinstance(start.plan, StationPlan):
+        is_seeded = instance.params.operating or prices is not None
+        if is_seeded and isinstance(start.plan, StationPlan):
             self._relaxation.add_stays(instance.stays(start.plan))
         self._polished: set[tuple[Route, ...]] = set()
         self.best = start._replace(bound=self._root.bound)

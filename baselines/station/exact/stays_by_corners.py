@@ -65,10 +65,7 @@ class CornerFinder:
         return bool(len(params.curve) or (params.operating and is_concave))
 
     def __init__(self, instance: Instance, kinds: Kinds) -> None:
-        params, periods = instance.params, len(instance.hours)
-        lines = np.vstack([[params.charger_kw, 0.0], params.curve]) * params.slot_hours + [0, 1]
-        # A line that falls has passed its own zero of power, and so the capacity.
-        lines = lines[lines[:, 1] > 0]
+        params, periods, lines = instance.params, len(instance.hours), instance.reach_lines
         bends = [
             a + b * (other_a - a) / (b - other_b)
             for (a, b), (other_a, other_b) in itertools.combinations(lines, 2)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.solution import Answer, Settings
+from baselines.station.exact.busy_day import by_levels, is_busy
 from baselines.station.exact.instance import Instance
 from baselines.station.exact.polishing import as_played
 from baselines.station.exact.search import Search
@@ -49,15 +50,22 @@ def by_windows(instance: Instance, settings: Settings) -> tuple[Answer, Prices]:
     settings = dataclasses.replace(settings, gap=min(2 * settings.gap, 0.5))
     for start, end in itertools.pairwise(_seams(instance)):
         own = _window(instance, plan, start, min(end + ahead, params.n_slots))
-        search = Search(own, settings, simple_plan(own))
-        search.bound_and_dive()
-        found = search.best.plan
+        (found, _, _), prices = _solved(own, settings)
         assert isinstance(found, StationPlan)
         customer = found.customer[: end - start]
         plan.customer[start:end] = customer + day.first[start] * (customer != NOBODY)
         plan.power_kw[start:end] = found.power_kw[: end - start]
-        windows.append(_Window(start, end, own, search.prices))
+        windows.append(_Window(start, end, own, prices))
     return as_played(instance, plan), _joined(instance, windows)
+
+
+def _solved(window: Instance, settings: Settings) -> tuple[Answer, Prices]:
+    start = simple_plan(window)
+    if is_busy(window) and (found := list(by_levels(window, settings, start))):
+        return found[-1]
+    search = Search(window, settings, start)
+    search.bound_and_dive()
+    return search.best, search.prices
 
 
 def _seams(instance: Instance) -> list[int]:
