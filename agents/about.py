@@ -4,7 +4,7 @@ from typing import Literal, TypedDict
 
 from bss_env.core.types import Control
 
-Algorithm = Literal["ppo", "sac", "td3", "a2c", "dqn", "es"]
+Algorithm = Literal["ppo", "sac", "td3", "a2c", "dqn", "group-ppo", "es"]
 Curve = list[list[float]]
 """`[steps, mean return]` at each validation."""
 
@@ -16,8 +16,11 @@ class Architecture(TypedDict, total=False):
         clip: The limit of a normalised feature.
         layers: The number of linear layers.
         activation: `tanh` or `relu`.
-        head: What follows the last layer: `clip`, `tanh`, or `choice` for DQN's best action.
+        head: What follows the last layer: `clip`, `tanh`, `choice` for DQN's best action, or
+            `shared` for a network that all the batteries share.
         policy: In place of those three, the name of a torch policy's class.
+        first_rank: Where the batteries' charges begin in an observation, if they are pooled. The
+            agent then fits any number of batteries.
     """
 
     clip: float
@@ -25,6 +28,7 @@ class Architecture(TypedDict, total=False):
     activation: str
     head: str
     policy: str
+    first_rank: int
 
 
 class SolvedDays(TypedDict, total=False):

@@ -6,12 +6,13 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents import shared_network
 from agents.about import About
 from agents.migration import stored_keys
 from agents.provenance import portable
@@ -26,6 +27,8 @@ from bss_env.errors import InputError, MissingFileError
 FORMAT = 1
 TORCH_FORMAT = 2
 """That of an agent with a torch policy, whose class is pickled in the file."""
+POOLED_FORMAT = 3
+"""That of an agent that fits any number of batteries."""
 FILE = "agent.npz"
 CHECKPOINT = "checkpoint.npz"
 DAMAGE = (
@@ -39,7 +42,7 @@ _ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "tanh": np.tanh,
     "relu": lambda values: np.maximum(values, 0),
 }
-_HEADS = ("clip", "tanh", "choice")
+_HEADS = ("clip", "tanh", "choice", "shared")
 _ABOUT = (
     "problem",
     "control",
@@ -102,18 +105,22 @@ class Agent:
         Raises:
             InputError: If a feature is missing or is not a finite number.
         """
-        mean, scale = self._arrays["mean"], self._arrays["scale"]
-        values = np.asarray(observation, dtype=np.float32)
-        if values.shape[-1:] != mean.shape:
+        mean, scale, network = self._arrays["mean"], self._arrays["scale"], self.about["network"]
+        values, first_rank = np.asarray(observation, dtype=np.float32), network.get("first_rank")
+        width, others = values.shape[-1] if values.ndim else 0, len(mean) - shared_network.POOLS
+        if width != len(mean) if first_rank is None else width <= others:
+            wanted = f"{len(mean)} features" if first_rank is None else f"over {others} features"
             raise InputError(
-                f"The observation has shape {values.shape}, but the agent takes "
-                f"{len(mean)} features. agent.check_fit(env) says what differs."
+                f"The observation has shape {values.shape}, but the agent takes {wanted}. "
+                "agent.check_fit(env) says what differs."
             )
-        check_finite(values, self.about.get("observation_names"))
-        return self._act(_within((values - mean) * scale, self.about["network"]["clip"])), None
+        names = self.about.get("observation_names")
+        check_finite(values, names if names and len(names) == width else None)
+        values, socs = shared_network.split(values, first_rank, len(mean))
+        return self._act(_within((values - mean) * scale, network["clip"]), socs), None
 
-    def _act(self, values: np.ndarray) -> np.ndarray:
-        """For normalised observations."""
+    def _act(self, values: np.ndarray, socs: np.ndarray) -> np.ndarray:
+        """For normalised features, and any charges that were pooled in them."""
         arrays, network = self._arrays, self.about["network"]
         for layer in range(network["layers"]):
             if layer:
@@ -122,6 +129,10 @@ class Agent:
             values += arrays[f"bias_{layer}"]
         if network["head"] == "choice":
             return arrays["choices"][values.argmax(axis=-1)].copy()
+        if network["head"] == "shared":
+            rows = (one.reshape(-1, one.shape[-1]) for one in (values, socs))
+            actions = shared_network.SharedPass(*rows).actions
+            values = actions.reshape(*values.shape[:-1], actions.shape[1])
         return np.tanh(values) if network["head"] == "tanh" else _within(values, 1.0)
 
     def check_fit(self, env: Env) -> None:
@@ -131,12 +142,12 @@ class Agent:
             raise InputError(
                 f"The agent is for the {about['problem']}, not the {inner.simulator_type.problem}."
             )
-        if names_of(inner) == [about["observation_names"], about["action_names"]]:
+        if self.has_names_of(inner):
             return
         now = {"control": inner.control, **portable(inner.scenario)}
         then = {"control": self.control, **stored_keys(about, inner.scenario)}
         changed = [key for key in now if key in then and then[key] != now[key]]
-        causes = [key for key in changed if _reshapes(inner, key, then[key])] or changed
+        causes = [key for key in changed if self._reshapes(inner, key, then[key])] or changed
         shown = [f"{key} = {then[key]!r:.30} (here {now[key]!r:.30})" for key in causes[:4]]
         more = f" and {len(causes) - 4} more" if len(causes) > 4 else ""
         raise InputError(
@@ -146,9 +157,33 @@ class Agent:
             f"{', '.join(shown) or 'another version'}{more}."
         )
 
+    def has_names_of(self, env: SingleEnv) -> bool:
+        """Whether `env` has its features and actions, for any number of batteries that it fits."""
+        own = self.about["observation_names"], self.about["action_names"]
+        return self._layout(*own) == self._layout(env.observation_names, env.action_names)
+
+    def _layout(self, *names: Sequence[str]) -> list[list[str]]:
+        is_pooled = "first_rank" in self.about["network"]
+        return [shared_network.pooled_names(one) if is_pooled else list(one) for one in names]
+
+    def _reshapes(self, env: SingleEnv, key: str, value: object) -> bool:
+        """Whether this change alone gives the environment other features or actions."""
+        make: Callable[..., SingleEnv] = type(env)
+        if key in env.scenario.path_keys:
+            return False
+        try:
+            changed = make(env.scenario, **{"control": env.control, key: value})
+        except InputError:
+            return False
+        now, then = (
+            self._layout(one.observation_names, one.action_names) for one in (env, changed)
+        )
+        return now != then
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one `.npz` file at `path`: arrays and a JSON description, with nothing pickled."""
-        write_file(Path(path), FORMAT, self.about, self._arrays)
+        version = POOLED_FORMAT if "first_rank" in self.about["network"] else FORMAT
+        write_file(Path(path), version, self.about, self._arrays)
 
     def __repr__(self) -> str:
         return f"<Agent for the {self.about['problem']}, {self.control} control>"
@@ -157,21 +192,6 @@ class Agent:
 def _within(values: np.ndarray, limit: float) -> np.ndarray:
     """`clip` checks its arguments in Python, which takes longer than a layer does."""
     return np.minimum(np.maximum(values, -limit), limit)
-
-
-def names_of(env: SingleEnv) -> list[list[str]]:
-    return [list(env.observation_names), list(env.action_names)]
-
-
-def _reshapes(env: SingleEnv, key: str, value: object) -> bool:
-    """Whether this change alone gives the environment other features or actions."""
-    make: Callable[..., SingleEnv] = type(env)
-    try:
-        return key not in env.scenario.path_keys and names_of(env) != names_of(
-            make(env.scenario, **{"control": env.control, key: value})
-        )
-    except InputError:
-        return False
 
 
 def load(path: str | os.PathLike[str]) -> Agent:
@@ -225,9 +245,9 @@ def read_file(path: Path) -> tuple[About, dict[str, np.ndarray]]:
         with np.load(path, allow_pickle=False) as stored:
             arrays = dict(stored)
         about = json.loads(arrays.pop("about").tobytes())
-        if (version := about.pop("format")) not in (FORMAT, TORCH_FORMAT):
+        if (version := about.pop("format")) not in (FORMAT, TORCH_FORMAT, POOLED_FORMAT):
             raise InputError(
-                f"{path} has format {version!r}, not {FORMAT} or {TORCH_FORMAT}. Upgrade bss-env."
+                f"{path} has format {version!r}, not {FORMAT} to {POOLED_FORMAT}. Upgrade bss-env."
             )
         _check_whole(Agent(about, arrays), version)
         return about, arrays
@@ -266,6 +286,12 @@ def _check_whole(agent: Agent, version: int) -> None:
         raise ValueError(f"it has no {missing[0]}")
     if version == TORCH_FORMAT and about["network"]["policy"]:
         return
+    first_rank, ranks = about["network"].get("first_rank"), about["observation_names"]
+    if (
+        first_rank is not None
+        and getattr(shared_network.ranks_in(ranks), "start", -1) != first_rank
+    ):
+        raise ValueError("its pools are not those of its features")
     action, _ = agent.predict(np.zeros(len(about["observation_names"])))
     whole = action.shape == (len(about["action_names"]),) and np.isfinite(action).all()
     if not whole or about["network"]["head"] not in _HEADS:

@@ -15,7 +15,7 @@ from agents._optional import require_rl
 from agents.about import About
 from agents.agent import FILE, Agent, load
 from agents.env_factory import EnvsMaker, make_env, maker_of
-from agents.hyperparameters import DEFAULTS, choose
+from agents.hyperparameters import DEFAULTS, WITHOUT_TORCH, choose
 from agents.shipped import pretrained
 from baselines.catalog import catalog_of, unwrapped
 from baselines.scoring.storage.fingerprints import file_fingerprints
@@ -26,7 +26,13 @@ from bss_env.errors import InputError
 
 MAX_SEED = 2**32 - 1
 _LINEAGE = ("command", "validation_return", "cpu_seconds", "warm_start")
-_HEADS = {"ppo": "clip", "a2c": "clip", "sac": "tanh", "td3": "tanh"}
+_HEADS = {
+    **dict.fromkeys(("ppo", "a2c"), ("clip",)),
+    **dict.fromkeys(("sac", "td3"), ("tanh",)),
+    "group-ppo": ("clip", "shared"),
+    "es": ("clip", "tanh"),
+}
+"""How the networks that each algorithm can start from end."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,7 +109,7 @@ def prepare(
         flags |= {"imitate": imitate, "imitation-days": imitation_days}
     if warm_start is not None:
         flags["warm-start"] = _name(warm_start)
-    if algo != "es":
+    if algo not in WITHOUT_TORCH:
         require_rl()
     keys = provenance.portable(env.scenario)
     is_typable = kind is None or policy_class.is_importable(kind)
@@ -151,10 +157,7 @@ def _take_architecture(
 ) -> None:
     """A warm start brings its layers."""
     architecture = start.about["network"]
-    if (
-        architecture["head"] == "choice"
-        or _HEADS.get(algo, architecture["head"]) != architecture["head"]
-    ):
+    if architecture["head"] not in _HEADS[algo]:
         raise InputError(
             f"warm_start is an agent of {start.about.get('algo')}, whose network ends otherwise "
             f"than that of {algo}. Choose another algo or agent."
@@ -164,6 +167,7 @@ def _take_architecture(
     widths = [len(start._arrays[f"bias_{layer}"]) for layer in range(architecture["layers"] - 1)]
     if algo == "es":
         chosen["net_arch"] = widths
+    if algo in WITHOUT_TORCH:  # For group-ppo, net_arch stays the critic's.
         return
     network = chosen["policy_kwargs"]
     critic = network["net_arch"]

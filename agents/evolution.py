@@ -15,7 +15,8 @@ from agents import mlp
 from agents.about import About
 from agents.agent import Agent
 from agents.config import TrainingConfig
-from agents.network import Adam, Network
+from agents.network import Network
+from agents.optimizers import Adam
 
 _FIRST_WEIGHTS = 0.1
 _NO_CLIP = 1e9  # The normalisation is folded into the first layer, where nothing can clip it.

@@ -50,6 +50,21 @@ DEFAULTS: dict[str, dict[str, object]] = {
     "sac": {**_OFF_POLICY, "envs": 128, "steps": 1_000_000, "ent_coef": "auto_0.05"},
     "td3": _OFF_POLICY,
     "dqn": {**_OFF_POLICY, "target_update_interval": 2000, "exploration_fraction": 0.3},
+    "group-ppo": {
+        "steps": 2_000_000,
+        "days": 32,
+        "group_size": 4,
+        "sigma": 0.3,
+        "final_sigma": 0.1,
+        "learning_rate": 3e-3,
+        "gae_lambda": 0.85,
+        "clip_range": 0.2,
+        "batch_size": 1024,
+        "n_epochs": 1,
+        "net_arch": [64, 64],
+        "ignore": [],
+        "start": [],
+    },
     "es": {
         "steps": 20_000_000,
         "pairs": 64,
@@ -63,8 +78,10 @@ DEFAULTS: dict[str, dict[str, object]] = {
 }
 """Each algorithm's arguments, and the number of `envs` and `steps`."""
 
+WITHOUT_TORCH = ("group-ppo", "es")
+
 _USUAL_CHOICES = 1000
-_MAX_BUFFER_BYTES = 8 << 30
+MAX_BUFFER_BYTES = 8 << 30
 _COUNTS = (
     *("envs", "levels", "n_steps", "batch_size", "n_epochs", "buffer_size"),
     *("train_freq", "policy_delay", "target_update_interval", "pairs", "days"),
@@ -90,8 +107,8 @@ def choose(env: SingleEnv, algo: str, own: Mapping[str, Any]) -> dict[str, Any]:
     suited = catalog.training_by_control.get(env.control, catalog.training)
     layers: list[Mapping[str, Any]] = [DEFAULTS[algo], suited.get(algo, {}), own]
     chosen = {**layers[0], **layers[1], **own}
-    if algo == "es":
-        return _for_evolution(env, chosen, own)
+    if algo in WITHOUT_TORCH:
+        return _without_torch(env, algo, chosen, own)
     chosen["policy_kwargs"] = {
         key: value
         for layer in ([own] if "policy" in own else layers)
@@ -106,14 +123,14 @@ def choose(env: SingleEnv, algo: str, own: Mapping[str, Any]) -> dict[str, Any]:
     return chosen
 
 
-def _for_evolution(
-    env: SingleEnv, chosen: dict[str, Any], own: Mapping[str, object]
+def _without_torch(
+    env: SingleEnv, algo: str, chosen: dict[str, Any], own: Mapping[str, object]
 ) -> dict[str, Any]:
     """The problem's own `start` and `ignore` need not suit every scenario and control."""
     for key, value in chosen.items():
-        if key not in DEFAULTS["es"]:
-            raise InputError(f'es has no option "{key}". {suggest(key, DEFAULTS["es"])}')
-        _check("es", key, value)
+        if key not in DEFAULTS[algo]:
+            raise InputError(f'{algo} has no option "{key}". {suggest(key, DEFAULTS[algo])}')
+        _check(algo, key, value)
     for key, kind, example in (
         ("net_arch", numbers.Integral, "[16]"),
         ("ignore", str, '["price_in_*"]'),
@@ -134,13 +151,30 @@ def _for_evolution(
         chosen["start"] = []
     sizes = [len(env.observation_names), *chosen["net_arch"], actions]
     weights = sum((before + 1) * after for before, after in itertools.pairwise(sizes))
-    if 40 * chosen["pairs"] * weights > _MAX_BUFFER_BYTES:  # Five copies of two networks
+    if algo == "es":
+        _check_generation(chosen, weights)
+    else:
+        _check_groups(chosen)
+    return chosen
+
+
+def _check_groups(chosen: Mapping[str, Any]) -> None:
+    check_whole("group_size", chosen["group_size"], 2, MAX_ENVS)
+    check_whole("days × group_size", chosen["days"] * chosen["group_size"], 2, MAX_ENVS)
+    for width in chosen["net_arch"]:  # The optimiser's work grows with its cube.
+        check_whole("A width in net_arch", width, 1, 1024)
+    for key in ("sigma", "final_sigma", "clip_range"):
+        if not (isinstance(chosen[key], numbers.Real) and 0 < chosen[key] < math.inf):
+            raise InputError(f"{key} is {chosen[key]!r:.60}, but it must be a number above 0.")
+
+
+def _check_generation(chosen: Mapping[str, int], weights: int) -> None:
+    if 40 * chosen["pairs"] * weights > MAX_BUFFER_BYTES:  # Five copies of two networks
         raise InputError(
             f"{chosen['pairs']:,} pairs of networks with {weights:,} weights are above the limit "
             "of 8 GB. Take fewer pairs or a smaller net_arch."
         )
     check_whole("2 × pairs × days", 2 * chosen["pairs"] * chosen["days"], 2, MAX_ENVS)
-    return chosen
 
 
 def _check(algo: str, key: str, value: object) -> None:
@@ -164,6 +198,6 @@ def _check_memory(chosen: Mapping[str, int], numbers_in_a_step: int) -> None:
         what, steps = "buffer_size", chosen["buffer_size"]
     else:
         what, steps = "envs × n_steps", chosen["envs"] * chosen["n_steps"]
-    most = _MAX_BUFFER_BYTES // (8 * numbers_in_a_step)  # Two copies in float32
+    most = MAX_BUFFER_BYTES // (8 * numbers_in_a_step)  # Two copies in float32
     if steps > most:
         raise InputError(f"{what} is {steps:,}, but only {most:,} steps fit in the limit of 8 GB.")

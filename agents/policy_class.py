@@ -3,6 +3,7 @@
 import pkgutil
 
 from agents._optional import require_rl
+from agents.hyperparameters import WITHOUT_TORCH
 from bss_env.core.registry import look_in_current_folder
 from bss_env.errors import InputError
 
@@ -11,8 +12,8 @@ STOCK = "MlpPolicy"
 
 def own_class(algo: str, policy: object) -> type | None:
     """The class, from itself or `module:Class`. None stands for the algorithm's `MlpPolicy`."""
-    if algo == "es":
-        raise InputError("policy is for Stable-Baselines3's algorithms, and es has none.")
+    if algo in WITHOUT_TORCH:
+        raise InputError(f"policy is for Stable-Baselines3's algorithms, and {algo} has none.")
     if policy == STOCK:
         return None
     require_rl()

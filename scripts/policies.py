@@ -19,9 +19,9 @@ Policies = Annotated[
     Option(
         "--policy",
         metavar="[NAME=]P",
-        help="A baseline, pretrained, pretrained-foresight, a saved agent, a folder of seeds, "
-        "module:name, or sb3:MODEL.zip[,VECNORMALIZE.pkl][,frame_stack=N], which runs code in "
-        "those files. Repeat it for more. [default: the heuristics]",
+        help="A baseline, pretrained, pretrained-0.1, pretrained-foresight, a saved agent, a "
+        "folder of seeds, module:name, or sb3:MODEL.zip[,VECNORMALIZE.pkl][,frame_stack=N], which "
+        "runs code in those files. Repeat it for more. [default: the heuristics]",
     ),
 ]
 
@@ -49,7 +49,11 @@ def read_policy(text: str, baselines: list[str]) -> tuple[str, object]:
 
     is_named = "=" in text and not (text.startswith("sb3:") or _exists(text))
     name, _, what = text.partition("=") if is_named else ("", "", text)
-    shipped = {"pretrained": _pretrained, "pretrained-foresight": _pretrained_with_foresight}
+    shipped = {
+        "pretrained": _pretrained,
+        "pretrained-0.1": _pretrained_of_first_release,
+        "pretrained-foresight": _pretrained_with_foresight,
+    }
     if what in baselines:
         return name or what, what
     if what in shipped:
@@ -91,6 +95,12 @@ def _pretrained(env: "Env") -> "Agent":
     import agents
 
     return agents.pretrained(env)
+
+
+def _pretrained_of_first_release(env: "Env") -> "Agent":
+    import agents
+
+    return agents.pretrained(env, release="0.1")
 
 
 def _pretrained_with_foresight(env: "Env") -> "Agent":

@@ -21,7 +21,7 @@ def train(
     env: options.Env,
     choice: options.Choice,
     algo: Annotated[
-        str, Option(help="ppo, sac, td3, a2c, dqn, or es, which needs no torch.")
+        str, Option(help="ppo, sac, td3, a2c, dqn, or group-ppo or es, which need no torch.")
     ] = "ppo",
     policy: Annotated[
         str | None,

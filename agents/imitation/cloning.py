@@ -7,7 +7,8 @@ import numpy as np
 from agents import mlp
 from agents.config import TrainingConfig
 from agents.imitation.demonstrations import Episode
-from agents.network import Adam, Network
+from agents.network import Network
+from agents.optimizers import Adam
 
 _UPDATES = 2000
 _BATCH = 256

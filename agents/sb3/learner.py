@@ -21,7 +21,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from agents.about import About
 from agents.agent import Agent
 from agents.config import TrainingConfig
-from agents.network import LEAST_VARIANCE, Network
+from agents.network import HELD_SHARE, LEAST_VARIANCE, Network
 from agents.policy_class import STOCK
 from agents.sb3 import model_state
 from agents.sb3.plain_layers import ACTIVATIONS, PlainActor, plain_actor
@@ -31,8 +31,6 @@ from bss_env import DiscreteActions, InputError
 from bss_env.core.validation import suggest
 
 _OURS = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "_init_setup_model")
-_HELD_SHARE = 0.05
-"""After a warm start, the actor is held for this share of the steps, while the critic learns it."""
 
 
 class Sb3Learner:
@@ -135,7 +133,7 @@ class Sb3Learner:
         def between_updates() -> None:
             for weights, held in self._held:
                 weights.copy_(held)
-            if self.steps >= _HELD_SHARE * self._config.steps:
+            if self.steps >= HELD_SHARE * self._config.steps:
                 self._held = []
             pause()
 

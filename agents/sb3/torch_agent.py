@@ -65,7 +65,7 @@ class TorchAgent(Agent):
         )
         return policy
 
-    def _act(self, values: np.ndarray) -> np.ndarray:
+    def _act(self, values: np.ndarray, socs: np.ndarray) -> np.ndarray:
         actions = self.policy.predict(values, deterministic=True)[0]
         return self._arrays["choices"][actions].copy() if "choices" in self._arrays else actions
 

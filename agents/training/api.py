@@ -48,7 +48,8 @@ def train(
 
     Args:
         env_id: A Gymnasium id, or a short name such as `station`.
-        algo: `ppo`, `sac`, `td3`, `a2c` or `dqn` of Stable-Baselines3, or `es`.
+        algo: `ppo`, `sac`, `td3`, `a2c` or `dqn` of Stable-Baselines3, or `group-ppo` or `es`,
+            which need no torch.
         policy: Stable-Baselines3's `MlpPolicy`, which is the default, or a subclass of it, as
             itself or as `module:Class`. If its actor is not plain tanh or ReLU layers, a warning
             says so, and the agent keeps the torch policy: `from_sb3` opens it, and `load` does not.

@@ -15,6 +15,7 @@ from agents.about import About, Curve, SolvedDays
 from agents.agent import CHECKPOINT, FILE, Agent
 from agents.config import TrainingConfig
 from agents.evolution import Evolution
+from agents.group_ppo import GroupPpo
 from agents.imitation.cloning import fit_to_demonstrations
 from agents.imitation.demonstrations import Episode
 from agents.network import Network
@@ -64,6 +65,8 @@ def learner_for(config: TrainingConfig) -> Iterator[Learner]:
     with threadpool_limits(1, "blas"):
         if config.algo == "es":
             yield Evolution(config)
+        elif config.algo == "group-ppo":
+            yield GroupPpo(config)
         else:
             from agents.sb3.learner import Sb3Learner, training_settings
 
@@ -157,7 +160,10 @@ class _Run:
                 fit_to_demonstrations(self.learner.network(), episodes, self.config)
             )
         elif self.config.warm_start:
-            self.learner.start_from(Network.of(self.config.warm_start).calibrated(self.config))
+            network = Network.of(self.config.warm_start)
+            if not isinstance(self.learner, GroupPpo):
+                network = network.unpooled(len(self.config.env.observation_names))
+            self.learner.start_from(network.calibrated(self.config))
         else:
             return
         self._save(self._validate())
