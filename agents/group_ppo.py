@@ -89,33 +89,26 @@ class GroupPpo:
         self.start_from(self._first_network())
 
     def _first_network(self) -> Network:
-        """It takes about the action `start`, whatever it sees."""
+        """It takes about the action `start`, whatever it sees. Imitation needs a plain one."""
         config, env, random = self._config, self._config.env, self._config.random("weights")
-        features, last = len(env.observation_names), np.zeros(len(env.action_names))
+        names, last = list(env.observation_names), np.zeros(len(env.action_names))
         last[:] = self._settings["start"] or 0
-        ranks = (
-            None if config.about["imitation"] else shared_network.ranks_in(env.observation_names)
-        )
-        powers = ranks and shared_network.ranks_in(env.action_names)
-        if ranks:
-            features += shared_network.POOLS - (ranks.stop - ranks.start)
-        if is_shared := ranks is not None and powers == slice(0, ranks.stop - ranks.start):
-            last = np.append(shared_network.first_weights(random), last[powers.stop :])
-        widths = self._settings["net_arch"]
-        layers = _random_layers([features, *widths, len(last)], random)
-        network = Network(
-            np.zeros(features),
-            np.zeros(features),
-            [*layers[:-1], (layers[-1][0] * 0, last)],
-            "relu",
-            "shared" if is_shared else "clip",
-            first_rank=ranks.start if ranks else None,
-        ).calibrated(config)
-        used = network.scale > 0
-        (first, bias), *others = _random_layers([used.sum(), *widths, len(last)], random)
-        network.layers[0][0][:, used] = first
-        layers = [(network.layers[0][0], bias), *others]
-        return dataclasses.replace(network, layers=[*layers[:-1], (layers[-1][0], last)])
+        head, first_rank = "clip", None
+        if (socs := shared_network.ranks_in(names)) and not config.about["imitation"]:
+            names, first_rank = shared_network.pooled_names(names), socs.start
+            powers = slice(0, socs.stop - socs.start)
+            if shared_network.ranks_in(env.action_names) == powers:
+                head, last = (
+                    "shared",
+                    np.append(shared_network.first_weights(random), last[powers.stop :]),
+                )
+        layers = _random_layers([len(names), *self._settings["net_arch"], len(last)], random)
+        layers[-1][1][:] = last
+        unused = np.zeros(len(names))
+        network = Network(unused, unused, layers, "relu", head, first_rank=first_rank)
+        network = network.calibrated(config)
+        network.layers[0][0][:] = layers[0][0]
+        return network
 
     def start_from(self, network: Network) -> None:
         self._template, self._used = network, np.flatnonzero(network.scale)
@@ -198,7 +191,7 @@ class GroupPpo:
         return advantages, advantages + values
 
     def _rescale_critic(self, spread: float) -> None:
-        """Its unit follows the spread of returns, and its values stay (van Hasselt et al., 2016)."""
+        """Its unit follows the returns' spread, and its values stay (van Hasselt et al., 2016)."""
         old = self._money_unit or spread
         self._money_unit = old + _UNIT_RATE * (spread - old)
         for weights in self._critic.layers[-1] if self._money_unit else ():
