@@ -162,12 +162,13 @@ def _take_architecture(
             f"warm_start is an agent of {start.about.get('algo')}, whose network ends otherwise "
             f"than that of {algo}. Choose another algo or agent."
         )
+    if algo == "group-ppo":  # Its net_arch is then the critic's alone.
+        return
     if {"net_arch", "activation_fn"} & {*own, *own.get("policy_kwargs", {})}:
         raise InputError("warm_start brings its own net_arch and activation_fn. Leave them out.")
     widths = [len(start._arrays[f"bias_{layer}"]) for layer in range(architecture["layers"] - 1)]
     if algo == "es":
         chosen["net_arch"] = widths
-    if algo in WITHOUT_TORCH:  # For group-ppo, net_arch stays the critic's.
         return
     network = chosen["policy_kwargs"]
     critic = network["net_arch"]

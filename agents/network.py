@@ -73,14 +73,14 @@ class Network:
         return values, socs[:, : None if self.head == "shared" else 0].copy()
 
     def unpooled(self, features: int) -> Self:
-        """The same policy without pools, for observations of so many `features`."""
+        """Without pools, for so many `features`. It acts the same unless a pool was clipped."""
         if (first := self.first_rank) is None:
             return self
         pools, (matrix, bias), *others = slice(first, first + shared_network.POOLS), *self.layers
         pooling = shared_network.pooling(features - len(self.mean) + shared_network.POOLS)
         shares = pooling / pooling.sum(axis=1, keepdims=True)
         mean = shares @ self.mean[pools]
-        scale = np.full_like(mean, self.scale[pools].max())
+        scale = np.full_like(mean, min(self.scale[pools].max(), self.clip))  # So none is clipped
         on_pools = matrix[:, pools] * self.scale[pools]
         on_ranks = on_pools @ pooling.T / (scale[0] or 1)
         bias = bias + on_pools @ (mean @ pooling - self.mean[pools])

@@ -32,7 +32,7 @@ def test_a_file_that_is_no_agent_is_refused(tmp_path):
     path = tmp_path / "agent.npz"
     quick().save(path)
     whole, arrays = path.read_bytes(), dict(np.load(path))
-    later = json.dumps(json.loads(arrays["about"].tobytes()) | {"format": 3}).encode()
+    later = json.dumps(json.loads(arrays["about"].tobytes()) | {"format": 4}).encode()
 
     def archive(**changes):
         np.savez(file := io.BytesIO(), **arrays | changes)

@@ -56,7 +56,6 @@ def test_solve_prints_json_and_writes_the_plan(bss):
 
 @pytest.mark.slow
 def test_the_demo_scores_ppo_the_heuristics_and_the_optimum_on_the_same_days(bss):
-    pytest.importorskip("stable_baselines3")
     printed = bss(f"demo --steps 100 --days 2 {SMALL}")
     table = pd.read_csv("runs/station-demo/results.csv")
     names = ["ppo", "threshold", "greedy", "random", "optimal"]

@@ -5,14 +5,14 @@ import pytest
 import agents
 import baselines
 from agents.config import prepare
-from agents.hyperparameters import DEFAULTS
+from agents.hyperparameters import DEFAULTS, WITHOUT_TORCH
 from agents.training.loop import learner_for
 from bss_env import InputError
 from bss_env.core.registry import environment_ids
 from tests.agents.small import ID, SETTINGS, SMALL, TINY, quick, small_run, weights
 from tests.laws import play
 
-SB3_ALGORITHMS = [algo for algo in DEFAULTS if algo != "es"]
+SB3_ALGORITHMS = [algo for algo in DEFAULTS if algo not in WITHOUT_TORCH]
 
 
 @pytest.mark.parametrize("algo", DEFAULTS)
@@ -43,6 +43,7 @@ def _last_bias(agent):
     [
         ("ppo", 120_000, {"envs": 128, "n_steps": 12, "batch_size": 512}),
         ("es", 600_000, {"days": 2}),
+        ("group-ppo", 60_000, {}),
     ],
 )
 def test_an_agent_learns_to_beat_greedy(algo, steps, settings):
@@ -81,7 +82,7 @@ def test_a_saved_agent_acts_as_its_model_does(algo, more, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algo", ["es", "ppo", "sac"])
+@pytest.mark.parametrize("algo", ["es", "group-ppo", "ppo", "sac"])
 def test_a_seed_gives_the_same_agent(algo):
     assert weights(quick(algo, seed=1)) == weights(quick(algo, seed=1)) != weights(quick(algo))
 
@@ -95,7 +96,7 @@ def test_neighbouring_seeds_share_no_days():
     assert len(first_days(0) | first_days(1)) == 16
 
 
-@pytest.mark.parametrize("algo", ["es", "ppo"])
+@pytest.mark.parametrize("algo", ["es", "group-ppo", "ppo"])
 def test_a_feature_that_never_varied_in_training_cannot_sway_the_agent(algo):
     agent = quick(algo, prices=[0.1] * 12)
     env = gym.make(ID, prices=[0.1] * 12, **SMALL)
@@ -130,7 +131,14 @@ def test_both_networks_of_a_pair_play_the_same_days():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("first", "then"), [("es", "es"), ("es", "ppo"), ("td3", "sac")])
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        *(("es", then) for then in ("es", "ppo", "group-ppo")),
+        *(("group-ppo", then) for then in ("es", "ppo", "group-ppo")),
+        ("td3", "sac"),
+    ],
+)
 def test_a_warm_start_begins_as_its_agent(first, then, tmp_path):
     start = quick(first, out=tmp_path / "start")
     settings = {key: one for key, one in SETTINGS[then].items() if key != "policy_kwargs"}
@@ -173,6 +181,12 @@ def test_the_curve_has_the_optimum_of_the_same_validation_days(tmp_path):
         ("es", {"hyperparameters": {"start": [0]}}, "an action is . finite numbers"),
         ("es", {"hyperparameters": {"net_arch": 16}}, "must be a list"),
         ("es", {"hyperparameters": {"net_arch": [9999, 9999]}}, "limit of 8 GB"),
+        ("group-ppo", {"hyperparameters": {"group_size": 1}}, "group_size is 1"),
+        ("group-ppo", {"hyperparameters": {"final_sigma": 0}}, "must be a number above 0"),
+        ("group-ppo", {"hyperparameters": {"pairs": 4}}, 'group-ppo has no option "pairs"'),
+        ("group-ppo", {"hyperparameters": {"net_arch": [5000]}}, "A width in net_arch"),
+        ("group-ppo", {"hyperparameters": {"learning_rate": 1e30}}, "overflowed"),
+        ("group-ppo", {"policy": "MlpPolicy"}, "group-ppo has none"),
         ("es", {"optimum_days": 201}, "optimum_days is 201"),
     ],
 )
