@@ -15,8 +15,10 @@ from pathlib import Path
 
 import pandas as pd
 
+import agents
 import baselines
 from bss_cli.policies import read_policy
+from bss_env.core.types import Env
 
 RESULTS = Path(__file__).parent / "results"
 _COLUMNS = ("run", "day", "knows", "return", "bound", "best_known", "seconds", "decisions")
@@ -29,6 +31,7 @@ class Board:
     Attributes:
         days: By policy, how many of the first days a slow one plays. The key "" is for all.
         borrows: A board with the same days, and its policies that bring their own control.
+        ppo_steps: For the policy `ppo`, which is trained with them into `runs/boards/`.
         files: The keys whose files are not shipped, and must be given with `--set`.
     """
 
@@ -38,6 +41,7 @@ class Board:
     keys: Mapping[str, object] = dataclasses.field(default_factory=dict)
     days: Mapping[str, int] = dataclasses.field(default_factory=dict)
     borrows: tuple[str, ...] = ()
+    ppo_steps: int | None = None
     files: tuple[str, ...] = ()
 
 
@@ -54,19 +58,26 @@ def _city_with(batteries: int) -> dict[str, object]:
     return {"n_batteries": batteries} | {key: round(one * share) for key, one in amounts.items()}
 
 
-_TASK = ("greedy", "constant", "pretrained")
-_PRESET = (*_TASK, "pretrained-0.1")
+_TASK = ("greedy", "constant", "pretrained", "ppo")
+_PRESET = ("greedy", "constant", "pretrained", "pretrained-0.1")
 _STATION, _AGGREGATOR = ("threshold", "mpc"), ("dro", "mpc", "dp")
 _TRANSFER, _TWENTY = ("greedy", "mpc", "pretrained"), {"": 20}
+_MILLION = 1_000_000
 BOARDS = {
-    "city": Board("city", "v1", _TASK + _STATION),
-    "motorway": Board("motorway", "v1", _TASK + _STATION),
-    "city-week": Board("city-week", "v1", _TASK + _STATION, days={"mpc": 10}),
+    "city": Board("city", "v1", _TASK + _STATION, ppo_steps=1_500_000),
+    "motorway": Board("motorway", "v1", _TASK + _STATION, ppo_steps=_MILLION),
+    "city-week": Board("city-week", "v1", _TASK + _STATION, days={"mpc": 10}, ppo_steps=_MILLION),
     "expressway-ranked": Board(
-        "expressway-ranked", "v1", _TASK, borrows=("expressway", "steady", "mpc")
+        "expressway-ranked",
+        "v1",
+        _TASK,
+        borrows=("expressway", "steady", "mpc"),
+        ppo_steps=_MILLION,
     ),
-    "aggregator-full": Board("aggregator-full", "v1", _TASK, borrows=("aggregator", *_AGGREGATOR)),
-    "volatile": Board("volatile", "v1", (*_TASK, "aem")),
+    "aggregator-full": Board(
+        "aggregator-full", "v1", _TASK, borrows=("aggregator", *_AGGREGATOR), ppo_steps=_MILLION
+    ),
+    "volatile": Board("volatile", "v1", (*_TASK, "aem", "search"), ppo_steps=32_768),
     "station": Board("station", "v0", (*_PRESET, *_STATION, "pretrained-foresight")),
     "urban": Board("station", "v0", _PRESET + _STATION, {"scenario": "urban"}),
     "highway": Board(
@@ -84,10 +95,28 @@ BOARDS = {
 }
 
 
+def _search(env: Env) -> baselines.Baseline:
+    """`best-known`'s searches against the rivals' last prices, which makes them causal."""
+    policy = baselines.make_policy("best-known", env, foresee=False)
+    policy.hindsight = False
+    return policy
+
+
+def _entry(name: str, policy: str) -> object:
+    """What the benchmark takes for the policy."""
+    board, folder = BOARDS[name], Path("runs/boards") / name
+    if policy == "search":
+        return _search
+    if policy != "ppo":
+        return read_policy(policy, [] if policy.startswith("pretrained") else [policy])[1]
+    if (folder / "agent.npz").exists():
+        return agents.load(folder)
+    return agents.train(board.env_id, steps=board.ppo_steps, out=folder)
+
+
 def play(name: str, policy: str, days: int | None = None, **files: str) -> pd.DataFrame:
     """The benchmark's rows for one policy of a board."""
-    board = BOARDS[name]
-    entry = read_policy(policy, [] if policy.startswith("pretrained") else [policy])[1]
+    board, entry = BOARDS[name], _entry(name, policy)
     days = days or board.days.get(policy) or board.days.get("")
     keys = {**board.keys, **{key: files[key] for key in board.files}}
     if board.suite is None:

@@ -17,7 +17,7 @@ _BLOCK = re.compile(r"(<!-- (keys|presets): (\S+) -->\n).*?(<!-- end -->)", re.D
 _LONGEST_VALUE = 60
 
 
-def _table(head: list[str], rows: Iterable[list[str]]) -> str:
+def markdown_table(head: list[str], rows: Iterable[list[str]]) -> str:
     lines = [" | ".join(cell.replace("|", r"\|") for cell in row) for row in (head, *rows)]
     lines = [f"| {line} |" for line in lines]
     return "\n".join([lines[0], "|---" * len(head) + "|", *lines[1:]]) + "\n"
@@ -25,7 +25,7 @@ def _table(head: list[str], rows: Iterable[list[str]]) -> str:
 
 def _keys(model: type[Scenario]) -> str:
     rows = ([f"`{one.name}`", one.unit, one.default, one.description] for one in keys_of(model))
-    return _table(["Key", "Unit", "Default", "Meaning"], rows)
+    return markdown_table(["Key", "Unit", "Default", "Meaning"], rows)
 
 
 def _presets(model: type[Scenario]) -> str:
@@ -40,7 +40,7 @@ def _presets(model: type[Scenario]) -> str:
         for one in keys_of(model)
         if any(one.name in changes for changes in model.presets.values())
     )
-    return _table(["Key", *(f"`{name}`" for name in model.presets)], rows)
+    return markdown_table(["Key", *(f"`{name}`" for name in model.presets)], rows)
 
 
 def with_current_tables(text: str) -> str:
