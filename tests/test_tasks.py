@@ -46,7 +46,7 @@ def test_an_id_alone_is_its_problem_with_the_tasks_arguments(name):
     np.testing.assert_array_equal(env.reset(seed=0)[0], plain.reset(seed=0)[0])
 
 
-@pytest.mark.parametrize("name", ["expressway-ranked", "volatile"])
+@pytest.mark.parametrize("name", TASKS)
 def test_a_tasks_shipped_agent_beats_greedy(name):
     env = gym.make(resolve_id(name), split="test")
     agent, full, lead = agents.pretrained(env), gym.make(env.spec, control="full"), 0.0

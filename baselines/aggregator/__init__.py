@@ -38,5 +38,8 @@ CATALOG = Catalog(
     exhibit=_exhibit,
     planning="baselines.aggregator.planning:MODEL",
     causal_bound="baselines.aggregator.causal.model:MODEL",
-    training={"ppo": {"n_steps": 48, "steps": 1_000_000}},
+    training={
+        "ppo": {"n_steps": 48, "steps": 1_000_000},
+        "group-ppo": {"days": 64, "sigma": 0.6, "final_sigma": 0.15},
+    },
 )

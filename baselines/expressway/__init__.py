@@ -40,6 +40,7 @@ CATALOG = Catalog(
             "learning_rate": 5e-4,
             "policy_kwargs": {"log_std_init": -1.5},
         },
+        "group-ppo": {"days": 128, "sigma": 0.2, "learning_rate": 1e-3},
         "es": {
             "steps": 40_000_000,
             "pairs": 128,
@@ -52,6 +53,7 @@ CATALOG = Catalog(
     training_by_control={
         "ranked": {
             "ppo": {"n_steps": 48, "learning_rate": 1e-3, "policy_kwargs": {"log_std_init": -1.2}},
+            "group-ppo": {"steps": 4_000_000, "days": 64, "final_sigma": 0.05},
             "es": {"pairs": 96, "days": 2, "sigma": 0.04, "learning_rate": 0.02},
         }
     },

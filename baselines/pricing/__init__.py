@@ -46,6 +46,17 @@ CATALOG = Catalog(
             "n_epochs": 20,
             "policy_kwargs": {"log_std_init": -1.5},
         },
+        "group-ppo": {
+            "steps": 65_536,
+            "days": 64,
+            "group_size": 2,
+            "sigma": 0.25,
+            "final_sigma": 0.08,
+            "learning_rate": 2e-3,
+            "gae_lambda": 0.5,
+            "batch_size": 128,
+            "n_epochs": 2,
+        },
         "es": {"steps": 100_000, "pairs": 16, "days": 2},
     },
 )

@@ -29,6 +29,7 @@ SHIPPED = PRESETS + [
 @pytest.mark.parametrize(("name", "problem", "keys"), SHIPPED, ids=[one[0] for one in SHIPPED])
 def test_a_preset_has_a_small_agent_that_beats_greedy(name, problem, keys):
     path, env = FOLDER / f"{name}.npz", gym.make(resolve_id(problem), split="test", **keys)
+    path = path if path.exists() else FOLDER / "0.1" / path.name
     assert path.stat().st_size < 1_000_000
     agent = agents.pretrained(env)
     about = agent.about
@@ -42,6 +43,26 @@ def test_a_preset_has_a_small_agent_that_beats_greedy(name, problem, keys):
         lead += play(env, lambda observations: agent.predict(observations)[0], env.day)[2]
         lead -= play(env, lambda observations: greedy.predict(observations)[0], env.day)[2]
     assert lead > 0
+
+
+def test_the_agents_of_the_first_release_are_kept_under_its_name():
+    env = gym.make(ID)
+    kept = agents.pretrained(env, release="0.1").about
+    assert (kept["algo"], kept["steps"]) == ("es", 300_000_000)
+    assert agents.pretrained(env).about["validation_return"] > kept["validation_return"]
+    assert len(list(FOLDER.glob("0.1/*.npz"))) == 9
+    with pytest.raises(InputError, match="No shipped agent fits"):
+        agents.pretrained(gym.make("bss_env/City-v0"), release="0.1")
+    with pytest.raises(InputError, match="release"):
+        agents.pretrained(env, release="0.3")
+
+
+@pytest.mark.parametrize("env_id", [ID, "bss_env/City-v0"])
+def test_a_station_of_another_size_gets_its_presets_agent(env_id):
+    env = gym.make(env_id, n_batteries=20)
+    agent = agents.pretrained(env)
+    assert agent.about == agents.pretrained(gym.make(env_id)).about
+    assert env.action_space.contains(agent.predict(env.reset(seed=0)[0])[0])
 
 
 @pytest.mark.slow
