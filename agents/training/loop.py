@@ -25,6 +25,7 @@ from bss_env.errors import InputError
 
 _VALIDATIONS = 20
 _LOG_ENTRIES = 200
+_MAX_WEIGHT = 1e10  # Beyond it, a few layers in a row overflow in float32.
 
 Progress = Callable[[int, int, float], None]
 
@@ -184,7 +185,9 @@ class _Run:
 
     def _finite_agent(self) -> Agent:
         agent = self.learner.agent(self.config.about)
-        if not all(np.isfinite(array).all() for array in agent._arrays.values()):
+        limits = {name: _MAX_WEIGHT for name in agent._arrays if name.startswith("weight_")}
+        arrays = agent._arrays.items()
+        if not all((np.abs(array) < limits.get(name, math.inf)).all() for name, array in arrays):
             raise InputError(
                 f"The network's weights overflowed after {self.learner.steps:,} steps. "
                 "Try a lower learning_rate."
