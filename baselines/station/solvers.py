@@ -106,6 +106,7 @@ def _solve(instance: Instance, settings: Settings) -> Answer:
 
     Branching on swaps cannot close a gap that comes from mixing charge with discharge, at a
     negative price or below the floor. A solver that the user names gets the whole MILP.
+    A long episode starts from its windows, and a busy day from its flow over energy levels.
     """
     ours = milp.solver_name(settings.solver) == "HiGHS"
     scenario, slack_kwh = instance.scenario, instance.params.tolerance_kwh
@@ -124,7 +125,8 @@ def _solve(instance: Instance, settings: Settings) -> Answer:
         elif ours and is_busy(instance):
             for found in by_levels(instance, settings, best):
                 best, prices = found
-        if not settings.closes(best.value, best.bound):
+        is_late = settings.seconds_left <= 0 and math.isfinite(best.bound)
+        if not (is_late or settings.closes(best.value, best.bound)):
             search = Search(instance, settings, best, prices)
             if ours:
                 search.run(_NODES_BEFORE_SMALL_MILP if size <= _SMALL_MILP / 4 else math.inf)

@@ -12,7 +12,7 @@ from baselines.limits import in_time
 from bss_env.core.compiled import clock
 
 _INTEGRALITY = 1e-6
-_TOLERANCES_AN_HOUR = 10
+_TOLERANCES_AN_HOUR = 10  # What rounding all of a station's powers for an hour may add
 _MANY_ARCS = 10_000  # Beyond these, an interior point method is faster, and each LP counts.
 
 _Bounds = tuple[float, float]
@@ -22,6 +22,7 @@ _FREE = (0.0, math.inf)
 def dive(flow: Flow, tolerance: float, seconds: float) -> np.ndarray | None:
     """Round the earliest fraction to its nearer side, or the cheaper if that adds `tolerance`.
 
+    On a large flow, a station's powers for the hour are first tried all at once.
     Returns None if it gets stuck, or time runs out.
     """
     deadline, highs = clock() + seconds, _relaxation(flow)

@@ -61,8 +61,8 @@ def by_windows(instance: Instance, settings: Settings) -> tuple[Answer, Prices]:
 
 def _solved(window: Instance, settings: Settings) -> tuple[Answer, Prices]:
     start = simple_plan(window)
-    if is_busy(window) and (found := list(by_levels(window, settings, start))):
-        return found[-1]
+    if is_busy(window):
+        return list(by_levels(window, settings, start))[-1]
     search = Search(window, settings, start)
     search.bound_and_dive()
     return search.best, search.prices
