@@ -28,7 +28,7 @@ def _if_known(**options: bool) -> dict[str, object]:
 
 # Reference counting is off, because it would cost more than a step of the dynamics does.
 _OPTIONS = {"error_model": "numpy", "nogil": True, **_if_known(_nrt=False, forceinline=True)}
-_INNER_OPTIONS = _OPTIONS | _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+INNER_OPTIONS = _OPTIONS | _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def kernel(function: _Function) -> _Function:
@@ -62,7 +62,7 @@ def _with_public_cache(function: Callable[..., _Result]) -> Callable[..., _Resul
         signature = tuple(map(numba.typeof, (*arguments, *named.values())))
         return cast(_Result, specialised(signature)(*arguments, **named))
 
-    overload(call, jit_options=_INNER_OPTIONS, strict=False)(lambda *_, **__: function)
+    overload(call, jit_options=INNER_OPTIONS, strict=False)(lambda *_, **__: function)
     return call
 
 
@@ -76,7 +76,7 @@ def inner(function: _Function) -> _Function:
         The same function, which runs as plain Python if Python calls it.
     """
     INNER.add(function)
-    return cast(_Function, register_jitable(**_INNER_OPTIONS)(function))
+    return cast(_Function, register_jitable(**INNER_OPTIONS)(function))
 
 
 @inner

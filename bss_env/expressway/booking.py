@@ -75,6 +75,17 @@ class Book(NamedTuple):
 
 @inner
 def open_book(params: Params, level: np.ndarray, book: Book, orders: Orders) -> None:
+    _open(params, level, book, orders, True)
+
+
+@inner
+def open_stock(params: Params, level: np.ndarray, book: Book, orders: Orders) -> None:
+    """`open_book` for a heuristic that asks neither for `reached` nor for `rank_of`."""
+    _open(params, level, book, orders, False)
+
+
+@inner
+def _open(params: Params, level: np.ndarray, book: Book, orders: Orders, ranks: bool) -> None:
     orders.n_swaps = orders.n_releases = 0
     for each in range(len(level)):
         book.level[each] = level[each]
@@ -86,10 +97,11 @@ def open_book(params: Params, level: np.ndarray, book: Book, orders: Orders) -> 
         for place in range(params.first_bay[station + 1] - entry.first_bay):
             bay = first + np.uint64(place)
             own = np.uint16(level[bay])
-            book.equals[bay] = before = entry.held[own]
+            before = entry.held[own]
             entry.held[own] = before + np.uint32(1)
             book.bays[own * bays + first + before] = bay
-            counts += book.reaches[own]
+            if ranks:
+                book.equals[bay], counts = before, counts + book.reaches[own]
         for above in range(params.top + 1 - params.ready):
             stock += entry.held[np.uint64(params.ready + above)]
         entry.stock, entry.lowest, entry.reached = stock, params.ready, counts

@@ -209,6 +209,8 @@ def _limit_power(level: np.ndarray, power: np.ndarray, top: int) -> tuple[int, i
             held_back = max(min(-power[bay], left), 0)
             power[bay] += held_back
             left -= held_back
+            if left == 0:
+                break
     return int(net) + export, int(cut) + export
 
 

@@ -17,8 +17,6 @@ _CLOSING_HOURS = 4
 _RATE_HOURS = (1, 2, 4, 8)
 _STOCK = ("ready", "over_three_quarters", "over_half", "over_quarter", "stock")
 _PARTS = len(_STOCK) - 1
-HINTS = ("premium", "price_over_closing")
-"""What compact control's planner makes of the prices, which `hints=False` leaves out."""
 
 
 class Outlook(NamedTuple):
@@ -28,6 +26,7 @@ class Outlook(NamedTuple):
     ev_scale: float  # Of an hour's EVs
     by_bay: bool
     foresight: bool
+    hints: bool
 
     @classmethod
     def of(
@@ -42,6 +41,7 @@ class Outlook(NamedTuple):
             4 / sum(scenario.batteries),
             control == "full",
             scenario.foresight,
+            scenario.hints,
         )
 
 
@@ -54,7 +54,7 @@ def feature_names(scenario: ExpresswayScenario, control: str) -> tuple[str, ...]
     return (
         *("day_left", "closing"),
         *(f"price_in_{hour}h" for hour in range(_PRICE_HOURS)),
-        *("premium", "price_over_closing"),
+        *("premium", "price_over_closing") * scenario.hints,  # As compact control's planner sees it
         *(f"expected_in_{hours}h" for hours in _RATE_HOURS),
         "surprise",
         *evs,
@@ -70,7 +70,7 @@ def observe(params: Params, outlook: Outlook, day: Days, state: State, out: np.n
     out[0] = 1 - tally.hour / params.n_hours
     out[1] = max(1 - (params.n_hours - tally.hour) / _CLOSING_HOURS, 0.0)
     after_the_day = tally.shortfall_price - params.refill_wear_per_kwh
-    at = 2 + _observe_prices(day.price[tally.hour :], after_the_day, outlook.price_scale, out[2:])
+    at = 2 + _observe_prices(day.price[tally.hour :], after_the_day, outlook, out[2:])
     at += _observe_rates(outlook, tally.hour, tally.arrived, params.n_bays, out[at:])
     for hour in range(tally.hour, tally.hour + (params.n_hours if outlook.foresight else 1)):
         at += _observe_evs(day.needing, hour, outlook.ev_scale, out[at:])
@@ -88,9 +88,14 @@ def observe(params: Params, outlook: Outlook, day: Days, state: State, out: np.n
 
 
 @inner
-def _observe_prices(coming: np.ndarray, after_the_day: float, scale: float, out: np.ndarray) -> int:
+def _observe_prices(
+    coming: np.ndarray, after_the_day: float, outlook: Outlook, out: np.ndarray
+) -> int:
+    scale = outlook.price_scale
     for ahead in range(_PRICE_HOURS):
         out[ahead] = (coming[ahead] if ahead < len(coming) else after_the_day) * scale
+    if not outlook.hints:
+        return _PRICE_HOURS
     out[_PRICE_HOURS] = premium(coming, after_the_day) * scale
     out[_PRICE_HOURS + 1] = out[0] - after_the_day * scale
     return _PRICE_HOURS + 2

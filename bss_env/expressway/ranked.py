@@ -4,7 +4,7 @@ import numpy as np
 
 from bss_env.core.actions import clip
 from bss_env.core.compiled import inner
-from bss_env.expressway.booking import Book, book_release, book_swaps, emptiest, open_book
+from bss_env.expressway.booking import Book, book_release, book_swaps, emptiest, open_stock
 from bss_env.expressway.dynamics import NOBODY, Hour, Orders, State
 from bss_env.expressway.params import Params
 
@@ -25,7 +25,7 @@ def read_ranked(
     """The powers are for the batteries that are in the bays after the hour's swaps."""
     powers, legs = params.n_stations * _BANDS, params.n_stations - 1
     onward, release = action[powers : powers + legs], action[powers + legs :]
-    open_book(params, state.level, book, orders)
+    open_stock(params, state.level, book, orders)
     _dispatch(params, book, orders, hour.needing, onward)
     if params.may_release:
         _invite(params, book, orders, hour.sparing, onward, release)
@@ -48,7 +48,9 @@ def _dispatch(
     for kind in range(len(needing)):
         stations, left = params.in_range[kind], int(np.int64(needing[kind]))
         for turn in range(2 * stations):
-            station = turn % stations
+            if left == 0:
+                break
+            station = turn if turn < stations else turn - stations
             staying = left - _part(left, onward[station]) if turn < stations - 1 else left
             entry = book.stations[station]
             count = min(staying, entry.stock)
@@ -85,14 +87,30 @@ def _invite(
                     break
                 book_release(params, book, orders, kind, here, taken, there)
                 used, free, invited = used + 1, free - 1, invited - 1
+                needed = taken  # None emptier is left.
 
 
 @inner
 def _charge(params: Params, level: np.ndarray, action: np.ndarray, power: np.ndarray) -> None:
     """A band's power runs from the most discharge to the fastest charge. Ready batteries rest."""
-    ready, half_range = params.ready, (params.fastest + params.deepest) / 2
-    for bay in range(len(level)):
+    ready = np.int16(params.ready)
+    three_quarters, half, quarter = (
+        np.int16(3 * ready // 4),
+        np.int16(ready // 2),
+        np.int16(ready // 4),
+    )
+    first, second = _steps(params, action[0]), _steps(params, action[1])
+    third, fourth = _steps(params, action[2]), _steps(params, action[3])
+    for bay in range(len(level)):  # All in 16 bits, so that it is vectorised
         own = level[bay]
-        band = int(own <= 3 * ready // 4) + int(own <= ready // 2) + int(own <= ready // 4)
-        steps = int((clip(action[band]) + 1) * half_range + 0.5) - params.deepest
-        power[bay] = min(max(steps, -own), ready - own) if own < ready else 0
+        steps = first if own > three_quarters else second
+        steps = steps if own > half else third
+        steps = steps if own > quarter else fourth
+        steps = min(max(steps, np.int16(-own)), np.int16(ready - own))
+        power[bay] = steps if own < ready else np.int16(0)
+
+
+@inner
+def _steps(params: Params, action: float) -> np.int16:
+    half_range = (params.fastest + params.deepest) / 2
+    return np.int16(int((clip(action) + 1) * half_range + 0.5) - params.deepest)

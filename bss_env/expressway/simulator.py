@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bss_env.core.compiled import FixedCall, inner, kernel
-from bss_env.core.hints import Unhinted
+from bss_env.core.intrinsics import prefetch
 from bss_env.core.simulator import Outcome, Simulator, Trace
 from bss_env.core.types import CONTROLS, Control, Split
 from bss_env.errors import InputError
@@ -29,7 +29,7 @@ from bss_env.expressway.dynamics import (
 from bss_env.expressway.generator import draw_days, forecast, make_source
 from bss_env.expressway.lookup_tables import LookupTables, tables_for
 from bss_env.expressway.measured import ExpresswayState, day_with
-from bss_env.expressway.observation import HINTS, Outlook, feature_names, observe
+from bss_env.expressway.observation import Outlook, feature_names, observe
 from bss_env.expressway.params import Params, fill_levels
 from bss_env.expressway.ranked import ranked_action_names, read_ranked
 from bss_env.expressway.scenario import ExpresswayScenario
@@ -61,8 +61,7 @@ def _step_compact(
     """With an empty `outcome`, the orders are only written."""
     for i in range(len(mask)):
         if mask[i]:
-            state, now = state_of(batch, i), batch.tally[i].hour
-            hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
+            state, now, hour = state_of(batch, i), batch.tally[i].hour, _hour_of(days, batch, i)
             read_compact(params, tables, book, state, orders[0], hour, days.price[i], actions[i])
             if len(outcome.done):
                 played = play_hour(params, state, orders[0], hour)
@@ -83,8 +82,7 @@ def _step_ranked(
     """With an empty `outcome`, the orders are only written."""
     for i in range(len(mask)):
         if mask[i]:
-            state, now = state_of(batch, i), batch.tally[i].hour
-            hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
+            state, now, hour = state_of(batch, i), batch.tally[i].hour, _hour_of(days, batch, i)
             read_ranked(params, book, state, orders[0], hour, actions[i])
             if len(outcome.done):
                 played = play_hour(params, state, orders[0], hour)
@@ -103,12 +101,29 @@ def _step_full(
 ) -> None:
     for i in range(len(mask)):
         if mask[i]:
-            state, now = state_of(batch, i), batch.tally[i].hour
-            hour = Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
+            state, now, hour = state_of(batch, i), batch.tally[i].hour, _hour_of(days, batch, i)
             read_full(params, orders[0], actions[i])
             _write_outcome(
                 outcome, i, now + 1 == params.n_hours, play_hour(params, state, orders[0], hour)
             )
+
+
+@inner
+def _hour_of(days: Days, batch: State, i: int) -> Hour:
+    _look_ahead(days, batch, i + 1)
+    now = batch.tally[i].hour
+    return Hour(days.price[i, now], days.needing[i, now], days.sparing[i, now])
+
+
+@inner
+def _look_ahead(days: Days, batch: State, i: int) -> None:
+    """Fetch what a later environment will read of its day, since the days outgrow the cache."""
+    if i < len(batch.tally):
+        now = batch.tally[i].hour
+        prefetch(days.price, i, now)
+        prefetch(days.price, i, now + 7)
+        prefetch(days.needing[i], now, 0)
+        prefetch(days.sparing[i], now, 0)
 
 
 @inner
@@ -138,6 +153,7 @@ def _observe(
 ) -> None:
     for i in range(len(mask)):
         if mask[i]:
+            _look_ahead(days, batch, i + 2)
             observe(params, outlook, day_of(days, i), state_of(batch, i), out[i])
 
 
@@ -193,9 +209,7 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         self, scenario: ExpresswayScenario, size: int, control: Control, split: Split
     ) -> None:
         self._scenario, self._params = scenario, Params.of(scenario)
-        names, self._control = feature_names(scenario, control), control
-        self._unhinted = None if scenario.hints else Unhinted(names, HINTS, size)
-        self.observation_names = self._unhinted.names if self._unhinted else names
+        self.observation_names, self._control = feature_names(scenario, control), control
         self.action_names = self._action_names(control)
         self._forecast = forecast(scenario)
         self._outlook = Outlook.of(scenario, self._params, self._forecast[0], control)
@@ -251,10 +265,7 @@ class ExpresswaySimulator(Simulator[ExpresswayDay, Known]):
         return *self._days, self._gone
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
-        features = self._unhinted.features if self._unhinted else observations
-        _call_observe(self._params, self._outlook, self._days, self._state, mask, features)
-        if self._unhinted:
-            self._unhinted.show(mask, observations)
+        _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
         self._play(self._control, actions, mask, outcome)

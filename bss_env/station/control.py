@@ -155,6 +155,7 @@ def _sell(params: Params, state: State, i: int, first: int, depth: float, left_k
     """Discharge the ranks from `first` on, by this share of the way from full to the floor."""
     per_hour = 1 / params.slot_hours
     least_kwh = params.capacity_kwh - depth * (params.capacity_kwh - params.floor_kwh)
+    least_kwh = max(least_kwh, params.floor_kwh)  # Against rounding
     for rank in range(params.n_batteries - 1, first - 1, -1):
         bay = state.fullest[i, np.uint64(rank)]
         spare_kw = max(state.energy_kwh[i, bay] - least_kwh, 0.0) * per_hour

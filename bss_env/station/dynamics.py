@@ -5,8 +5,8 @@ import numpy as np
 from bss_env.core.compiled import inner, kernel, total
 from bss_env.station.day import Days
 from bss_env.station.params import Params
-from bss_env.station.power import limit_power, meter, solar_now_kw
-from bss_env.station.queue import carry_over, is_among, queue_length
+from bss_env.station.power import limit_each, limit_together, meter, solar_now_kw
+from bss_env.station.queue import carry_over, is_among, n_waiting, queue_length
 from bss_env.station.state import NOBODY, State, rank_bays
 
 _SWAP_INCOME, _BOUGHT, _SOLD, _DEVIATION, _DEMAND_CHARGE, _WEAR, _SHORTFALL = range(7)
@@ -29,7 +29,7 @@ def refill_price(params: Params, price: np.ndarray) -> float:
 @inner
 def start_day(params: Params, state: State, i: int, expected_prices: np.ndarray) -> None:
     state.slot[i] = state.served[i] = state.n_waiting[i] = state.waited_slots[i] = 0
-    state.peak_kw[i] = state.export_peak_kw[i] = state.spilled_kwh[i] = 0.0
+    state.peak_kw[i] = state.export_peak_kw[i] = state.spilled_kwh[i] = state.lost[i] = 0.0
     state.shortfall_price[i] = shortfall_price(params, expected_prices)
     state.ledger[i, :] = 0.0
     for bay in range(params.n_batteries):
@@ -43,13 +43,26 @@ def start_day(params: Params, state: State, i: int, expected_prices: np.ndarray)
 @inner
 def play_slot(params: Params, days: Days, state: State, i: int) -> tuple[float, float, int]:
     """Carry out the requests in `state`. Returns the reward, and the kW and the swaps cut."""
-    income, cut_swaps = _swap(params, days, state, i)
+    return carry_out(params, days, state, i, False)
+
+
+@inner
+def carry_out(
+    params: Params, days: Days, state: State, i: int, is_valid: bool
+) -> tuple[float, float, int]:
+    """`play_slot`, which skips the checks of single swaps and batteries if each `is_valid`.
+
+    Compact and ranked control make their requests from those very rules.
+    """
+    income, cut_swaps = _swap(params, days, state, i, is_valid)
     solar_kw = solar_now_kw(params, days, i, state.slot[i])
-    in_kw, out_kw, cut_kw = limit_power(params, state, i, solar_kw)
+    cut_kw = 0.0 if is_valid else limit_each(params, state, i)
+    in_kw, out_kw, cut_kw = limit_together(params, state, i, solar_kw, cut_kw)
     money, draw_kw = _move_energy(params, days, state, i, in_kw, out_kw, solar_kw)
     reward = income + money
     reward += _charge_for_peak(params, state, i, draw_kw)
     state.slot[i] += 1
+    state.lost[i] = days.first[i, state.slot[i]] - state.served[i] - n_waiting(params, state, i)
     if state.slot[i] == params.n_slots:
         reward += _settle(params, state, i)
     return reward, cut_kw, cut_swaps
@@ -68,7 +81,7 @@ def _book(state: State, i: int, line: int, amount: float) -> float:
 
 
 @inner
-def _swap(params: Params, days: Days, state: State, i: int) -> tuple[float, int]:
+def _swap(params: Params, days: Days, state: State, i: int, is_valid: bool) -> tuple[float, int]:
     """The customer pays for the difference in energy (eqs. 2, 15–17). Lower bays go first."""
     customer, energy_kwh = state.customer[i], state.energy_kwh[i]
     sold_kwh, swaps, cut = 0.0, 0, 0
@@ -79,8 +92,11 @@ def _swap(params: Params, days: Days, state: State, i: int) -> tuple[float, int]
         if customer[bay] == NOBODY:
             continue
         brought_kwh = days.soc[i, customer[bay]] * params.capacity_kwh
-        allowed = swaps < params.lanes and may_go_out(params, energy_kwh[bay], brought_kwh)
-        if allowed and not is_among(customer[bay], customer, bay):
+        if is_valid or (
+            swaps < params.lanes
+            and may_go_out(params, energy_kwh[bay], brought_kwh)
+            and not is_among(customer[bay], customer, bay)
+        ):
             sold_kwh += energy_kwh[bay] - brought_kwh
             energy_kwh[bay] = brought_kwh
             swaps += 1

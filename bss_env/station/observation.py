@@ -24,14 +24,14 @@ from bss_env.station.state import State
 
 _CLOCK_FEATURES = 3 + len(RATE_HOURS)
 _MOST_BUSY = 3.0
-HINTS = (*LEVELS, "refill_slack", "bay_slack", "refill_slack_if_served", "bay_slack_if_served")
+_HINTS = (*LEVELS, "refill_slack", "bay_slack", "refill_slack_if_served", "bay_slack_if_served")
 """The features that plan ahead, which `hints=False` leaves out."""
 
 
 def feature_names(scenario: StationScenario, control: Control) -> tuple[str, ...]:
     soc = "soc_of_bay" if control == "full" else "soc_of_rank"
     coming = range(1, scenario.n_slots) if scenario.foresight else ()
-    return (
+    names = (
         *("day_left", "closing"),
         *(f"expected_in_{hours}h" for hours in RATE_HOURS),
         *("expected_in_rest", "arrived", "busy"),
@@ -49,6 +49,7 @@ def feature_names(scenario: StationScenario, control: Control) -> tuple[str, ...
         *("solar_surprise",) * (scenario.solar_kw > 0),
         *("hour_sin", "hour_cos") * (scenario.days > 1),
     )
+    return tuple(name for name in names if scenario.hints or name not in _HINTS)
 
 
 @inner
@@ -91,7 +92,7 @@ def _see_clock(
     params: Params, outlook: Outlook, days: Days, i: int, slot: int, out: np.ndarray
 ) -> int:
     head, end = _arriving(params, days, i, slot)
-    if params.operating:  # Each day's count is its own.
+    if params.operating and outlook.several_days:  # Each day's count is its own.
         earlier = days.first[i, outlook.midnight[slot]]
         head, end = head - earlier, end - earlier
     busy = max(outlook.pace[slot, 0] + outlook.pace[slot, 1] * end, 0.0)
@@ -124,10 +125,12 @@ def _see_prices(
     for hour in range(PRICE_HOURS):
         out[at + hour] = outlook.prices[i, first + np.uint64(hour)]
     at += PRICE_HOURS
-    for kind in range(len(LEVELS)):
-        out[at + kind] = outlook.levels[slot, i, kind]
-    out[at + len(LEVELS)] = limited(shortfall * outlook.price_scale)
-    return at + len(LEVELS) + 1
+    if outlook.hints:
+        for kind in range(len(LEVELS)):
+            out[at + kind] = outlook.levels[slot, i, kind]
+        at += len(LEVELS)
+    out[at] = limited(shortfall * outlook.price_scale)
+    return at + 1
 
 
 @inner
@@ -151,6 +154,8 @@ def _see_batteries(
     out[at], out[at + 1] = stock_kwh * per_kwh / bays, ready / bays
     out[at + 2] = max(state.peak_kw[i], params.historical_peak_kw) / max(params.grid_limit_kw, 1e-9)
     out[at + 2] = min(out[at + 2], 1.0)
+    if not outlook.hints:
+        return at + 3, 0.0
     out[at + 3] = _squashed(slack_kwh * per_kwh)
     out[at + 4] = _bay_slack(params, hours_left, emptiest_kwh)
     return at + 5, slack_kwh
@@ -190,6 +195,8 @@ def _see_queue(
             needs[place] = 1 - soc
     at += outlook.queue_shown
     out[at], out[at + 1] = limited(queue / outlook.queue_shown), limited(need / outlook.queue_shown)
+    if not outlook.hints:
+        return at + 2
     out[at + 2] = _squashed(slack_kwh / params.capacity_kwh - need)
     out[at + 3] = 1.0
     if queue > 0:

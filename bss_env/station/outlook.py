@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.compiled import inner
+from bss_env.core.intrinsics import KEYS
 from bss_env.core.simulator import OBSERVATION_LIMIT
 from bss_env.core.types import Control
 from bss_env.station.day import Days
@@ -24,14 +25,17 @@ LEVELS = tuple(
     f"{way}_level{case}" for way in ("buy", "sell") for case in ("_if_idle", "", "_if_busy")
 )
 _KINDS = len(LEVELS)
+_VECTOR = 8  # Lanes that one instruction works on
 _BUSY = (0.0, 1.0, 1.75)  # Times the expected customers
 
 
 class Outlook(NamedTuple):
-    # A large batch's step puts constants in the place of the first three.
+    # A large batch's step puts constants in the place of the first five.
     queue_shown: int
     by_bay: bool
+    is_ranked: bool
     foresight: bool
+    hints: bool
     clock: np.ndarray  # [slot + 1, feature]: day_left, closing, and the customers to come
     spans: np.ndarray  # The slots that each count of customers to come looks ahead
     pace: np.ndarray  # [slot + 1, 2]: `busy` is the first, plus the second for each customer seen.
@@ -47,6 +51,7 @@ class Outlook(NamedTuple):
     prices: np.ndarray  # [environment, entry], as shown
     levels: np.ndarray  # [slot + 1, environment, kind], so that a step reads them in one sweep
     work: np.ndarray  # [3, lane]
+    ranking: np.ndarray  # For `rank_roughly`
 
     @classmethod
     def of(cls, scenario: StationScenario, size: int, control: Control) -> "Outlook":
@@ -63,10 +68,13 @@ class Outlook(NamedTuple):
             *((after[0] - later) / scenario.n_batteries for later in after[1:]),
         ]
         usable = scenario.n_batteries * max(1 - scenario.min_soc, 1e-6)
+        spare = 8 * (size % 128 == 0)  # Else a day's levels would all share one set of the cache.
         return cls(
             scenario.queue_shown,
             control == "full",
+            control == "ranked",
             scenario.foresight,
+            scenario.hints,
             np.column_stack(clock).astype(np.float32),
             ahead[1:],
             _pace(expected),
@@ -80,8 +88,9 @@ class Outlook(NamedTuple):
             price_starts.astype(np.uint32),
             1 / (scenario.swap_price or 1.0),
             np.zeros((size, len(price_slots)), dtype=np.float32),
-            np.zeros((slots + 1, size, _KINDS), dtype=np.float32),
-            np.zeros((3, slots * _KINDS), dtype=np.float32),
+            np.zeros((slots + 1, size + spare, _KINDS * scenario.hints), dtype=np.float32),
+            np.zeros((3, slots * _KINDS + _VECTOR), dtype=np.float32),
+            np.full((2, KEYS), np.iinfo(np.int32).min, dtype=np.int32),
         )
 
 
@@ -180,7 +189,7 @@ def find_levels(
         if outlook.foresight:
             wanted = need_of(days, i, days.first[i, slot], days.first[i, slot + 1])
             need = np.float32(wanted * params.capacity_kwh / usable_kwh)
-        for lane in range(lanes):
+        for lane in range((lanes + _VECTOR - 1) // _VECTOR * _VECTOR):  # Later ones are done with.
             change = (sold if income > value[lane] else none) - (
                 bought if cost < value[lane] else none
             )

@@ -13,9 +13,10 @@ SOC_TOLERANCE = 1e-6
 
 
 class Params(NamedTuple):
-    # A large batch's step puts constants in the place of the first two.
+    # A large batch's step puts constants in the place of the first three.
     n_batteries: int
     operating: bool  # Whether any key goes beyond the paper's rules
+    curve_lines: int
     n_slots: int
     lanes: int
     slot_hours: float
@@ -54,9 +55,11 @@ class Params(NamedTuple):
         start_kwh = np.zeros(bays) + np.multiply(scenario.initial_soc, capacity_kwh)
         target_soc = scenario.initial_soc if scenario.target_soc is None else scenario.target_soc
         export_limit_kw, shortfall_price = scenario.export_limit_kw, scenario.shortfall_price
+        curve = _curve_lines(scenario)
         return cls(
             n_batteries=bays,
             operating=bool(scenario.operating_keys),
+            curve_lines=len(curve),
             n_slots=scenario.n_slots,
             lanes=scenario.lanes,
             slot_hours=scenario.slot_hours,
@@ -83,7 +86,7 @@ class Params(NamedTuple):
             export_limit_kw=math.inf if export_limit_kw is None else export_limit_kw,
             export_discount=scenario.export_discount,
             solar_kw=scenario.solar_kw,
-            curve=_curve_lines(scenario),
+            curve=curve,
             start_kwh=start_kwh,
             target_kwh=-np.sort(np.zeros(bays) - np.multiply(target_soc, capacity_kwh)),
         )

@@ -13,7 +13,7 @@ def room_kw(params: Params, energy_kwh: float) -> float:
     """The most that a battery can take in a slot, by its capacity (eq. 13) and the curve."""
     most_kw = max(params.capacity_kwh - energy_kwh, 0.0) * (1 / params.slot_hours)
     if params.operating:
-        for line in range(len(params.curve)):
+        for line in range(params.curve_lines):
             on_line_kw = params.curve[line, 0] + params.curve[line, 1] * energy_kwh
             most_kw = min(most_kw, max(on_line_kw, 0.0))
     return most_kw
@@ -49,26 +49,37 @@ def most_selling_kw(params: Params, in_kw: float, solar_kw: float) -> float:
 
 
 @inner
-def limit_power(
-    params: Params, state: State, i: int, solar_kw: float
-) -> tuple[float, float, float]:
-    """Cut each power to its battery's limits (eqs. 13, 18–19), then all to the shared ones.
+def within_reach(params: Params, energy_kwh: float, power_kw: float) -> float:
+    """The nearest power that keeps a battery within its limits (eqs. 13, 18–19)."""
+    least_kw = min(params.floor_kwh - energy_kwh, 0.0) * (1 / params.slot_hours)
+    return min(max(power_kw, least_kw), room_kw(params, energy_kwh))
 
-    Those cut in proportion, and in turn: the chargers, the import (eq. 24), the export.
-    Returns the kW into the batteries, out of them, and cut.
-    """
-    power_kw, per_hour = state.power_kw[i], 1 / params.slot_hours
-    in_kw = out_kw = cut_kw = 0.0
+
+@inner
+def limit_each(params: Params, state: State, i: int) -> float:
+    """Cut each power to its battery's limits, and to zero in a swap. Returns the kW cut."""
+    power_kw, cut_kw = state.power_kw[i], 0.0
     for bay in range(params.n_batteries):
-        energy_kwh = state.energy_kwh[i, bay]
-        least_kw = min(params.floor_kwh - energy_kwh, 0.0) * per_hour
-        swapping = state.customer[i, bay] != NOBODY
-        allowed_kw = min(max(power_kw[bay], least_kw), room_kw(params, energy_kwh))
-        allowed_kw = 0.0 if swapping else allowed_kw
+        allowed_kw = within_reach(params, state.energy_kwh[i, bay], power_kw[bay])
+        allowed_kw = 0.0 if state.customer[i, bay] != NOBODY else allowed_kw
         cut_kw += abs(power_kw[bay] - allowed_kw)
         power_kw[bay] = allowed_kw
-        in_kw += max(allowed_kw, 0.0)
-        out_kw -= min(allowed_kw, 0.0)
+    return cut_kw
+
+
+@inner
+def limit_together(
+    params: Params, state: State, i: int, solar_kw: float, cut_kw: float
+) -> tuple[float, float, float]:
+    """Cut the powers to the shared limits, after `cut_kw` has been cut already.
+
+    Those cut in proportion, and in turn: the chargers, the import (eq. 24), the export.
+    Returns the kW into the batteries, out of them, and cut in all.
+    """
+    power_kw, in_kw, out_kw = state.power_kw[i], 0.0, 0.0
+    for bay in range(params.n_batteries):
+        in_kw += max(power_kw[bay], 0.0)
+        out_kw -= min(power_kw[bay], 0.0)
     most_in_kw, most_out_kw = params.grid_limit_kw * params.efficiency, out_kw
     if params.operating:
         most_in_kw, most_out_kw = _share(params, in_kw, out_kw, solar_kw)

@@ -7,7 +7,7 @@ from bss_env.core.compiled import inner
 from bss_env.station.control import serve
 from bss_env.station.day import Days
 from bss_env.station.params import Params
-from bss_env.station.power import most_charging_kw, most_selling_kw, room_kw, solar_now_kw
+from bss_env.station.power import most_charging_kw, most_selling_kw, solar_now_kw, within_reach
 from bss_env.station.queue import queue_length
 from bss_env.station.state import State
 
@@ -22,25 +22,28 @@ def read_ranked(params: Params, days: Days, state: State, i: int, action: np.nda
         limit_kw += max(clip(action[bays + 1]), 0.0) * (params.compact_limit_kw - params.free_kw)
     power_kw, fullest = state.power_kw[i], state.fullest[i]
     for rank in range(bays):
-        bay = fullest[rank]
-        own_kw = _within_reach(params, state.energy_kwh[i, bay], _share(clip(action[rank])))
-        power_kw[bay] = own_kw if rank >= swaps else 0.0
-        wanted_kw += max(power_kw[bay], 0.0)
+        power_kw[fullest[rank]] = action[rank]
+    for bay in range(bays):  # By bay, so that it is vectorised
+        asked_kw = _share(clip(power_kw[bay])) * params.charger_kw
+        power_kw[bay] = within_reach(params, state.energy_kwh[i, bay], asked_kw)
+    for rank in range(swaps):
+        power_kw[fullest[rank]] = 0.0
+    for rank in range(bays):
+        wanted_kw += max(power_kw[fullest[rank]], 0.0)
     solar_kw = solar_now_kw(params, days, i, state.slot[i])
     in_kw = min(wanted_kw, most_charging_kw(params, limit_kw, solar_kw))
-    most_out_kw, out_kw = most_selling_kw(params, in_kw, solar_kw), 0.0
+    least_kw, out_kw = -most_selling_kw(params, in_kw, solar_kw), 0.0
     for rank in range(bays - 1, -1, -1):
         bay = fullest[np.uint64(rank)]
-        if power_kw[bay] < 0:
-            power_kw[bay] = max(power_kw[bay], min(out_kw - most_out_kw, 0.0))
-            out_kw -= power_kw[bay]
+        own_kw = power_kw[bay]
+        power_kw[bay] = max(own_kw, least_kw)
+        least_kw, out_kw = min(least_kw - min(own_kw, 0.0), 0.0), out_kw - min(power_kw[bay], 0.0)
     if params.one_meter:  # Then what batteries give, others can take beyond the limit.
         in_kw = min(in_kw + out_kw * params.efficiency**2, max(params.chargers_kw - out_kw, in_kw))
     for rank in range(bays):
         bay = fullest[rank]
-        if power_kw[bay] > 0:
-            power_kw[bay] = min(power_kw[bay], in_kw)
-            in_kw -= power_kw[bay]
+        own_kw = power_kw[bay]
+        power_kw[bay], in_kw = min(own_kw, in_kw), max(in_kw - max(own_kw, 0.0), 0.0)
 
 
 @inner
@@ -50,9 +53,3 @@ def _share(action: float) -> float:
     So an untrained policy keeps a station going, and a noisy one can let a battery rest.
     """
     return min(max(0.5 + 2 * action, 0.0), 1.0) + min(3 + 4 * action, 0.0)
-
-
-@inner
-def _within_reach(params: Params, energy_kwh: float, share: float) -> float:
-    least_kw = min(params.floor_kwh - energy_kwh, 0.0) / params.slot_hours
-    return min(max(share * params.charger_kw, least_kw), room_kw(params, energy_kwh))

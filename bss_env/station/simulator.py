@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bss_env.core.compiled import FixedCall, kernel
-from bss_env.core.hints import Unhinted
+from bss_env.core.compiled import FixedCall, inner, kernel
+from bss_env.core.intrinsics import KEYS, prefetch
 from bss_env.core.simulator import Outcome, Simulator, Trace
 from bss_env.core.types import CONTROLS, Control, Split
 from bss_env.errors import InputError
 from bss_env.station.control import action_names, read_compact, read_full, write_full
 from bss_env.station.day import Days, StationDay
-from bss_env.station.dynamics import play_slot, start_day
+from bss_env.station.dynamics import carry_out, start_day
 from bss_env.station.generator import draw_days, make_source, most_customers
 from bss_env.station.known import Known
 from bss_env.station.measured import StationState, start_of
-from bss_env.station.observation import HINTS, feature_names, observe
-from bss_env.station.outlook import Outlook, find_levels, show_prices
+from bss_env.station.observation import feature_names, observe
+from bss_env.station.outlook import PRICE_HOURS, Outlook, find_levels, show_prices
 from bss_env.station.params import Params
 from bss_env.station.potential import potentials
 from bss_env.station.ranked import read_ranked
 from bss_env.station.scenario import StationScenario
-from bss_env.station.state import LEDGER_LINES, State, ledger_lines, rank_bays
+from bss_env.station.state import LEDGER_LINES, State, ledger_lines, rank_bays, rank_roughly
 
 if TYPE_CHECKING:
     from bss_env.core.sheet import Sheet
@@ -40,7 +40,8 @@ def _start(params: Params, outlook: Outlook, days: Days, state: State, mask: np.
             expected = days.price_forecast[i] if days.price_forecast.shape[1] else days.price[i]
             start_day(params, state, i, expected)
             show_prices(outlook, i, expected, state.shortfall_price[i])
-            find_levels(params, outlook, days, i, expected, state.shortfall_price[i])
+            if outlook.hints:
+                find_levels(params, outlook, days, i, expected, state.shortfall_price[i])
 
 
 @kernel
@@ -59,13 +60,19 @@ def _step(
     mask: np.ndarray,
     outcome: Outcome,
 ) -> None:
+    last = len(mask) - 1
     for i in range(len(mask)):
         if mask[i]:
+            _look_ahead(params, outlook, days, state, min(i + 1, last), min(i + 2, last))
             if outlook.by_bay:
                 read_full(params, days, state, i, actions[i])
+            elif outlook.is_ranked:
+                read_ranked(params, days, state, i, actions[i])
             else:
                 read_compact(params, days, state, i, actions[i])
-            reward, cut_kw, cut_swaps = play_slot(params, days, state, i)
+            reward, cut_kw, cut_swaps = carry_out(params, days, state, i, not outlook.by_bay)
+            if outlook.is_ranked and params.n_batteries <= KEYS:
+                rank_roughly(params, state, i, outlook.ranking)
             if not outlook.by_bay:
                 rank_bays(state, i)
             outcome.reward[i], outcome.done[i] = reward, state.slot[i] == params.n_slots
@@ -73,24 +80,24 @@ def _step(
             observe(params, outlook, days, state, i, outcome.observation[i])
 
 
-@kernel
-def _step_ranked(
-    params: Params,
-    outlook: Outlook,
-    days: Days,
-    state: State,
-    actions: np.ndarray,
-    mask: np.ndarray,
-    outcome: Outcome,
+@inner
+def _look_ahead(
+    params: Params, outlook: Outlook, days: Days, state: State, next_i: int, later_i: int
 ) -> None:
-    for i in range(len(mask)):
-        if mask[i]:
-            read_ranked(params, days, state, i, actions[i])
-            reward, cut_kw, cut_swaps = play_slot(params, days, state, i)
-            rank_bays(state, i)
-            outcome.reward[i], outcome.done[i] = reward, state.slot[i] == params.n_slots
-            outcome.cut[i, 0], outcome.cut[i, 1] = cut_kw, cut_swaps
-            observe(params, outlook, days, state, i, outcome.observation[i])
+    """Fetch what the next two environments will read of their days, which outgrow the cache."""
+    prefetch(days.soc, next_i, days.first[next_i, np.uint64(state.slot[next_i])])
+    slot = state.slot[later_i]
+    prefetch(days.first, later_i, slot)
+    prefetch(days.first, later_i, slot + 2)
+    prefetch(days.price, later_i, slot)
+    prefetch(days.rise, later_i, slot)
+    shown = outlook.price_starts[np.uint64(min(slot + 1, params.n_slots))]
+    prefetch(outlook.prices, later_i, shown)
+    prefetch(outlook.prices, later_i, shown + PRICE_HOURS // 2)
+    prefetch(outlook.prices, later_i, shown + PRICE_HOURS - 1)
+    if params.operating:
+        prefetch(days.price_forecast, later_i, slot + 1)
+        prefetch(state.waiting, later_i, 0)
 
 
 @kernel
@@ -101,9 +108,10 @@ def _translate_ranked(params: Params, days: Days, state: State, i: int, action: 
 
 @functools.cache
 def _sized_step(
-    bays: int, operating: bool, queue_shown: int, by_bay: bool, foresight: bool
+    sizes: tuple[int, bool, int], shown: tuple[int, bool, bool, bool, bool]
 ) -> FixedCall:
-    """`_step` with these as constants. It is a tenth faster, for another second of compiling."""
+    """`_step` with the first fields of `Params` and `Outlook` as constants, for speed."""
+    (bays, operating, lines), (queue_shown, by_bay, is_ranked, foresight, hints) = sizes, shown
 
     def step(
         params: Params,
@@ -115,13 +123,13 @@ def _sized_step(
         outcome: Outcome,
     ) -> None:
         sized = (
-            Params(bays, operating, *params[2:]),
-            Outlook(queue_shown, by_bay, foresight, *outlook[3:]),
+            Params(bays, operating, lines, *params[3:]),
+            Outlook(queue_shown, by_bay, is_ranked, foresight, hints, *outlook[5:]),
         )
         _step(sized[0], sized[1], days, state, actions, mask, outcome)
 
     # Each gets a file of its own in the cache, where two processes could otherwise mix them up.
-    step.__qualname__ = f"_step_{bays}_{operating}_{queue_shown}_{by_bay}_{foresight}"
+    step.__qualname__ = "_".join(map(str, ("_step", *sizes, *shown)))
     return FixedCall(kernel(step))
 
 
@@ -134,20 +142,10 @@ def _observe(
             observe(params, outlook, days, state, i, out[i])
 
 
-@kernel
-def _count_lost(
-    first: np.ndarray, slot: np.ndarray, served: np.ndarray, waiting: np.ndarray, lost: np.ndarray
-) -> None:
-    """Those who have come, less those who were served or still wait."""
-    for i in range(len(lost)):
-        lost[i] = first[i, slot[i]] - served[i] - waiting[i]
-
-
-_call_count_lost = FixedCall(_count_lost)
 _call_draw, _call_start = FixedCall(draw_days), FixedCall(_start)
 _call_step, _call_observe = FixedCall(_step), FixedCall(_observe)
 _call_translate, _call_potentials = FixedCall(_translate), FixedCall(potentials)
-_call_step_ranked, _call_translate_ranked = FixedCall(_step_ranked), FixedCall(_translate_ranked)
+_call_translate_ranked = FixedCall(_translate_ranked)
 
 
 class StationSimulator(Simulator[StationDay, Known]):
@@ -162,9 +160,7 @@ class StationSimulator(Simulator[StationDay, Known]):
         self, scenario: StationScenario, size: int, control: Control, split: Split
     ) -> None:
         self._scenario, self._params = scenario, Params.of(scenario)
-        names, self._is_ranked = feature_names(scenario, control), control == "ranked"
-        self._unhinted = None if scenario.hints else Unhinted(names, HINTS, size)
-        self.observation_names = self._unhinted.names if self._unhinted else names
+        self.observation_names = feature_names(scenario, control)
         self.action_names = action_names(control, self._params)
         self._outlook = Outlook.of(scenario, size, control)
         self._source = make_source(scenario, split)
@@ -242,35 +238,19 @@ class StationSimulator(Simulator[StationDay, Known]):
         return self._state
 
     def day_arrays(self) -> Sequence[np.ndarray]:
-        outlook = self._outlook
-        return *self._days, outlook.prices, outlook.levels.swapaxes(0, 1), self._gone
+        levels = self._outlook.levels.swapaxes(0, 1)[: len(self.ledger)]
+        return *self._days, self._outlook.prices, levels, self._gone
 
     def before_restoring(self, day: Sequence[np.ndarray], state: Sequence[np.ndarray]) -> None:
         self._make_room(day[_SOC].shape[1])
 
     def observe(self, mask: np.ndarray, observations: np.ndarray) -> None:
-        features = self._unhinted.features if self._unhinted else observations
-        _call_observe(self._params, self._outlook, self._days, self._state, mask, features)
-        if self._unhinted:
-            self._unhinted.show(mask, observations)
+        _call_observe(self._params, self._outlook, self._days, self._state, mask, observations)
 
     def step(self, actions: np.ndarray, mask: np.ndarray, outcome: Outcome) -> None:
-        params, outlook, step = self._params, self._outlook, _call_step
-        if self._is_ranked:
-            step = _call_step_ranked
-        elif len(mask) >= _SIZED_FROM:
-            step = _sized_step(
-                params.n_batteries,
-                params.operating,
-                outlook.queue_shown,
-                outlook.by_bay,
-                outlook.foresight,
-            )
-        unhinted = self._unhinted
-        written = Outcome(unhinted.features, *outcome[1:]) if unhinted else outcome
-        step(params, outlook, self._days, self._state, actions, mask, written)
-        if unhinted:
-            unhinted.show(mask, outcome.observation)
+        params, outlook = self._params, self._outlook
+        step = _sized_step(params[:3], outlook[:5]) if len(mask) >= _SIZED_FROM else _call_step
+        step(params, outlook, self._days, self._state, actions, mask, outcome)
 
     def to_full(self, index: int, action: np.ndarray) -> np.ndarray:
         return self._translated("compact", _call_translate, index, action)
@@ -315,9 +295,7 @@ class StationSimulator(Simulator[StationDay, Known]):
         return worth
 
     def lost_so_far(self) -> np.ndarray:
-        state, lost = self._state, np.empty(len(self.ledger))
-        _call_count_lost(self._days.first, state.slot, state.served, state.n_waiting, lost)
-        return lost
+        return self._state.lost
 
     def known(self, index: int) -> Known:
         days, slot, queue = self._days, int(self._state.slot[index]), self._queue(index)

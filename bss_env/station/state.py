@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.compiled import inner
+from bss_env.core.intrinsics import KEYS, count_above
 from bss_env.station.params import Params
 
 NOBODY = -1
@@ -33,6 +34,7 @@ class State(NamedTuple):
     fullest: np.ndarray  # [rank], the bays from the fullest to the emptiest, after `rank_bays`
     peak_kw: np.ndarray
     served: np.ndarray
+    lost: np.ndarray  # Those who have come, less those who were served or still wait
     shortfall_price: np.ndarray
     ledger: np.ndarray  # [line]
     # A control writes its requests to these two, and the slot cuts them to what was done.
@@ -54,6 +56,7 @@ class State(NamedTuple):
             fullest=np.zeros((size, bays), dtype=np.uint32),
             peak_kw=np.zeros(size),
             served=np.zeros(size, dtype=np.int64),
+            lost=np.zeros(size),
             shortfall_price=np.zeros(size),
             ledger=np.zeros((size, len(ledger_lines(params)))),
             power_kw=np.zeros((size, bays)),
@@ -77,3 +80,19 @@ def rank_bays(state: State, i: int) -> None:
                 fullest[place] = fullest[place - 1]
                 place -= 1
             fullest[place] = bay
+
+
+@inner
+def rank_roughly(params: Params, state: State, i: int, work: np.ndarray) -> None:
+    """Leave `rank_bays` nothing to do but near ties, however much the order has changed.
+
+    A battery's rank is the number of greater keys, which takes no branch to count. `work` is
+    [2, `KEYS`] int32, with the least of all keys beyond the last bay.
+    """
+    keys, bays, fullest = work[0], work[1], state.fullest[i]
+    steps_per_kwh = 2**25 / params.capacity_kwh
+    for rank in range(params.n_batteries):
+        bays[rank] = bay = fullest[rank]
+        keys[rank] = np.int32(state.energy_kwh[i, bay] * steps_per_kwh) * KEYS + KEYS - 1 - rank
+    for rank in range(params.n_batteries):
+        fullest[count_above(keys, keys[rank])] = bays[rank]

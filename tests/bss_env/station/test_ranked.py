@@ -1,5 +1,6 @@
 """Ranked control: a power for each battery, fullest first, and one number for whom to serve."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -94,3 +95,24 @@ def test_a_baseline_that_cannot_act_here_gives_the_way_out():
         env = StationEnv(**SMALL, **keys, hints=False)
         with pytest.raises(InputError, match=way_out):
             baseline("threshold", env)(env.reset(seed=0)[0])
+
+
+@pytest.mark.parametrize("bays", [22, 32, 33])
+def test_ranks_stay_sorted_and_equal_batteries_keep_their_order(bays):
+    envs = gym.make_vec("bss_env/City-v0", 8, n_batteries=bays)
+    envs.reset(seed=0)
+    state, random = envs._simulator._state, np.random.default_rng(0)
+    for _ in range(60):
+        before = state.fullest.copy()
+        envs.step(random.uniform(-1, 1, envs.action_space.shape))
+        order = np.argsort(-np.take_along_axis(state.energy_kwh, before, 1), kind="stable")
+        assert np.array_equal(state.fullest, np.take_along_axis(before, order, 1))
+
+
+@pytest.mark.slow
+def test_the_kernel_of_a_large_batch_plays_as_that_of_a_small_one():
+    large, small = (gym.make_vec("bss_env/City-v0", size, threads=1) for size in (1024, 3))
+    assert np.array_equal(large.reset(seed=0)[0][:3], small.reset(seed=0)[0])
+    for actions in np.random.default_rng(0).uniform(-1, 1, (100, *large.action_space.shape)):
+        for many, few in zip(large.step(actions)[:3], small.step(actions[:3])[:3], strict=True):
+            assert np.array_equal(many[:3], few)
