@@ -38,6 +38,19 @@ def speed(
         int | None,
         Option(min=1, metavar="STEPS", help="Instead, the memory held before and after these."),
     ] = None,
+    target: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Instead, measure against one of the project's targets, or all: train, "
+            "step-station, step-city, step-city-compact, step-expressway, step-pricing, "
+            "solve-station, solve-expressway, time-limit or frames.",
+        ),
+    ] = None,
+    earlier: Annotated[
+        Path | None,
+        Option(metavar="PYTHON", help="One that has version 0.1.0, for the target step-pricing."),
+    ] = None,
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
@@ -46,14 +59,21 @@ def speed(
     from baselines.exhibits import Exhibits
     from bss_env.core import files
     from bss_env.core.registry import environment_ids, resolve_id
+    from bss_env.errors import InputError
 
+    if target and (envs or choice.scenario or choice.keys or steps_only):
+        raise InputError("Each --target has its own scenario. Leave out ENV and its options.")
+    if earlier and not {"all", "step-pricing"} & set(target or ()):
+        raise InputError("--earlier is for --target step-pricing. Add that, or leave it out.")
     ids = {name: resolve_id(name) for name in envs or environment_ids()}
     chosen = {name: (env_id, choice.arguments(env_id)) for name, env_id in ids.items()}
     if out:
         options.reserve(out, [_FILE], force)
     tables = [_growth(chosen, grow, seconds)] if grow else []
     tables += [_long_run(chosen, long_run)] if long_run else []
-    if peer or not tables:
+    if target:
+        tables.append(_targets(target, seconds, peer or [], earlier))
+    elif peer or not tables:
         tables.append(_steps(chosen, peer or [], seconds))
         if not steps_only:
             rows = [{"environment": name, **_others(*one)} for name, one in chosen.items()]
@@ -97,6 +117,13 @@ def _steps(chosen: _Chosen, peers: list[Path], seconds: float) -> "Table":
         for name, own in rates.items()
     ]
     return _table("steps", "Steps a second, by the number of environments", rows)
+
+
+def _targets(names: list[str], seconds: float, peers: list[Path], earlier: Path | None) -> "Table":
+    from . import targets
+
+    rows = targets.measure(names, targets.Comparison(seconds, peers, earlier))
+    return _table("targets", "Targets, for two cores", [row._asdict() for row in rows])
 
 
 def _growth(chosen: _Chosen, keys: list[str], seconds: float) -> "Table":

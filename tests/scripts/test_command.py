@@ -111,6 +111,37 @@ def test_speed_times_each_size_and_control_and_a_peer_in_its_interpreter(bss):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="the peers are shell scripts")
+def test_a_rate_is_held_against_the_peers_best_and_the_earlier_version(bss):
+    for name, printed in {"peer": '{"chargax 1": {"1": 2, "9": 1e12}}', "earlier": "0.5"}.items():
+        Path(name).write_text(f"#!/bin/sh\necho '{printed}'")
+        Path(name).chmod(0o755)
+    line = "speed --seconds 0 --json --target step-station"
+    found = json.loads(bss(f"{line} --target step-pricing --peer peer --earlier earlier"))
+    station, pricing = found["tables"]["targets"]
+    assert (station["met"], pricing["met"]) == (False, True)
+    assert 0 < station["measured"] < 1e-3 and pricing["measured"] > 3
+    (alone,) = json.loads(bss(line))["tables"]["targets"]
+    assert alone["met"] is None and "--peer" in alone["detail"]
+
+
+@pytest.mark.slow
+def test_a_quick_training_does_not_meet_its_target_with_a_weak_agent(bss, monkeypatch):
+    weak = ("--algo", "es", "--steps", "1", "--optimum-days", "0")
+    monkeypatch.setattr("scripts.targets.TRAINING", weak)
+    monkeypatch.setattr("scripts.targets._WARM_UP_STEPS", "1")
+    (row,) = json.loads(bss("speed --json --target train"))["tables"]["targets"]
+    agent, threshold = map(float, row["detail"].removeprefix("earns ").split(", threshold"))
+    assert agent < threshold and row["met"] is False
+
+
+def test_a_target_takes_no_setting_that_it_would_ignore(bss):
+    assert "step-station" in bss("speed --target step-statoin", status=2)
+    assert "its own scenario" in bss("speed --target frames --set n_batteries=3", status=2)
+    assert "--target step-pricing" in bss("speed --earlier python", status=2)
+
+
+@pytest.mark.slow
 def test_memory_grows_with_the_environments_and_not_with_the_steps(bss):
     line = f"speed station --seconds 0 --grow num_envs --long-run 2000000 --json {SMALL}"
     tables = json.loads(bss(line))["tables"]
