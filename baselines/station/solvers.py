@@ -123,8 +123,8 @@ def _solve(instance: Instance, settings: Settings) -> Answer:
             joined, prices = by_windows(instance, settings)
             best = better(best, joined)
         elif ours and is_busy(instance):
-            for found in by_levels(instance, settings, best):
-                best, prices = found
+            for so_far in by_levels(instance, settings, best):
+                best, prices = so_far
         is_late = settings.seconds_left <= 0 and math.isfinite(best.bound)
         if not (is_late or settings.closes(best.value, best.bound)):
             search = Search(instance, settings, best, prices)

@@ -111,7 +111,7 @@ class LevelFlow(Master):
         on_arcs, on_stays = amount[self._first_arc : self._first_stay], amount[self._first_stay :]
         used = np.flatnonzero(on_arcs > _NO_BATTERIES)
         parts, batteries = [Arcs._make(part[used] for part in self._arcs)], [on_arcs[used]]
-        for stay in np.flatnonzero(on_stays > _NO_BATTERIES):
+        for stay in np.flatnonzero(on_stays > _NO_BATTERIES).tolist():
             parts.append(self._arcs_of(stay))
             batteries.append(np.full(len(parts[-1].period), on_stays[stay]))
         return Flow(
