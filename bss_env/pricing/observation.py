@@ -33,5 +33,5 @@ def observe(game: Game, played: np.ndarray) -> np.ndarray:
         (game.price - low) / half - 1,
         game.load_kwh / usual_kwh - 1,
     )
-    features = np.concatenate([part.reshape(size, -1) for part in parts], axis=1)
-    return np.clip(features, -OBSERVATION_LIMIT, OBSERVATION_LIMIT)
+    features = np.concatenate([part.reshape(size, -1) for part in parts], 1, dtype=np.float32)
+    return np.clip(features, -OBSERVATION_LIMIT, OBSERVATION_LIMIT, out=features)

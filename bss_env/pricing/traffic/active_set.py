@@ -18,7 +18,7 @@ DROPPED = -1.0
 """The flow of a row that `arrange` will remove. A row that has just entered has a flow of 0."""
 _MOST_STEPS, _MORE_STEPS_A_ROW = 60, 6
 _MOST_HALVINGS = 60
-_KEEP_FACTORS = 0.02  # While a step leaves less than this share of the largest saving
+_KEEP_FACTORS = 0.1  # While a step leaves less than this share of the largest saving
 _LEAST_PIVOT = 1e-10  # Of a row's curvature. A row that the others add up to has none.
 _unsigned = np.uint64  # As an index, it spares compiled code the test for one from the end.
 

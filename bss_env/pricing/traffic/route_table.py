@@ -18,12 +18,13 @@ _MOST_SEARCH_STEPS = 20_000
 _MOST_ROUTES = 50_000  # In all periods
 _LENGTHS = (6, 20)  # Routes are padded to one, since each needs its own kernel.
 _LANES = 4  # A period's arcs are padded to a multiple of this, for vector instructions.
+FILLERS = 17  # With only one, each addition to it would wait for the last.
 
 _Route = tuple[int, ...]
 
 
 class RouteTable(NamedTuple):
-    """Each period ends in at least one arc that costs nothing. It fills up the shorter routes."""
+    """After the last period's arcs come `FILLERS` that cost nothing, to fill up shorter routes."""
 
     delays: Delays
     whole_powers: bool
@@ -54,9 +55,11 @@ def list_routes(network: Network, periods: int) -> RouteTable | None:
     routes = [route for own in by_kind for route in own]
     if (longest := max(map(len, routes))) > _LENGTHS[-1]:
         return None
-    padded = (width // _LANES + 1) * _LANES
+    padded = -(-width // _LANES) * _LANES
     longest = next(length for length in _LENGTHS if length >= longest)
-    arc = np.array([route + (width,) * (longest - len(route)) for route in routes])
+    arc = np.array([route + (-1,) * (longest - len(route)) for route in routes])
+    in_periods = np.add.outer(padded * np.arange(periods), arc)
+    fillers = periods * padded + np.arange(arc.size).reshape(arc.shape) % FILLERS
     spare = ((0, 0), (0, padded - width))
     delays = Delays._make(np.pad(one.reshape(periods, -1), spare).ravel() for one in delays)
     delays.power[delays.power == 0] = 1.0
@@ -66,7 +69,7 @@ def list_routes(network: Network, periods: int) -> RouteTable | None:
         padded,
         len(graph.tail),
         tuple(range(longest)),
-        np.add.outer(padded * np.arange(periods), arc).ravel().astype(np.uint32),
+        np.where(arc < 0, fillers, in_periods).ravel().astype(np.uint32),
         np.arange(periods, dtype=np.uint32).repeat(len(routes)),
         np.cumsum([0, *map(len, by_kind)]).astype(np.uint32),
         *_recursion(by_kind),

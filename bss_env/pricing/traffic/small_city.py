@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.compiled import FixedCall, inner, kernel
+from bss_env.core.intrinsics import prefetch
 from bss_env.pricing.traffic.active_set import (
     DROPPED,
     ActiveSet,
@@ -27,11 +28,12 @@ from bss_env.pricing.traffic.arcs import Arcs
 from bss_env.pricing.traffic.large_city import LargeCity
 from bss_env.pricing.traffic.network import Groups, Network
 from bss_env.pricing.traffic.query import Flows, Query, check_room
-from bss_env.pricing.traffic.route_table import RouteTable
+from bss_env.pricing.traffic.route_table import FILLERS, RouteTable
 from bss_env.pricing.traffic.routes import Routes, best_period
 
 _MOST_ROUNDS = 200
 _MOST_BAND = 256
+_ENTERING = 0.5  # Of a period's largest saving. A route that saves less would often leave again.
 _LEVEL = 0.4
 """Of the excess allowed, a used route may cost this more than its main one, which has the rest."""
 
@@ -56,8 +58,23 @@ class _Work(NamedTuple):
     main_cost: np.ndarray
     cheapest: np.ndarray  # In its own period
     best: np.ndarray  # In any period that it may leave in
+    best_group: np.ndarray  # The group whose `cheapest` that is
+    most_saved: np.ndarray  # [period], by any group that wants to leave in it
     changed: np.ndarray  # [period]: since its routes were last costed
     values: np.ndarray  # Of the table's recursion
+
+
+@inner
+def _look_ahead(choices: Choices, flows: Flows, i: int) -> None:
+    """Fetch the next environment's arrays, a line of the cache at a time."""
+    for row in range(0, choices.count[i, 0] + 8, 8):
+        prefetch(choices.group, i, row)
+        prefetch(choices.route, i, row)
+        prefetch(choices.share, i, row)
+    for group in range(0, choices.main_route.shape[1], 16):
+        prefetch(choices.main_route, i, group)
+    for arc in range(0, flows.arc.shape[1], 8):
+        prefetch(flows.arc, i, arc)
 
 
 @inner
@@ -71,7 +88,7 @@ def _load(
         demand = groups.trips[group] * factor[groups.vehicle[group], groups.period[group]]
         work.demand[group] = rows.main_flow[group] = demand
         rows.main_route[group] = choices.main_route[i, group]
-    for arc in range(len(arcs.flow)):
+    for arc in range(len(table.delays.background)):
         arcs.flow[arc] = table.delays.background[arc]
     for row in range(count):
         group, route = choices.group[i, row], choices.route[i, row]
@@ -136,9 +153,11 @@ def _cost_groups(table: RouteTable, groups: Groups, work: _Work) -> None:
 
 
 @inner
-def _enter_cheapest(table: RouteTable, groups: Groups, work: _Work, count: int, gain: float) -> int:
-    """Add a row for each group that a route would save more than `gain`. Returns the new count."""
-    rows, kinds, periods = work.rows, len(table.kind_value), len(work.changed)
+def _find_best(table: RouteTable, groups: Groups, work: _Work) -> None:
+    """Each group's least cost in any period (eq. A4), and the most that is saved in each."""
+    kinds, periods = len(table.kind_value), len(work.changed)
+    for period in range(periods):
+        work.most_saved[period] = 0.0
     for kind in range(kinds):
         shifted = math.inf  # No route that needs a shift costs less.
         for period in range(periods):
@@ -149,10 +168,25 @@ def _enter_cheapest(table: RouteTable, groups: Groups, work: _Work, count: int, 
             best, chosen = work.cheapest[group], period * kinds + kind
             if shifted < best:
                 best, chosen = best_period(groups, work.cheapest, periods, kinds, chosen)
-            work.best[group] = best
-            saves = work.main_cost[group] - best > gain
-            if saves and work.demand[group] > 0 and count < len(rows.flow):
-                rows.route[count] = _cheapest_route(table, work, kind, groups.period[chosen] + 0)
+            work.best[group], work.best_group[group] = best, chosen
+            saved = work.main_cost[group] - best if work.demand[group] > 0 else 0.0
+            work.most_saved[period] = max(work.most_saved[period], saved)
+
+
+@inner
+def _enter_cheapest(table: RouteTable, groups: Groups, work: _Work, count: int, gain: float) -> int:
+    """Add rows for the groups that a route would save most, beyond `gain`. Returns their end."""
+    rows, kinds = work.rows, len(table.kind_value)
+    for period in range(len(work.changed)):
+        if work.most_saved[period] <= gain:
+            continue
+        least = max(_ENTERING * work.most_saved[period], gain)
+        for kind in range(kinds):
+            group = np.uint64(period * kinds + kind)
+            saved = work.main_cost[group] - work.best[group]
+            if saved >= least and work.demand[group] > 0 and count < len(rows.flow):
+                when = groups.period[work.best_group[group]] + 0
+                rows.route[count] = _cheapest_route(table, work, kind, when)
                 rows.group[count], rows.flow[count] = group, 0.0
                 count += 1
     return count
@@ -205,12 +239,14 @@ def _solve(
     for i in range(start, len(query.mask)):
         if not query.mask[i]:
             continue
+        _look_ahead(choices, flows, min(i + 1, len(query.mask) - 1))
         count, kept = _load(table, groups, query, choices, i, work), -1
         for _ in range(_MOST_ROUNDS):
             every, kept = kept < 0, arrange(table, groups, rows, 0, count)
             if not _equilibrate_blocks(table, groups, work, kept, enough, every):
                 return i
             _cost_groups(table, groups, work)
+            _find_best(table, groups, work)
             count = _enter_cheapest(table, groups, work, kept, query.excess - enough)
             if count == kept:
                 break
@@ -255,9 +291,11 @@ class SmallCity:
             np.zeros((size, 2 * periods)),
         )
         self._work = _Work(
-            Arcs(*np.zeros((4, arcs))),
-            ActiveSet.empty(rows, band, groups, arcs),
+            Arcs(*np.zeros((4, arcs + FILLERS))),
+            ActiveSet.empty(rows, band, groups, arcs + FILLERS),
             *(np.zeros(groups), np.zeros(groups), np.zeros(groups), np.zeros(groups)),
+            np.zeros(groups, np.uint32),
+            np.zeros(periods),
             np.zeros(periods, np.bool_),
             np.array([0.0] + [math.inf] * (1 + len(table.recursion) // 3)),
         )
@@ -284,7 +322,7 @@ class SmallCity:
         group, route = group[order], np.append(main, route)[order]
         demand = groups.trips * factor.reshape(2, -1)[groups.vehicle, groups.period]
         width, period = len(self._network.delays.free) // self._periods, table.period[route]
-        arc = table.arc.reshape(len(table.period), -1)[route, ::-1] % table.width
+        arc = self._arcs_in_period()[route, ::-1]
         return Routes(
             np.searchsorted(group, np.arange(len(main) + 1)).astype(np.uint32),
             np.append(main_share, share)[order] * demand[group],
@@ -292,6 +330,11 @@ class SmallCity:
             np.append(0, (arc < width).sum(axis=1).cumsum()).astype(np.uint32),
             (arc + width * period[:, None])[arc < width].astype(np.uint32),
         )
+
+    def _arcs_in_period(self) -> np.ndarray:
+        """[route, place], counted from the period's first. A filler is beyond its last."""
+        table = self._table
+        return table.arc.reshape(len(table.period), -1) - table.width * table.period[:, None]
 
     def _solve_as_large(self, query: Query, flows: Flows, index: int) -> None:
         large, own = LargeCity(self._network, self._periods, 1), slice(index, index + 1)
@@ -314,7 +357,7 @@ class SmallCity:
         """The table's number for one of these routes, whose arcs run from the destination."""
         table, width = self._table, len(self._network.delays.free) // self._periods
         arcs = routes.arc[routes.first_arc[route] : routes.first_arc[route + 1]][::-1]
-        listed = table.arc.reshape(len(table.period), -1)[: table.first_route[-1], : len(arcs)]
+        listed = self._arcs_in_period()[: table.first_route[-1], : len(arcs)]
         first, end = table.first_route[group % len(table.kind_value) :][:2]
         found = first + (listed[first:end] == arcs % width).all(axis=1).argmax()
         return int(arcs[0] // width * table.first_route[-1] + found)
