@@ -1,11 +1,11 @@
 """Plays the leaderboard's policies and stores their returns in `docs/results/`.
 
-    python docs/boards.py                        # whatever is not stored yet
-    python docs/boards.py city urban:pretrained  # these again
-    python docs/boards.py city-real --set prices=prices-2022.csv --set "arrivals=logs/urban_*"
+    python -m docs.boards                        # whatever is not stored yet
+    python -m docs.boards city urban:pretrained  # these again
+    python -m docs.boards city-real --set prices=prices-2022.csv --set "arrivals=logs/urban_*"
 
 A board is a scenario with its test days. Each policy's file has the rows that `bss benchmark` gave
-it. `docs/leaderboard.py` makes the manual's tables from them.
+it. `docs.leaderboard` makes the manual's tables from them.
 """
 
 import argparse
@@ -91,7 +91,14 @@ BOARDS = {
     "pricing": Board("pricing", "v0", (*_PRESET, "aem")),
     "city-15": Board("city", None, _TRANSFER, _city_with(15), _TWENTY),
     "city-30": Board("city", None, _TRANSFER, _city_with(30), _TWENTY),
-    "city-real": Board("city", None, _TRANSFER, days=_TWENTY, files=("prices", "arrivals")),
+    "city-real": Board(
+        "city",
+        None,
+        _TRANSFER,
+        {"price_forecast": "Hour 3 Predispatch"},
+        _TWENTY,
+        files=("prices", "arrivals"),
+    ),
 }
 
 

@@ -157,11 +157,11 @@ full.unwrapped.figure()
 # ## 5. Train an agent
 #
 # `agents.train` learns on training days, and keeps the network that did best on validation days. It
-# never sees a test day. `city` is the short name of `bss_env/City-v0`, and `es` is an evolution
-# strategy, which needs no torch. With the `rl` extra, `algo="ppo"` trains Stable-Baselines3's PPO.
+# never sees a test day. `city` is the short name of `bss_env/City-v0`, and `group-ppo` is a
+# variant of PPO that needs no torch. With the `rl` extra, `algo="ppo"` trains Stable-Baselines3's.
 
 # %%
-agent = agents.train("city", algo="es", steps=6_000_000, seed=0)
+agent = agents.train("city", algo="group-ppo", steps=1_000_000, seed=0)
 
 curve = pd.DataFrame(agent.about["curve"], columns=["steps", "validation return"])
 print(curve.iloc[[0, len(curve) // 2, -1]].round(1).to_string(index=False))
