@@ -21,7 +21,7 @@ from bss_env.errors import InputError
 
 from . import output
 
-TRAINING = ("--algo", "es", "--steps", "30000000")
+TRAINING = ("--algo", "group-ppo", "--steps", "3000000")
 """What follows `bss train station`."""
 _WARM_UP_STEPS = "300000"
 
