@@ -9,12 +9,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bss_env.core.compiled import inner
+from bss_env.core.intrinsics import read_together
 from bss_env.expressway.dynamics import NOBODY, Orders
 from bss_env.expressway.packing import MOST_COUNTS, count_at, pack
 from bss_env.expressway.params import Params
 from bss_env.expressway.scenario import MAX_LEVELS, MAX_STATION_BATTERIES
 
 BANDS = MOST_COUNTS
+_NO_BAY = 2**16 - 1
+_TOGETHER = (0,) * 8
 
 _STATION = np.dtype(
     [
@@ -28,6 +31,7 @@ _STATION = np.dtype(
             np.uint32,
             MAX_STATION_BATTERIES,
         ),  # For a heuristic to note a number for each rank
+        ("last", np.uint16, MAX_LEVELS + 1),  # By level, its last bay not booked, or `_NO_BAY`
         ("held", np.uint32, MAX_LEVELS + 1),  # By level, not booked; at the close, all
         ("fuller", np.uint32, MAX_LEVELS + 1),  # By level, the batteries above it at the close
     ],
@@ -44,6 +48,7 @@ class Station(Protocol):
     reached: int
     cost: float
     as_if: np.ndarray
+    last: np.ndarray
     held: np.ndarray
     fuller: np.ndarray
 
@@ -58,7 +63,7 @@ class Book(NamedTuple):
     stations: np.ndarray
     level: np.ndarray  # [bay], once the bookings are carried out
     equals: np.ndarray  # [bay], the batteries of the same level that rank before its own
-    bays: np.ndarray  # [level, first bay + equals], flattened, before any booking
+    earlier: np.ndarray  # [bay], the one before it with the same level, or `_NO_BAY`
     reaches: np.ndarray  # [level], what a battery adds to its station's `reached`
 
     @classmethod
@@ -69,8 +74,7 @@ class Book(NamedTuple):
         stations = np.zeros(params.n_stations, _STATION)
         stations["first_bay"] = params.first_bay[:-1]
         level, equals = np.zeros(params.n_bays, np.int16), np.zeros(params.n_bays, np.uint32)
-        bays = np.zeros((params.top + 1) * params.n_bays, np.uint16)
-        return cls(stations, level, equals, bays, reaches)
+        return cls(stations, level, equals, np.zeros(params.n_bays, np.uint16), reaches)
 
 
 @inner
@@ -90,21 +94,34 @@ def _open(params: Params, level: np.ndarray, book: Book, orders: Orders, ranks: 
     for each in range(len(level)):
         book.level[each] = level[each]
     for station in range(params.n_stations):
-        entry, counts, stock = book.stations[station], 0, 0
+        entry, counts, stock = book.stations[station], 0, np.int16(0)
+        bay, end = np.uint64(entry.first_bay), np.uint64(params.first_bay[station + 1])
         for each in range(params.top + 1):
+            entry.last[each] = _NO_BAY
+        for each in range(params.top + 1 if ranks else 0):
             entry.held[each] = 0
-        first, bays = np.uint64(entry.first_bay), np.uint64(len(level))
-        for place in range(params.first_bay[station + 1] - entry.first_bay):
-            bay = first + np.uint64(place)
-            own = np.uint16(level[bay])
-            before = entry.held[own]
-            entry.held[own] = before + np.uint32(1)
-            book.bays[own * bays + first + before] = bay
-            if ranks:
-                book.equals[bay], counts = before, counts + book.reaches[own]
-        for above in range(params.top + 1 - params.ready):
-            stock += entry.held[np.uint64(params.ready + above)]
+        for other in range(bay, end):
+            stock = np.int16(stock + (level[other] >= np.int16(params.ready)))
+        while bay + np.uint64(len(_TOGETHER)) <= end:
+            levels = read_together(level, bay, _TOGETHER)
+            for at in range(len(levels)):
+                counts += _enter(book, entry, bay, levels[at], ranks)
+                bay += np.uint64(1)
+        for other in range(bay, end):
+            counts += _enter(book, entry, other, level[other], ranks)
         entry.stock, entry.lowest, entry.reached = stock, params.ready, counts
+
+
+@inner
+def _enter(book: Book, station: Station, bay: int | np.uint64, level: int, ranks: bool) -> int:
+    """Chain a bay to the others of its level. Returns what it adds to `reached`."""
+    own = np.uint16(level)
+    book.earlier[bay], station.last[own] = station.last[own], bay
+    if not ranks:
+        return 0
+    book.equals[bay] = before = station.held[own]
+    station.held[own] = before + np.uint32(1)
+    return book.reaches[own]
 
 
 @inner
@@ -117,7 +134,7 @@ def reached(station: Station, band: int) -> int:
 def emptiest(station: Station, least: int, below: int) -> int:
     """The lowest level in this range that has a battery not yet booked, or `NOBODY`."""
     for level in range(least, below):
-        if station.held[np.uint64(level)]:
+        if station.last[np.uint64(level)] != _NO_BAY:
             return level
     return NOBODY
 
@@ -127,7 +144,8 @@ def _exchange(book: Book, station: Station, taken: int, left: int) -> int:
     """An EV takes a battery of one level and leaves one of another. Returns the bay."""
     before, after = np.uint64(taken), np.uint64(left)
     station.held[before] -= np.uint32(1)
-    bay = book.bays[np.uint64(taken * len(book.level) + station.first_bay + station.held[before])]
+    bay = station.last[before]
+    station.last[before] = book.earlier[bay]
     station.reached += book.reaches[after] - book.reaches[before]
     book.level[bay] = left
     return bay
@@ -136,7 +154,7 @@ def _exchange(book: Book, station: Station, taken: int, left: int) -> int:
 @inner
 def _hand_over(book: Book, station: Station, brought: int) -> int:
     """Book the ready battery that gives least energy away, and return its bay."""
-    while not station.held[np.uint64(station.lowest)]:
+    while station.last[np.uint64(station.lowest)] == _NO_BAY:
         station.lowest += 1
     station.stock -= 1
     return _exchange(book, station, station.lowest, brought)

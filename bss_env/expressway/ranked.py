@@ -101,13 +101,15 @@ def _charge(params: Params, level: np.ndarray, action: np.ndarray, power: np.nda
     )
     first, second = _steps(params, action[0]), _steps(params, action[1])
     third, fourth = _steps(params, action[2]), _steps(params, action[3])
-    for bay in range(len(level)):  # All in 16 bits, so that it is vectorised
+    more = np.int16(first - second), np.int16(second - third), np.int16(third - fourth)
+    none = np.int16(0)
+    for bay in range(len(level)):  # Sums in 16 bits, so that it is vectorised in 16 bits
         own = level[bay]
-        steps = first if own > three_quarters else second
-        steps = steps if own > half else third
-        steps = steps if own > quarter else fourth
+        steps = np.int16(fourth + (more[2] if own > quarter else none))
+        steps = np.int16(steps + (more[1] if own > half else none))
+        steps = np.int16(steps + (more[0] if own > three_quarters else none))
         steps = min(max(steps, np.int16(-own)), np.int16(ready - own))
-        power[bay] = steps if own < ready else np.int16(0)
+        power[bay] = steps if own < ready else none
 
 
 @inner

@@ -52,6 +52,7 @@ class Outlook(NamedTuple):
     levels: np.ndarray  # [slot + 1, environment, kind], so that a step reads them in one sweep
     work: np.ndarray  # [3, lane]
     ranking: np.ndarray  # For `rank_roughly`
+    by_rank: np.ndarray  # For `read_ranked`
 
     @classmethod
     def of(cls, scenario: StationScenario, size: int, control: Control) -> "Outlook":
@@ -91,6 +92,7 @@ class Outlook(NamedTuple):
             np.zeros((slots + 1, size + spare, _KINDS * scenario.hints), dtype=np.float32),
             np.zeros((3, slots * _KINDS + _VECTOR), dtype=np.float32),
             np.full((2, KEYS), np.iinfo(np.int32).min, dtype=np.int32),
+            np.zeros((2, scenario.n_batteries)),
         )
 
 

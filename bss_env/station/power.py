@@ -13,10 +13,19 @@ def room_kw(params: Params, energy_kwh: float) -> float:
     """The most that a battery can take in a slot, by its capacity (eq. 13) and the curve."""
     most_kw = max(params.capacity_kwh - energy_kwh, 0.0) * (1 / params.slot_hours)
     if params.operating:
-        for line in range(params.curve_lines):
-            on_line_kw = params.curve[line, 0] + params.curve[line, 1] * energy_kwh
-            most_kw = min(most_kw, max(on_line_kw, 0.0))
+        # Two lines are written out, since a caller's loop is not vectorised around another.
+        if params.curve_lines > 0:
+            most_kw = min(most_kw, _on_line_kw(params, 0, energy_kwh))
+        if params.curve_lines > 1:
+            most_kw = min(most_kw, _on_line_kw(params, 1, energy_kwh))
+        for line in range(2, params.curve_lines):
+            most_kw = min(most_kw, _on_line_kw(params, line, energy_kwh))
     return most_kw
+
+
+@inner
+def _on_line_kw(params: Params, line: int, energy_kwh: float) -> float:
+    return max(params.curve[line, 0] + params.curve[line, 1] * energy_kwh, 0.0)
 
 
 @inner

@@ -13,37 +13,41 @@ from bss_env.station.state import State
 
 
 @inner
-def read_ranked(params: Params, days: Days, state: State, i: int, action: np.ndarray) -> None:
-    """Where a shared limit binds, the fullest charge first and the emptiest discharge first."""
+def read_ranked(
+    params: Params, days: Days, state: State, i: int, action: np.ndarray, work: np.ndarray
+) -> None:
+    """Where a shared limit binds, the fullest charge first and the emptiest discharge first.
+
+    `work` is [2, rank].
+    """
     bays, queue = params.n_batteries, queue_length(params, days, state, i)
+    energy_kwh, power_kw, fullest = work[0], work[1], state.fullest[i]
+    for rank in range(bays):
+        energy_kwh[rank] = state.energy_kwh[i, fullest[rank]]
     swaps = serve(params, days, state, i, int(min(clip(action[bays]) + 1, 1.0) * queue + 0.5))
-    limit_kw, wanted_kw = params.free_kw, 0.0
+    limit_kw, wanted_kw, out_kw = params.free_kw, 0.0, 0.0
     if len(action) > bays + 1:
         limit_kw += max(clip(action[bays + 1]), 0.0) * (params.compact_limit_kw - params.free_kw)
-    power_kw, fullest = state.power_kw[i], state.fullest[i]
     for rank in range(bays):
-        power_kw[fullest[rank]] = action[rank]
-    for bay in range(bays):  # By bay, so that it is vectorised
-        asked_kw = _share(clip(power_kw[bay])) * params.charger_kw
-        power_kw[bay] = within_reach(params, state.energy_kwh[i, bay], asked_kw)
-    for rank in range(swaps):
-        power_kw[fullest[rank]] = 0.0
+        asked_kw = _share(clip(action[rank])) * params.charger_kw
+        power_kw[rank] = within_reach(params, energy_kwh[rank], 0.0 if rank < swaps else asked_kw)
     for rank in range(bays):
-        wanted_kw += max(power_kw[fullest[rank]], 0.0)
+        wanted_kw, out_kw = wanted_kw + max(power_kw[rank], 0.0), out_kw - min(power_kw[rank], 0.0)
     solar_kw = solar_now_kw(params, days, i, state.slot[i])
     in_kw = min(wanted_kw, most_charging_kw(params, limit_kw, solar_kw))
-    least_kw, out_kw = -most_selling_kw(params, in_kw, solar_kw), 0.0
-    for rank in range(bays - 1, -1, -1):
-        bay = fullest[np.uint64(rank)]
-        own_kw = power_kw[bay]
-        power_kw[bay] = max(own_kw, least_kw)
-        least_kw, out_kw = min(least_kw - min(own_kw, 0.0), 0.0), out_kw - min(power_kw[bay], 0.0)
+    least_kw = -most_selling_kw(params, in_kw, solar_kw)
+    if out_kw > -least_kw:
+        out_kw = -least_kw
+        for rank in range(bays - 1, -1, -1):
+            own_kw = power_kw[np.uint64(rank)]
+            power_kw[np.uint64(rank)] = max(own_kw, min(least_kw, 0.0))
+            least_kw -= min(own_kw, 0.0)
     if params.one_meter:  # Then what batteries give, others can take beyond the limit.
         in_kw = min(in_kw + out_kw * params.efficiency**2, max(params.chargers_kw - out_kw, in_kw))
     for rank in range(bays):
-        bay = fullest[rank]
-        own_kw = power_kw[bay]
-        power_kw[bay], in_kw = min(own_kw, in_kw), max(in_kw - max(own_kw, 0.0), 0.0)
+        own_kw = power_kw[rank]
+        state.power_kw[i, fullest[rank]] = min(own_kw, max(in_kw, 0.0))
+        in_kw -= max(own_kw, 0.0)
 
 
 @inner

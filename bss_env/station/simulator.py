@@ -67,7 +67,7 @@ def _step(
             if outlook.by_bay:
                 read_full(params, days, state, i, actions[i])
             elif outlook.is_ranked:
-                read_ranked(params, days, state, i, actions[i])
+                read_ranked(params, days, state, i, actions[i], outlook.by_rank)
             else:
                 read_compact(params, days, state, i, actions[i])
             reward, cut_kw, cut_swaps = carry_out(params, days, state, i, not outlook.by_bay)
@@ -101,9 +101,11 @@ def _look_ahead(
 
 
 @kernel
-def _translate_ranked(params: Params, days: Days, state: State, i: int, action: np.ndarray) -> None:
+def _translate_ranked(
+    params: Params, days: Days, state: State, i: int, action: np.ndarray, work: np.ndarray
+) -> None:
     rank_bays(state, i)
-    read_ranked(params, days, state, i, action)
+    read_ranked(params, days, state, i, action, work)
 
 
 @functools.cache
@@ -256,17 +258,18 @@ class StationSimulator(Simulator[StationDay, Known]):
         return self._translated("compact", _call_translate, index, action)
 
     def ranked_to_full(self, index: int, action: np.ndarray) -> np.ndarray:
-        return self._translated("ranked", _call_translate_ranked, index, action)
+        work = self._outlook.by_rank
+        return self._translated("ranked", _call_translate_ranked, index, action, work)
 
     def _translated(
-        self, control: Control, read: FixedCall[None], index: int, action: np.ndarray
+        self, control: Control, read: FixedCall[None], index: int, action: np.ndarray, *work: object
     ) -> np.ndarray:
         state, size = self._state, len(action_names(control, self._params))
         if action.shape != (size,) or not np.isfinite(action).all():
             raise InputError(f"A {control} action is {size} finite numbers.")
         if state.slot[index] == self._params.n_slots:
             raise InputError("The day has ended, so no action is left to translate.")
-        read(self._params, self._days, state, int(index), np.array(action, np.float32))
+        read(self._params, self._days, state, int(index), np.array(action, np.float32), *work)
         power_kw, customer = state.power_kw[index], state.customer[index]
         return write_full(self._params, power_kw, customer, self._queue(index))
 

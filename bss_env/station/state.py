@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.compiled import inner
-from bss_env.core.intrinsics import KEYS, count_above
+from bss_env.core.intrinsics import KEYS, sort_keys
 from bss_env.station.params import Params
 
 NOBODY = -1
@@ -86,13 +86,14 @@ def rank_bays(state: State, i: int) -> None:
 def rank_roughly(params: Params, state: State, i: int, work: np.ndarray) -> None:
     """Leave `rank_bays` nothing to do but near ties, however much the order has changed.
 
-    A battery's rank is the number of greater keys, which takes no branch to count. `work` is
-    [2, `KEYS`] int32, with the least of all keys beyond the last bay.
+    A battery's key is its energy, and in the last bits its former rank. `work` is [2, `KEYS`]
+    int32, with the least of all keys beyond the last bay.
     """
     keys, bays, fullest = work[0], work[1], state.fullest[i]
     steps_per_kwh = 2**25 / params.capacity_kwh
     for rank in range(params.n_batteries):
         bays[rank] = bay = fullest[rank]
         keys[rank] = np.int32(state.energy_kwh[i, bay] * steps_per_kwh) * KEYS + KEYS - 1 - rank
+    sort_keys(keys)
     for rank in range(params.n_batteries):
-        fullest[count_above(keys, keys[rank])] = bays[rank]
+        fullest[rank] = bays[~keys[rank] & KEYS - 1]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss_env.core.compiled import inner
+from bss_env.core.intrinsics import read_together
 from bss_env.pricing.traffic.arcs import Arcs, cost_arc
 from bss_env.pricing.traffic.network import Groups
 from bss_env.pricing.traffic.route_table import RouteTable
@@ -61,8 +62,14 @@ def along(table: RouteTable, values: np.ndarray, route: int) -> float:
 
 @inner
 def add_along(table: RouteTable, values: np.ndarray, route: int, amount: float) -> None:
-    for place in range(len(table.places)):
-        values[table.arc[route * len(table.places) + place]] += amount
+    arcs = _arcs_of(table, route)
+    for place in range(len(arcs)):
+        values[arcs[place]] += amount
+
+
+@inner
+def _arcs_of(table: RouteTable, route: int) -> tuple[int, ...]:
+    return read_together(table.arc, route * len(table.places), table.places)
 
 
 @inner
@@ -174,12 +181,11 @@ def _factor(
         if np.int64(row) - start > rows.band:
             return False
         rows.start[row], own = start, np.int64(row) * rows.band - start
+        own_arcs, main_arcs = _arcs_of(table, route), _arcs_of(table, main)
         for place in range(length):
-            arc = table.arc[route * length + place]
-            by_arc[arc] += derivative[arc]
+            by_arc[own_arcs[place]] += derivative[own_arcs[place]]
         for place in range(length):
-            arc = table.arc[main * length + place]
-            by_arc[arc] -= derivative[arc]
+            by_arc[main_arcs[place]] -= derivative[main_arcs[place]]
         pivot = curvature = along(table, by_arc, route) - along(table, by_arc, main)
         for other in range(_unsigned(start), row):
             entry = along(table, by_arc, rows.route[other]) - along(table, by_arc, rows.main[other])
@@ -192,8 +198,7 @@ def _factor(
             scaled[other], factor[_unsigned(own + np.int64(other))] = entry, share
             pivot -= entry * share
         for place in range(length):
-            by_arc[table.arc[route * length + place]] = 0.0
-            by_arc[table.arc[main * length + place]] = 0.0
+            by_arc[own_arcs[place]] = by_arc[main_arcs[place]] = 0.0
         least = _LEAST_PIVOT * abs(curvature) + 1e-30
         rows.per_pivot[row], rows.noise[row] = 1 / max(pivot, least), pivot <= least
     return True

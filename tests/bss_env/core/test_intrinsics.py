@@ -1,19 +1,32 @@
 import numpy as np
+import pytest
 
 from bss_env.core.compiled import kernel
-from bss_env.core.intrinsics import KEYS, count_above, prefetch
+from bss_env.core.intrinsics import KEYS, prefetch, read_together, sort_keys
 
 
 @kernel
-def _count_each(keys, counts):
-    for at in range(KEYS):
-        prefetch(keys, 10**9, at)  # Far out of bounds, which must do no harm
-        counts[at] = count_above(keys[1], keys[1, at])
+def _sort_each(keys):
+    for row in range(len(keys)):
+        prefetch(keys, 10**9, row)  # Far out of bounds, which must do no harm
+        sort_keys(keys[row])
 
 
-def test_the_compiled_count_is_the_number_of_greater_keys():
-    keys = np.random.default_rng(0).integers(-(2**31), 2**31, (2, KEYS), dtype=np.int32)
-    keys[1, 3], counts = keys[1, 30], np.zeros(KEYS, np.int64)
-    _count_each(keys, counts)
-    expected = [sum(other > key for other in keys[1].tolist()) for key in keys[1].tolist()]
-    assert counts.tolist() == expected == [count_above(keys[1], key) for key in keys[1]]
+@kernel
+def _read_three(array, start):
+    return read_together(array, start, (0, 0, 0))
+
+
+@pytest.mark.parametrize("most", [1, 3, 2**31])
+def test_keys_are_sorted_with_the_greatest_first(most):
+    keys = np.random.default_rng(0).integers(-most, most, (500, KEYS), dtype=np.int32)
+    expected, plain = [sorted(row, reverse=True) for row in keys.tolist()], keys[0].copy()
+    _sort_each(keys)
+    sort_keys(plain)
+    assert keys.tolist() == expected and plain.tolist() == expected[0]
+
+
+@pytest.mark.parametrize("kind", [np.int16, np.uint32])
+def test_entries_are_read_together(kind):
+    array = np.arange(10, 20, dtype=kind)
+    assert _read_three(array, 7) == read_together(array, 7, (0, 0, 0)) == (17, 18, 19)
