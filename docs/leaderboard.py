@@ -59,8 +59,10 @@ class Scores:
 
     def gap(self, policy: str, is_named: bool = False) -> str:
         row = self.summary.loc[policy]
-        fewer = f" ({row['days']:.0f} of {self.days})" * bool(row["days"] < self.days)
-        return f"`{policy}` " * is_named + _percent(row["gap"]) + fewer
+        return f"`{policy}` " * is_named + _percent(row["gap"]) + self.of_days(row["days"])
+
+    def of_days(self, days: float) -> str:
+        return f" ({days:.0f} of {self.days})" * bool(days < self.days)
 
     def interval(self, policy: str) -> str:
         return _with_interval(*self.summary.loc[policy, ["gap", "gap_low", "gap_high"]])
@@ -108,7 +110,10 @@ def _of(names: Iterable[str]) -> list[Scores]:
 def _headline() -> str:
     def row(one: Scores) -> list[str]:
         gaps = [one.gap(policy) for policy in ("greedy", "constant", "pretrained")]
-        causal = _percent(one.causal_gaps["causal_gap"]["pretrained"]) if one.causal else ""
+        causal = ""
+        if one.causal:
+            share, days = one.causal_gaps.loc["pretrained", ["causal_gap", "causal_days"]]
+            causal = _percent(share) + one.of_days(days)
         return [one.title, *gaps, one.gap(one.best, is_named=True), causal]
 
     head = ["`greedy`", "`constant`", "`pretrained`", "Best causal baseline"]

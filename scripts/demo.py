@@ -33,7 +33,7 @@ def demo(
         str | None, Option(help="group-ppo (the default), or ppo for Stable-Baselines3's.")
     ] = None,
 ) -> None:
-    """Train PPO, score it against the heuristics and the optimum, and write the report."""
+    """Train PPO, score it against the usual baselines and the optimum, and write the report."""
     import gymnasium as gym
 
     import agents

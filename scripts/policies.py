@@ -21,7 +21,7 @@ Policies = Annotated[
         metavar="[NAME=]P",
         help="A baseline, pretrained, pretrained-0.1, pretrained-foresight, a saved agent, a "
         "folder of seeds, module:name, or sb3:MODEL.zip[,VECNORMALIZE.pkl][,frame_stack=N], which "
-        "runs code in those files. Repeat it for more. [default: the heuristics]",
+        "runs code in those files. Repeat it for more. [default: the problem's usual baselines]",
     ),
 ]
 
