@@ -32,7 +32,8 @@ class Catalog:
         reference: The method that the benchmark measures against: by its bound, or if it proves
             none, by the best return known.
         causal: The methods whose plan is made without the day's future. Their value is a forecast,
-            which `solve` does not hold to the replay.
+            which `solve` does not hold to the replay. Another method counts as a causal policy
+            when it is given the option `foresee=False`.
         reproduce: `module:function` that returns the paper's tables as `Exhibits`. It is given a
             function to call with a line of progress.
         trials: Random scenarios for `bss laws`, or their `module:name` to import when needed.

@@ -164,7 +164,7 @@ class PlanFollower(Baseline):
     def __init__(self, env: SingleEnv, method: str, **options: Any) -> None:
         super().__init__(env)
         self.method, self._options = method, options
-        self.hindsight = method not in catalog_of(env).causal
+        self.hindsight = method not in catalog_of(env).causal and bool(options.get("foresee", True))
 
     def begin(self) -> None:
         self.solution = solve(self.env, self.method, **self._options)

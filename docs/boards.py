@@ -104,9 +104,7 @@ BOARDS = {
 
 def _search(env: Env) -> baselines.Baseline:
     """`best-known`'s searches against the rivals' last prices, which makes them causal."""
-    policy = baselines.make_policy("best-known", env, foresee=False)
-    policy.hindsight = False
-    return policy
+    return baselines.make_policy("best-known", env, foresee=False)
 
 
 def _entry(name: str, policy: str) -> object:

@@ -9,6 +9,7 @@ import gymnasium as gym
 
 from baselines.catalog import catalog_of, unwrapped
 from baselines.parallel.pool import check_workers
+from baselines.policy import Baseline
 from baselines.scoring.collector import Collector, collect
 from baselines.scoring.results import Results
 from baselines.scoring.scores import About, TrainingRun
@@ -27,6 +28,7 @@ from baselines.scoring.tasks import (
 from baselines.solution import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, SolverOptions
 from bss_env import __version__
 from bss_env.core.registry import resolve_id
+from bss_env.core.single import SingleEnv
 from bss_env.core.types import Split
 from bss_env.core.validation import check_whole
 from bss_env.errors import InputError
@@ -110,6 +112,8 @@ def benchmark(
         "ledger_lines": list(env.ledger),
         "scenario": env.scenario.describe(),
         "training": _training(entrants),
+        "control": env.control,
+        "own_settings": _own_settings(entrants, env),
     }
     if causal:
         about["causal"] = causal
@@ -127,6 +131,23 @@ def _count_days(days: int | None, seed: int, split: str, part: Part | None) -> i
     days = part.about["days"] if days is None else days
     check_whole("With this suite, days", days, 1, part.about["days"])
     return days
+
+
+def _own_settings(entrants: list[Entrant], env: SingleEnv) -> dict[str, list[dict[str, object]]]:
+    """A learner with another control or other observations has not played the same task."""
+
+    def settings(one: SingleEnv) -> dict[str, object]:
+        seen = {key: getattr(one.scenario, key) for key in one.scenario.observation_keys}
+        return {"control": one.control, **seen}
+
+    usual, found = settings(env), dict[str, list[dict[str, object]]]()
+    for name, _, player, _ in entrants:
+        own = {
+            key: one for key, one in settings(unwrapped(player.env)).items() if one != usual[key]
+        }
+        if own and not isinstance(player.policy, Baseline) and own not in found.get(name, ()):
+            found.setdefault(name, []).append(own)
+    return found
 
 
 def _training(entrants: list[Entrant]) -> dict[str, list[TrainingRun]]:

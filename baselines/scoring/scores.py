@@ -66,6 +66,9 @@ class About(TypedDict):
     ledger_lines: list[str]
     scenario: dict[str, object]
     training: dict[str, list[TrainingRun]]
+    control: NotRequired[str]  # The environment's. Version 0.1.0 stored neither this nor the next.
+    # By policy, baselines apart: the controls and observation keys that its runs had instead
+    own_settings: NotRequired[dict[str, list[dict[str, object]]]]
     causal: NotRequired[CausalAbout]  # Where the suite has causal bounds
 
 

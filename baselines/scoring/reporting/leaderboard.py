@@ -126,6 +126,9 @@ def _note(results: Scores) -> str:
             f"{percent(row['gap_min'])} to {percent(row['gap_max'])} (standard deviation "
             f"{percent(row['gap_sd'])}). Its intervals allow for that."
         )
+    for name, runs in results.about.get("own_settings", {}).items():
+        each = (" and ".join(f"{key}={value}" for key, value in own.items()) for own in runs)
+        sentences.append(f'"{name}" played with {", or ".join(each)}, unlike this environment.')
     sentences += results.failures
     sentences += [caveat.sentence for caveat in results.caveats]
     return " ".join(sentences)

@@ -184,6 +184,12 @@ def test_the_benchmark_measures_against_best_known_and_states_no_bound():
     assert set(table["policy"]) == {"best-known", "aem", "greedy", "random"}
 
 
+def test_best_known_has_hindsight_only_while_it_foresees():
+    env = drawn(**SMALL)
+    assert baselines.make_policy("best-known", env).hindsight is True
+    assert baselines.make_policy("best-known", env, foresee=False).hindsight is False
+
+
 @pytest.mark.slow
 def test_without_foresight_the_first_prices_do_not_depend_on_how_the_rivals_will_answer():
     def prices(rivals, foresee):

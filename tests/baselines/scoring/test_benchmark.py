@@ -39,6 +39,22 @@ def test_a_row_is_what_the_policy_earns_on_that_test_day():
     assert row[list(env.ledger)].sum() == pytest.approx(row["return"])
 
 
+def test_a_policy_with_its_own_control_or_observations_is_named_and_stored(tmp_path):
+    full, blind = Steady([1] * 4 + [-1] * 4), Steady(1)
+    full.control, blind.sees = "full", {"hints": False}
+    results = run({"plain": Steady(1), "blind": blind, "seeds": [full, full, blind]}, days=1)
+    loaded = baselines.Results.load(results.save(tmp_path).parent)
+    assert loaded.about["control"] == "compact"
+    assert loaded.about["own_settings"] == {
+        "blind": [{"hints": False}],
+        "seeds": [{"control": "full"}, {"hints": False}],
+    }
+    assert loaded.leaderboard().note.endswith(
+        '"blind" played with hints=False, unlike this environment. '
+        '"seeds" played with control=full, or hints=False, unlike this environment.'
+    )
+
+
 def test_every_form_of_policy_plays_in_its_own_control():
     full = Steady([1] * 4 + [-1] * 4)
     full.action_space = gym.spaces.Box(-1, 1, (8,))
