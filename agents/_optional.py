@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from bss_env.errors import InputError
+from bss_env.errors import InputError, how_to_install
 
 
 class MissingExtraError(InputError, ImportError):
@@ -20,6 +20,5 @@ def require_offline() -> None:
 def _require(extra: str, need: str, *modules: str) -> None:
     if missing := [module for module in modules if not find_spec(module)]:
         raise MissingExtraError(
-            f"{need}, and {missing[0]} is not installed. Install the extra from bss-env's folder "
-            f'with: pip install ".[{extra}]"'
+            f"{need}, and {missing[0]} is not installed. {how_to_install(extra)}"
         )

@@ -138,7 +138,10 @@ def _without_torch(
     ):
         items = chosen[key]
         if not (isinstance(items, list | tuple) and all(isinstance(one, kind) for one in items)):
-            raise InputError(f"{key} is {items!r:.60}, but it must be a list such as {example}.")
+            hint = f" In a shell, write --option '{key}={example}'." * isinstance(items, str)
+            raise InputError(
+                f"{key} is {items!r:.60}, but it must be a list such as {example}.{hint}"
+            )
     for width in chosen["net_arch"]:
         check_whole("A width in net_arch", width, 1, 10_000)
     for pattern in chosen["ignore"] if "ignore" in own else ():

@@ -14,7 +14,7 @@ from baselines.limits import OutOfTimeError, check_memory, check_time, seconds_t
 from baselines.solution import NEGLIGIBLE, Settings, ran_out
 from bss_env.core.compiled import clock
 from bss_env.core.files import whole_file
-from bss_env.errors import InputError
+from bss_env.errors import InputError, how_to_install
 
 BYTES_A_PART = 3000
 """What a variable or a constraint takes, mostly in HiGHS while it searches."""
@@ -256,7 +256,7 @@ def solver_name(solver: str | None) -> str:
     if is_cbc and not matches and _CBC in installed:
         return _CBC
     if not matches:
-        hint = ' Install it from bss-env\'s folder with: pip install ".[cbc]"' * is_cbc
+        hint = f" {how_to_install('cbc')}" * is_cbc
         raise InputError(
             f'PuLP finds no solver "{solver}" of MILPs. It finds: {", ".join(installed)}.{hint}'
         )

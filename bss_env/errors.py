@@ -19,3 +19,11 @@ class DataWarning(UserWarning):
 
 class UnsupportedError(InputError):
     """The scenario is valid, but this method or policy does not cover it. The message says why."""
+
+
+def how_to_install(extra: str) -> str:
+    """The way out, for an error about a library that one of the package's extras brings."""
+    return (
+        f'Install the extra with: pip install ".[{extra}]" in a clone of bss-env, or with its '
+        "wheel's path in place of the dot."
+    )

@@ -35,7 +35,8 @@ class DiscreteActions(
         size = gym.spaces.flatdim(env.action_space)
         if levels < 2 or levels**size > _MAX_CHOICES:
             raise InputError(
-                f"{levels} levels of {size} actions must give 2 to {_MAX_CHOICES:,} choices. "
+                f"An action of {size} numbers, with {levels} levels for each, cannot be discrete: "
+                f"that must give 2 to {_MAX_CHOICES:,} choices. "
                 'Use control="compact" and a few levels.'
             )
         grid = itertools.product(np.linspace(-1, 1, levels), repeat=size)

@@ -1,7 +1,7 @@
 """Score a heuristic of your own against `greedy` and the optimum.
 
 python examples/own_policy.py
-bss benchmark station --policy examples.own_policy:CheapHours
+bss benchmark station --policy examples.own_policy:EarlyClosing
 """
 
 import numpy as np
@@ -9,18 +9,22 @@ import numpy as np
 import baselines
 
 
-class CheapHours(baselines.Baseline):
-    """Serves everyone, and eases off charging in the dearest third of the day."""
+class EarlyClosing(baselines.Baseline):
+    """Like `greedy`, but turns away a customer whose battery it cannot half refill today."""
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         known = self.env.known  # What an operator knows now. `env.day` would be hindsight.
-        is_dear = known.prices[known.slot] > np.quantile(known.prices, 2 / 3)
-        action = {"charge": 0.3 if is_dear else 0.5, "sell": -1, "accept": 1, "focus": 1}
+        station = self.env.scenario
+        hours_left = (station.n_slots - known.slot) * station.slot_minutes / 60
+        refill_kwh = hours_left * station.charger_kw * station.efficiency
+        missing_kwh = (1 - known.queue_soc.min(initial=1)) * station.capacity_kwh
+        accept = 1 if refill_kwh >= 0.5 * missing_kwh else -1
+        action = {"charge": 0.5, "sell": -1, "accept": accept, "focus": 1}
         return np.array([action[name] for name in self.env.action_names])
 
 
 def main(days: int = 10) -> None:
-    results = baselines.benchmark("bss_env/Station-v0", {"mine": CheapHours}, days=days)
+    results = baselines.benchmark("bss_env/Station-v0", {"mine": EarlyClosing}, days=days)
     print(results)
     print(results.compare("mine", "greedy"))
 

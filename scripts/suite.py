@@ -26,16 +26,20 @@ def suite(
     force: options.Force = False,
 ) -> None:
     """Solve a scenario's test days, and add them to a suite for `bss benchmark --suite DIR`."""
+    import gymnasium as gym
+
     from baselines.scoring.storage.cache import cache_folder
     from baselines.scoring.suites.building import make_part
     from bss_env.core.registry import resolve_id
 
     env_id = resolve_id(env)
+    spec = gym.make(env_id).unwrapped.spec
+    own = spec.kwargs.get("scenario") if spec else None
     place = True if cache is None else cache
     with output.stoppable(resumes=bool(cache_folder(place))), output.progress_bar("Days") as update:
         part = make_part(
             env_id,
-            name or Path(choice.scenario or "paper").stem,
+            name or Path(choice.scenario or (own if isinstance(own, str) else "paper")).stem,
             out,
             days=days,
             options={"gap": gap, "time_limit": time_limit, "solver": solver},

@@ -87,9 +87,27 @@ def train(
         print(f"Saved {path}. It earns {one.about['validation_return']:,.2f} a validation day.")
     print(f"That took {seconds:.0f} s. The learning curve is {folder / learning_curve.FILE}.")
     prefix = "sb3:" * any("policy" in one.about["network"] for one in trained.values())
-    print(
-        f"Score it with `bss benchmark {env} --policy {prefix}{folder}` and the scenario's options."
-    )
+    command = f"bss benchmark {env} --policy {prefix}{folder}"
+    if choice.scenario or choice.keys:
+        print(f"Score it with `{command}` and the scenario's options.")
+    else:
+        print(f"Score it with `{command}{_suite_option(env_id)}`.")
+
+
+def _suite_option(env_id: str) -> str:
+    """For the shipped suite that has the environment's days, if one does."""
+    import gymnasium as gym
+
+    from baselines.catalog import unwrapped
+    from baselines.scoring.suites.parts import part_for
+    from bss_env import InputError
+
+    env = unwrapped(gym.make(env_id))
+    for suite in ("v0", "v1") if env.control == "compact" else ("v1", "v0"):
+        with contextlib.suppress(InputError):
+            part_for(suite, env)
+            return f" --suite {suite}"
+    return ""
 
 
 def _described(path: Path, about: Mapping[str, object]) -> dict[str, object]:

@@ -78,7 +78,9 @@ def test_plain_stable_baselines_trains_and_is_scored(capsys):
 def test_your_own_policy_is_scored_from_python_and_from_the_command(capsys, bss):
     example("own_policy").main(days=2)
     assert re.search(r"mine +causal", capsys.readouterr().out)
-    assert "CheapHours" in bss("benchmark station --policy examples.own_policy:CheapHours --days 1")
+    assert "EarlyClosing" in bss(
+        "benchmark station --policy examples.own_policy:EarlyClosing --days 1"
+    )
 
 
 def test_your_own_reward_is_the_ledger_less_its_term(capsys):

@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import TypeVar
 
 from bss_env import __version__
-from bss_env.errors import InputError
+from bss_env.errors import InputError, how_to_install
 
 _RETRIES = 5
 _ANSWER_SECONDS = 10
@@ -27,9 +27,7 @@ _Task = TypeVar("_Task")
 
 def check(address: object) -> None:
     if not find_spec("ray"):
-        raise InputError(
-            'A cluster needs Ray. Install it from bss-env\'s folder with: pip install ".[cluster]"'
-        )
+        raise InputError(f"A cluster needs Ray. {how_to_install('cluster')}")
     _resolved(address)
 
 

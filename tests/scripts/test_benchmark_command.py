@@ -86,6 +86,26 @@ def test_a_users_own_model_is_opened_only_with_its_prefix_and_resumes(bss, caplo
 
 
 @pytest.mark.slow
+def test_a_tasks_days_are_named_after_its_preset(bss):  # noqa: F811
+    line = "suite motorway --set customers_per_day=5 --days 1 --gap 0.9 --out own"
+    assert "station-motorway.jsonl" in bss(line)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("env", "end"),
+    [
+        ("aggregator", " --suite v0`."),
+        ("aggregator-full", " --suite v1`."),
+        ("aggregator --set swaps_per_day=100", "` and the scenario's options."),
+    ],
+)
+def test_training_names_the_suite_to_score_on(bss, env, end):  # noqa: F811
+    printed = bss(f"train {env} --algo es --steps 1 --optimum-days 0 --out mine")
+    assert printed.rstrip().endswith(f"--policy mine{end}")
+
+
+@pytest.mark.slow
 def test_each_policy_plays_the_scenarios_of_a_suite_that_it_fits(bss):  # noqa: F811
     for line in ("station", "station --scenario highway", "aggregator --scenario non-working"):
         bss(f"suite {line} --days 1 --gap 0.5 --out own")

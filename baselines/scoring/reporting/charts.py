@@ -17,6 +17,7 @@ WIDTH = 11
 _BY_KNOWLEDGE = {"causal": BLUE, "hindsight": ORANGE}
 _MOST_DOTS = 500
 _LEDGERS_IN_A_ROW = 3
+_MOST_UNLIKE = 10  # On one scale, a ledger so many times smaller than another could not be read.
 
 
 def as_label(text: str) -> str:
@@ -138,7 +139,9 @@ def ledger_losses(changes: pd.DataFrame, reference: str) -> Figure:
     columns = min(len(changes), _LEDGERS_IN_A_ROW)
     rows = -(-len(changes) // columns)
     figure = new_figure(WIDTH, 0.4 + rows * (0.8 + 0.3 * (changes.shape[1] + 1)))
-    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    sizes = changes.abs().max(axis=1)
+    is_shared = bool(sizes.max() <= _MOST_UNLIKE * sizes.min())
+    panels = figure.subplots(rows, columns, sharex=is_shared, sharey=True, squeeze=False).ravel()
     lines = [*(line.replace("_", " ") for line in changes.columns), "in all"]
     for axes, (name, row) in zip(panels, changes.iterrows(), strict=False):
         amounts = [round(amount, 2) + 0.0 for amount in (*row, row.sum())]
@@ -149,10 +152,12 @@ def ledger_losses(changes: pd.DataFrame, reference: str) -> Figure:
         axes.use_sticky_edges = False
         axes.margins(x=0.45)
         axes.locator_params(axis="x", nbins=5)
+        axes.tick_params(labelbottom=True)
         axes.set_title(short_name(str(name)), fontsize=10)
     for axes in panels[len(changes) :]:
         axes.set_axis_off()
     panels[0].set_yticks(range(len(lines)), lines)
     panels[0].invert_yaxis()
-    figure.supxlabel(f"Money a day, against {reference}. A loss is to the left.", fontsize=10)
+    label = f"Money a day, against {reference}. A loss is to the left."
+    figure.supxlabel(label + " Each panel has its own scale." * (not is_shared), fontsize=10)
     return figure

@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
@@ -13,6 +14,7 @@ from markdown_it import MarkdownIt
 from matplotlib import font_manager
 
 import baselines
+from baselines.scoring.reporting.charts import ledger_losses
 from bss_env import InputError
 from bss_env.core import fonts
 from bss_env.core.plotting import new_figure, save_figure, to_pixels
@@ -38,6 +40,13 @@ def cells_of(markdown):
     page = ElementTree.fromstring(f"<p>{MarkdownIt().enable('table').render(markdown)}</p>")
     rows = list(page.iter("tr"))[1:]
     return [(["".join(c.itertext()) for c in r], r[0].find("strong") is not None) for r in rows]
+
+
+@pytest.mark.parametrize(("worst", "scales"), [(-30, 1), (-3000, 2)])
+def test_ledgers_share_a_scale_or_the_chart_says_that_they_do_not(worst, scales):
+    figure = ledger_losses(pd.DataFrame({"wear": {"good": -10, "bad": worst}}), "optimal")
+    assert len({axes.get_xlim() for axes in figure.axes}) == scales
+    assert ("its own scale" in figure.get_supxlabel()) == (scales > 1)
 
 
 def test_the_best_causal_and_hindsight_rows_are_marked_apart_with_their_intervals():
