@@ -44,7 +44,7 @@ class _Trained:
 
     def __init__(self, layers: mlp.Layers, activation: str) -> None:
         self.layers = [
-            (np.array(a, np.float32, order="C"), np.float32(b).copy()) for a, b in layers
+            (np.array(a, np.float32, order="C"), np.array(b, np.float32)) for a, b in layers
         ]
         self._gradient = [(np.zeros_like(a), np.zeros_like(b)) for a, b in self.layers]
         self._optimizers = [Soap.like(np.column_stack(layer)) for layer in self.layers]

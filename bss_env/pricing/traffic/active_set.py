@@ -5,7 +5,7 @@ one's. Rows are sorted by the later of those two routes' periods, so the Hessian
 *block* is a run of rows that shares no period with the others, and is solved alone.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _MOST_HALVINGS = 60
 _KEEP_FACTORS = 0.1  # While a step leaves less than this share of the largest saving
 _LEAST_PIVOT = 1e-10  # Of a row's curvature. A row that the others add up to has none.
 _unsigned = np.uint64  # As an index, it spares compiled code the test for one from the end.
+_signed = cast(type[int], np.int64)  # Numba's `int` would leave an unsigned number unsigned.
 
 
 class ActiveSet(NamedTuple):
@@ -52,7 +53,7 @@ class ActiveSet(NamedTuple):
 
 
 @inner
-def along(table: RouteTable, values: np.ndarray, route: int) -> float:
+def along(table: RouteTable, values: np.ndarray, route: int | np.uint32) -> float:
     """The sum of the `values` of a route's arcs."""
     total = values[table.arc[route * len(table.places)]]
     for place in range(1, len(table.places)):
@@ -74,7 +75,7 @@ def _arcs_of(table: RouteTable, route: int) -> tuple[int, ...]:
 
 @inner
 def shift_cost(table: RouteTable, groups: Groups, group: int, route: int) -> float:
-    return groups.shift_cost * abs(np.int64(table.period[route]) - np.int64(groups.period[group]))
+    return groups.shift_cost * abs(_signed(table.period[route]) - _signed(groups.period[group]))
 
 
 @inner
@@ -175,12 +176,12 @@ def _factor(
     """Factor the Hessian, from the first row that `changed`. False if its band is too wide."""
     by_arc, factor, scaled, length = rows.by_arc, rows.factor, rows.direction, len(table.places)
     for row in range(_unsigned(changed), _unsigned(end)):
-        route, main, start = rows.route[row], rows.main[row], np.int64(row)
+        route, main, start = rows.route[row], rows.main[row], _signed(row)
         while start > first and rows.latest[_unsigned(start - 1)] >= rows.earliest[row]:
             start -= 1
-        if np.int64(row) - start > rows.band:
+        if _signed(row) - start > rows.band:
             return False
-        rows.start[row], own = start, np.int64(row) * rows.band - start
+        rows.start[row], own = start, _signed(row) * rows.band - start
         own_arcs, main_arcs = _arcs_of(table, route), _arcs_of(table, main)
         for place in range(length):
             by_arc[own_arcs[place]] += derivative[own_arcs[place]]
@@ -189,13 +190,13 @@ def _factor(
         pivot = curvature = along(table, by_arc, route) - along(table, by_arc, main)
         for other in range(_unsigned(start), row):
             entry = along(table, by_arc, rows.route[other]) - along(table, by_arc, rows.main[other])
-            since = np.int64(rows.start[other])
-            theirs, between = np.int64(other) * rows.band - since, max(start, since)
-            while between < np.int64(other):
+            since = _signed(rows.start[other])
+            theirs, between = _signed(other) * rows.band - since, max(start, since)
+            while between < _signed(other):
                 entry -= scaled[_unsigned(between)] * factor[_unsigned(theirs + between)]
                 between += 1
             share = entry * rows.per_pivot[other]
-            scaled[other], factor[_unsigned(own + np.int64(other))] = entry, share
+            scaled[other], factor[_unsigned(own + _signed(other))] = entry, share
             pivot -= entry * share
         for place in range(length):
             by_arc[own_arcs[place]] = by_arc[main_arcs[place]] = 0.0
@@ -209,8 +210,8 @@ def _find_direction(rows: ActiveSet, first: int, end: int, noise: float) -> floa
     """Solve Hessian × direction = saving. Returns the savings' sum along it."""
     direction, factor, slope = rows.direction, rows.factor, 0.0
     for row in range(_unsigned(first), _unsigned(end)):
-        left, other, at = rows.saving[row], np.int64(rows.start[row]), np.int64(row) * rows.band
-        while other < np.int64(row):
+        left, other, at = rows.saving[row], _signed(rows.start[row]), _signed(row) * rows.band
+        while other < _signed(row):
             left -= factor[_unsigned(at)] * direction[_unsigned(other)]
             other, at = other + 1, at + 1
         direction[row] = left
@@ -219,7 +220,7 @@ def _find_direction(rows: ActiveSet, first: int, end: int, noise: float) -> floa
         direction[row] = left * rows.per_pivot[row]
         slope += left * direction[row]
     for later in range(end - 1, first, -1):
-        own, other = direction[_unsigned(later)], np.int64(rows.start[_unsigned(later)])
+        own, other = direction[_unsigned(later)], _signed(rows.start[_unsigned(later)])
         at = later * rows.band
         while other < later:
             direction[_unsigned(other)] -= factor[_unsigned(at)] * own
@@ -233,7 +234,7 @@ def _refuse_entrants(rows: ActiveSet, first: int, end: int) -> int:
     refused = end
     for row in range(_unsigned(first), _unsigned(end)):
         if rows.flow[row] == 0 and rows.direction[row] < 0:
-            rows.flow[row], refused = DROPPED, min(refused, np.int64(row))
+            rows.flow[row], refused = DROPPED, min(refused, _signed(row))
     return refused
 
 
@@ -245,12 +246,12 @@ def _longest_step(rows: ActiveSet, first: int, end: int) -> tuple[float, int, bo
     for row in range(_unsigned(first), _unsigned(end)):
         rows.leaving[rows.group[row]] += rows.direction[row]
         if rows.flow[row] + share * rows.direction[row] < 0:
-            share, emptied = -rows.flow[row] / rows.direction[row], np.int64(row)
+            share, emptied = -rows.flow[row] / rows.direction[row], _signed(row)
     for row in range(_unsigned(first), _unsigned(end)):
         group = rows.group[row]
         flow = max(rows.main_flow[group], 0.0)
         if flow < share * rows.leaving[group]:
-            share, emptied, is_main = flow / rows.leaving[group], np.int64(row), True
+            share, emptied, is_main = flow / rows.leaving[group], _signed(row), True
         rows.leaving[group] = 0.0
     return share, emptied, is_main
 

@@ -83,7 +83,7 @@ def _routes_by_kind(network: Network, kinds: int, most: int) -> list[list[_Route
     stops = list(enumerate(graph.root_node[graph.station_root].tolist(), start=len(graph.tail)))
     for kind in range(kinds):
         start, end = int(graph.root_node[groups.root[kind]]), int(groups.destination[kind])
-        legs = [(paths(start, end), (), [()])]
+        legs: list[tuple[list[_Route], _Route, list[_Route]]] = [(paths(start, end), (), [()])]
         if groups.vehicle[kind] != PETROL:
             legs = [(paths(start, node), (arc,), paths(node, end)) for arc, node in stops]
         most -= sum(len(before) * len(after) for before, _, after in legs)

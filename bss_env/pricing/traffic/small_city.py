@@ -42,7 +42,7 @@ class Choices(NamedTuple):
     """The routes in use. Each array's first axis is the environment."""
 
     main_route: np.ndarray  # [group]
-    count: np.ndarray  # [1]: of the rows
+    n_rows: np.ndarray  # [1]
     group: np.ndarray  # [row], like the next two
     route: np.ndarray
     share: np.ndarray  # Of the group's drivers
@@ -67,7 +67,7 @@ class _Work(NamedTuple):
 @inner
 def _look_ahead(choices: Choices, flows: Flows, i: int) -> None:
     """Fetch the next environment's arrays, a line of the cache at a time."""
-    for row in range(0, choices.count[i, 0] + 8, 8):
+    for row in range(0, choices.n_rows[i, 0] + 8, 8):
         prefetch(choices.group, i, row)
         prefetch(choices.route, i, row)
         prefetch(choices.share, i, row)
@@ -82,7 +82,7 @@ def _load(
     table: RouteTable, groups: Groups, query: Query, choices: Choices, i: int, work: _Work
 ) -> int:
     """Share the demand as at the last solve (eqs. A3, A6 and A7). Returns the number of rows."""
-    arcs, rows, factor, count = work.arcs, work.rows, query.demand[i], choices.count[i, 0] + 0
+    arcs, rows, factor, count = work.arcs, work.rows, query.demand[i], choices.n_rows[i, 0] + 0
     periods, stations = len(work.changed), query.charge_cost.shape[1]
     for group in range(len(work.demand)):
         demand = groups.trips[group] * factor[groups.vehicle[group], groups.period[group]]
@@ -219,7 +219,7 @@ def _store(work: _Work, count: int, choices: Choices, i: int) -> tuple[float, fl
             choices.share[i, at], kept = rows.flow[row] / work.demand[group], kept + 1
             beyond = max(work.main_cost[group] - rows.saving[row] - work.best[group], 0.0)
             overpaid, excess = overpaid + rows.flow[row] * beyond, max(excess, beyond)
-    choices.count[i, 0] = kept
+    choices.n_rows[i, 0] = kept
     return overpaid / max(paid + overpaid, 1e-300), excess
 
 
@@ -340,7 +340,7 @@ class SmallCity:
         large, own = LargeCity(self._network, self._periods, 1), slice(index, index + 1)
         alone = Query(query.demand[own], query.charge_cost[own], query.mask[own], *query[3:])
         large.solve(alone, Flows(*(array[own] for array in flows)))
-        routes, rows = large.routes_of(0), []
+        routes, rows = large.routes_of(0), list[tuple[int, int, float]]()
         for group in range(len(routes.first) - 1):
             used = sorted(range(*routes.first[group : group + 2]), key=lambda r: -routes.flow[r])
             if used and (drivers := routes.flow[used].sum()) > 0:
@@ -349,7 +349,7 @@ class SmallCity:
                 shares = routes.flow[used[1:]] / drivers
                 rows += zip([group] * len(others), others, shares, strict=True)
         rows = sorted(rows, key=lambda row: -row[2])[: self.state.share.shape[1]]
-        self.state.count[index] = len(rows)
+        self.state.n_rows[index] = len(rows)
         for array, values in zip(self.state[2:], zip(*rows, strict=True), strict=False):
             array[index, : len(rows)] = values
 
