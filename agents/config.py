@@ -47,6 +47,7 @@ class TrainingConfig:
     warm_start: Agent | None
     seed: int
     _about: About
+    is_ignore_own: bool  # The user's, and not the problem's default
 
     @property
     def about(self) -> About:
@@ -130,7 +131,9 @@ def prepare(
         "warm_start": {key: start.about.get(key) for key in _LINEAGE} if start else None,
         "command": provenance.command(env_id, env, flags, own) if is_typable else None,
     }
-    return TrainingConfig(env, make_envs, algo, int(steps), chosen, start, int(seed), about)
+    return TrainingConfig(
+        env, make_envs, algo, int(steps), chosen, start, int(seed), about, "ignore" in own
+    )
 
 
 def _agent(source: object, env: SingleEnv) -> Agent:

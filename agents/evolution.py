@@ -19,7 +19,7 @@ from agents.network import Network
 from agents.optimizers import Adam
 
 _FIRST_WEIGHTS = 0.1
-_NO_CLIP = 1e9  # The normalisation is folded into the first layer, where nothing can clip it.
+_NO_CLIP = 1e9  # Which saves a pass over the observations. A warm start keeps its agent's clip.
 
 
 class Evolution:
@@ -44,10 +44,10 @@ class Evolution:
         network = Network(np.zeros(features), np.zeros(features), layers).calibrated(self._config)
         for matrix, _ in network.layers[:-1]:
             matrix[:] = random.normal(0, _FIRST_WEIGHTS, matrix.shape)
-        return network
+        return dataclasses.replace(network, clip=_NO_CLIP)
 
     def start_from(self, network: Network) -> None:
-        self._template = dataclasses.replace(network, clip=_NO_CLIP)
+        self._template = network
         self._used = np.flatnonzero(network.scale)
         (matrix, bias), *others = network.layers
         layers = [(matrix[:, self._used], bias), *others]
@@ -116,8 +116,14 @@ class Evolution:
         whole = np.zeros((len(weights), len(template.mean), matrix.shape[2]), dtype=np.float32)
         whole[:, used] = matrix * template.scale[used, None]
         layers[0] = whole, bias - template.mean @ whole
+        # The normalisation is now in the first layer, so its clip applies to raw observations.
+        reach = np.full_like(template.mean, np.inf)
+        reach[used] = template.clip / template.scale[used]
+        low, high = template.mean - reach, template.mean + reach
 
         def act(observations: np.ndarray) -> np.ndarray:
+            if template.clip < _NO_CLIP:
+                observations = observations.clip(low, high)
             values = observations.reshape(len(weights), -1, observations.shape[1])
             for matrix, bias in layers[:-1]:
                 values = values @ matrix

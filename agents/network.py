@@ -100,13 +100,14 @@ class Network:
     def calibrated(self, config: TrainingConfig) -> Self:
         """Adds the unused features that vary when it plays training days with noise.
 
-        Their weights start at zero. Those that the config ignores are taken away.
+        Their weights start at zero. Ignored features are not added, and those that the user's own
+        `ignore` names are also taken away.
         """
         mean, variance = _moments(self, config)
         names: Sequence[str] = config.env.observation_names
         names = names if self.first_rank is None else shared_network.pooled_names(names)
         ignored = matching(names, config.hyperparameters.get("ignore", ()))
-        used = (self.scale > 0) & ~ignored
+        used = (self.scale > 0) & ~(ignored & config.is_ignore_own)
         new_scale = (variance > 0) * ~ignored / np.sqrt(variance + LEAST_VARIANCE)
         (matrix, bias), *others = self.layers
         return dataclasses.replace(

@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import agents
 import baselines
 from agents.config import prepare
 from agents.hyperparameters import DEFAULTS, WITHOUT_TORCH
+from agents.network import Network
 from agents.training.loop import learner_for
 from bss_env import InputError
 from bss_env.core.registry import environment_ids
@@ -146,6 +149,24 @@ def test_a_warm_start_begins_as_its_agent(first, then, tmp_path):
     assert agent.about["curve"][0] == pytest.approx([0, start.about["validation_return"]], rel=1e-3)
     assert "--warm-start start " in agent.about["command"]
     assert agent.about["warm_start"]["command"] == start.about["command"]
+
+
+def test_a_warm_start_loses_only_the_features_that_the_user_ignores():
+    start = quick(hyperparameters=TINY | {"ignore": []})
+    feature = start.about["observation_names"].index("price_in_4h")
+    assert quick()._arrays["scale"][feature] == 0
+    assert quick(warm_start=start)._arrays["scale"][feature] > 0
+    own = TINY | {"ignore": ["price_in_4h"]}
+    assert quick(warm_start=start, hyperparameters=own)._arrays["scale"][feature] == 0
+
+
+def test_the_evolution_plays_a_clipping_network_as_its_agent_does():
+    start = dataclasses.replace(Network.of(quick()), clip=0.5)
+    observations, _ = gym.make_vec(ID, 8, **SMALL).reset(seed=0)
+    with learner_for(prepare(ID, SMALL, "es", 192, 0, TINY)) as learner:
+        learner.start_from(start)
+        played = learner._actor(learner._weights[None])(observations)
+    assert played == pytest.approx(start.agent({}).predict(observations)[0], abs=1e-5)
 
 
 def test_the_curve_has_the_optimum_of_the_same_validation_days(tmp_path):
