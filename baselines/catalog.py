@@ -12,6 +12,7 @@ from baselines.planning_model import PlanningModel
 from baselines.policy import Baseline
 from baselines.solution import Answer, Solution
 from baselines.trials import Trials
+from bss_env.core.scenario import Scenario
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Control, Env
 from bss_env.errors import InputError
@@ -114,6 +115,11 @@ def unwrapped(env: object) -> SingleEnv:
             f"Baselines need one environment of bss_env from gym.make, not {type(inner).__name__}."
         )
     return inner
+
+
+def observation_settings(scenario: Scenario) -> dict[str, object]:
+    """The values of the keys that only shape the observation, as a policy's `sees` has them."""
+    return {key: getattr(scenario, key) for key in scenario.observation_keys}
 
 
 def require_whole_day(env: SingleEnv) -> None:

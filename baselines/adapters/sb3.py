@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from baselines.adapters.calling import Predictor
 from baselines.adapters.wrapper_stack import BYSTANDERS, WrapperStack, layers
+from baselines.catalog import observation_settings
 from baselines.parallel.pickling import is_users
 from bss_env.core.single import SingleEnv
 from bss_env.core.types import Env
@@ -143,7 +144,7 @@ class Sb3Policy:
         if not envs.has_attr("scenario"):
             return [type(envs).__name__]
         (scenario,), (self.control,) = envs.get_attr("scenario", 0), envs.get_attr("control", 0)
-        self.sees = {key: getattr(scenario, key) for key in scenario.observation_keys}
+        self.sees = observation_settings(scenario)
         if not is_instance(envs, "SubprocVecEnv"):
             return []
         # Asking for the wrappers themselves would end a worker that cannot pickle them.

@@ -6,7 +6,7 @@ import pickle
 import cloudpickle
 import gymnasium as gym
 
-from baselines.catalog import unwrapped
+from baselines.catalog import observation_settings, unwrapped
 from bss_env.core.types import Control, Env
 from bss_env.errors import InputError
 
@@ -25,8 +25,7 @@ class WrapperStack:
     def __init__(self, env: Env) -> None:
         self._env = env
         self.control: Control = unwrapped(env).control
-        scenario = unwrapped(env).scenario
-        self.sees = {key: getattr(scenario, key) for key in scenario.observation_keys}
+        self.sees = observation_settings(unwrapped(env).scenario)
 
     @property
     def is_empty(self) -> bool:

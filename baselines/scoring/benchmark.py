@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from baselines.catalog import catalog_of, unwrapped
+from baselines.catalog import catalog_of, observation_settings, unwrapped
 from baselines.parallel.pool import check_workers
 from baselines.policy import Baseline
 from baselines.scoring.collector import Collector, collect
@@ -137,8 +137,7 @@ def _own_settings(entrants: list[Entrant], env: SingleEnv) -> dict[str, list[dic
     """A learner with another control or other observations has not played the same task."""
 
     def settings(one: SingleEnv) -> dict[str, object]:
-        seen = {key: getattr(one.scenario, key) for key in one.scenario.observation_keys}
-        return {"control": one.control, **seen}
+        return {"control": one.control, **observation_settings(one.scenario)}
 
     usual, found = settings(env), dict[str, list[dict[str, object]]]()
     for name, _, player, _ in entrants:

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from baselines.catalog import clone, unwrapped
+from baselines.catalog import clone, observation_settings, unwrapped
 from baselines.parallel.pool import as_completed
 from baselines.scoring.rollout import Played
 from baselines.scoring.storage.cache import Cache, solver_fingerprint
@@ -113,7 +113,7 @@ class Collector:
                 stacklevel=1,
             )
             return None
-        sees = [getattr(env.scenario, key) for key in env.scenario.observation_keys]
+        sees = list(observation_settings(env.scenario).values())
         world = (
             scenario_fingerprint(env.scenario),
             code_fingerprint(env.simulator_type),
